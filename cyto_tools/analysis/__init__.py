@@ -1,0 +1,1 @@
+"""Measures of a run, one module each."""

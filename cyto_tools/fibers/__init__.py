@@ -1,0 +1,1 @@
+"""Flexible fibers, solids and spheres (Nedelec and Foethke 2007)."""

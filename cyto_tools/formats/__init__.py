@@ -1,0 +1,1 @@
+"""Other programs' files, to or from scenarios and frames."""

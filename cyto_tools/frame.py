@@ -1,0 +1,113 @@
+"""The state of a simulation at one time, as models hand it to run files and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Columns = dict[str, Array]
+
+PIECE_ROWS = 1 << 16
+"""How many rows of a table are moved at once where memory must stay bounded."""
+
+XYZ = ("xyz", 3)
+END = ("end", 2)
+TENSOR = (("tensor_row", 3), ("tensor_column", 3))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One stored quantity: a value of the frame, or a column of a table."""
+
+    dtype: str
+    units: str
+    long_name: str
+    dimensions: tuple[tuple[str, int], ...] = ()
+    """Name and size of each fixed dimension, beyond the frame and the row."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(size for _, size in self.dimensions)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a model stores in each frame. Column `c` of table `t` is the NetCDF variable `t_c`."""
+
+    values: Mapping[str, Variable]
+    tables: Mapping[str, Mapping[str, Variable]] = field(default_factory=dict)
+
+
+class Table(Protocol):
+    """Rows of one kind of object, in order of id. Their number may change from frame to frame."""
+
+    def __len__(self) -> int: ...
+
+    def pieces(self) -> Iterator[Columns]:
+        """All rows in order, a bounded number at a time.
+
+        For a table spread over MPI ranks, every rank must run the iterator to its end; rank 0 gets the rows.
+        """
+
+
+class ReadableTable(Table, Protocol):
+    def read(self, rows: slice = slice(None)) -> Columns:
+        """Fresh, writable, C-contiguous arrays in native byte order."""
+
+
+@dataclass(frozen=True)
+class MemoryTable:
+    columns: Columns
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def read(self, rows: slice = slice(None)) -> Columns:
+        return {name: column[rows].copy() for name, column in self.columns.items()}
+
+    def pieces(self) -> Iterator[Columns]:
+        return read_in_pieces(self)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A whole state: stepping on from it gives, bit for bit, the run that was never stopped."""
+
+    step: int
+    time: float
+    values: Mapping[str, Array]
+    tables: Mapping[str, ReadableTable] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class State:
+    """A running simulation's frame, ready to be written, without the clock that the run loop keeps."""
+
+    values: Mapping[str, Array]
+    tables: Mapping[str, Table] = field(default_factory=dict)
+
+
+def read_in_pieces(table: ReadableTable) -> Iterator[Columns]:
+    for start in range(0, len(table), PIECE_ROWS):
+        yield table.read(slice(start, start + PIECE_ROWS))
+
+
+def zero_columns(variables: Mapping[str, Variable], rows: int) -> Columns:
+    return {name: np.zeros((rows, *variable.shape), variable.dtype) for name, variable in variables.items()}
+
+
+def zero_values(variables: Mapping[str, Variable]) -> dict[str, Array]:
+    return {name: np.zeros(variable.shape, variable.dtype) for name, variable in variables.items()}
+
+
+def take_rows(columns: Columns, rows: Array | slice) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def join_rows(*parts: Columns) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

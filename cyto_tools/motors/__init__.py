@@ -1,0 +1,1 @@
+"""Motors and crosslinkers on any model's segments."""

@@ -1,0 +1,1 @@
+"""MPI and PETSc: the only importer of mpi4py and petsc4py."""

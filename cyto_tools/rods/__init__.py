@@ -1,0 +1,1 @@
+"""Rigid rods with hard contacts (Yan et al. 2022)."""

@@ -1,0 +1,120 @@
+"""Keys of the rods model."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cyto_tools.scenario.base import (
+    Count,
+    NonNegative,
+    Positive,
+    PositiveOrInfinite,
+    Scenario,
+    Section,
+    Vector,
+    key,
+)
+from cyto_tools.scenario.motors import Species
+from cyto_tools.scenario.placement import Placement
+from cyto_tools.scenario.space import Box, Medium, Wall
+
+INFINITY = float("inf")
+
+
+class Contacts(Section):
+    enabled: bool = key(True, "", "Whether rods exclude each other. Walls act either way.")
+    max_overlap: PositiveOrInfinite = key(
+        0.1, "diameters", "Deepest overlap allowed after any step; inf is the paper's single solve, with no bound."
+    )
+    thermal_gap: bool = key(False, "", "Widen gaps to cancel the sqrt(time.step) error in Brownian rods' pressure.")
+    buffer: Positive = key(1.0, "diameters", "Pairs with a smaller gap at the start of a step become constraints.")
+    radius_scale: Positive = key(1.0, "", "Scales every rod's radius, for contacts only.")
+    length_scale: NonNegative = key(1.0, "", "Scales every rod's length, for contacts only.")
+
+
+class Solver(Section):
+    tolerance: Positive = key(1e-5, "um", "Largest error left in any linearised gap or spring length.")
+    max_iterations: Annotated[int, Field(gt=0, lt=2**31)] = key(100_000, "", "The run stops if a solve needs more.")
+    method: Literal["cg", "bbpgd"] = key("cg", "", "Projected conjugate gradients, or the paper's BBPGD.")
+
+
+class Start(Section):
+    relax: bool = key(True, "", "Push overlapping rods apart before time zero.")
+
+
+class Rods(Section):
+    """One type of rod. A rod shorter than its diameter is a sphere of radius (length + diameter) / 2."""
+
+    count: Count = key(0, "", "How many filaments to make.")
+    length: NonNegative = key(0.5, "um", "Length of a filament's axis, without the caps; the median if they vary.")
+    length_sigma: NonNegative = key(0.0, "", "Standard deviation of ln(length): lengths are log-normal.")
+    diameter: Positive = key(0.025, "um", "Diameter.")
+    segments: Annotated[int, Field(ge=1, lt=2**31)] = key(1, "", "Rods per filament. Length 0 makes a bead chain.")
+    link: str = key("", "", "Name of the link type that joins a filament's rods.")
+    mobile: bool = key(True, "", "An immobile rod stays where it is put, whatever pushes on it.")
+    force: Vector = key((0.0, 0.0, 0.0), "pN", "External force on the centre of each rod.")
+    torque: Vector = key((0.0, 0.0, 0.0), "pN um", "External torque on each rod.")
+    place: Placement = key(Placement, "", "Where the filaments start.")
+
+
+class Link(Section):
+    """One type of permanent link from a rod's plus end to another's minus end."""
+
+    kind: Literal["spring", "joint"] = key(
+        "joint",
+        "",
+        "A spring keeps the caps `gap` apart. A joint makes one filament: the ends meet, the two rods do not collide,"
+        " and motors walk across.",
+    )
+    stiffness: PositiveOrInfinite = key(INFINITY, "pN/um", "Stiffness against stretching; inf is rigid.")
+    gap: NonNegative = key(0.0, "um", "A spring's rest gap between the caps.")
+    rigidity: NonNegative = key(0.0, "pN um^2", "Bending rigidity of the filament; 0 bends freely.")
+    persistence_length: NonNegative = key(0.0, "um", "Another way to give the rigidity: this times kT.")
+    bending: Literal["torque", "springs"] = key(
+        "torque", "", "An angular constraint (Appendix 7, method 2), or a compressed spring over the joint (method 1)."
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.rigidity and self.persistence_length:
+            raise ValueError("give rigidity or persistence_length, not both")
+        if self.kind == "joint" and self.gap:
+            raise ValueError('a joint has no gap; use kind = "spring"')
+        if self.kind == "spring" and (self.rigidity or self.persistence_length):
+            raise ValueError('only a joint resists bending; use kind = "joint"')
+        return self
+
+
+class Trap(Section):
+    """Holds one end of filaments where it starts: a pin, a clamp or an optical trap. Its force is saved."""
+
+    rods: str = key("", "", "Name of the rod type whose filaments are held.")
+    end: Literal["minus", "plus"] = key("minus", "", "Which end is held.")
+    stiffness: PositiveOrInfinite = key(INFINITY, "pN/um", "Stiffness of the trap; inf pins the end.")
+    clamp: bool = key(False, "", "Hold the end's direction too.")
+    velocity: Vector = key((0.0, 0.0, 0.0), "um/s", "How the trap moves.")
+
+
+class RodsScenario(Scenario):
+    medium: Medium = key(Medium, "", "The fluid.")
+    box: Box = key(Box, "", "The box.")
+    walls: dict[str, Wall] = key(dict, "", "Hard walls, by name, for rods and free motors.")
+    contacts: Contacts = key(Contacts, "", "Hard contacts.")
+    solver: Solver = key(Solver, "", "The quadratic program of each step.")
+    start: Start = key(Start, "", "What cyto-init does to the first state.")
+    rods: dict[str, Rods] = key(dict, "", "Types of rod, by name.")
+    links: dict[str, Link] = key(dict, "", "Types of link, by name.")
+    traps: dict[str, Trap] = key(dict, "", "Pins, clamps and traps, by name.")
+    motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        for name, rods in self.rods.items():
+            if (rods.link or rods.segments > 1) and rods.link not in self.links:
+                raise ValueError(f"rods.{name}.link must name one of the [links]: {', '.join(self.links) or 'none'}")
+        for name, trap in self.traps.items():
+            if trap.rods not in self.rods:
+                raise ValueError(f"traps.{name}.rods must name one of the [rods]: {', '.join(self.rods) or 'none'}")
+        return self

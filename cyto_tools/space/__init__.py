@@ -1,0 +1,1 @@
+"""The box, its periodicity and its walls."""

@@ -1,0 +1,1 @@
+"""A worm on a frictional plane (Chung et al. 2024)."""

@@ -1,0 +1,64 @@
+"""Maps cli/, pyx/ and share/ into the package, and compiles the kernels.
+
+CYTO_KERNELS=a,b builds only those kernels; CYTO_BOUNDS_CHECKS=1 turns index checks on.
+"""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+MAPPED = {f"cyto_tools.{name}": name for name in ("cli", "pyx", "share")}
+CHECKED = os.environ.get("CYTO_BOUNDS_CHECKS") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+    "auto_pickle": False,
+}
+# No fused multiply-add, so that results do not depend on which vector instructions a CPU has.
+COMPILER_FLAGS = ["-O3", "-g0", "-fopenmp", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-Wno-psabi"]
+
+
+def cimport_root() -> str:
+    """A folder in which pyx/ stands under its installed name, which is how Cython finds a cimport."""
+    package = Path("build/cimport/cyto_tools")
+    package.mkdir(parents=True, exist_ok=True)
+    (package / "__init__.py").touch()
+    if not (package / "pyx").is_symlink():
+        (package / "pyx").symlink_to("../../../pyx")
+    return str(package.parent)
+
+
+def kernels() -> list[Extension]:
+    chosen = os.environ.get("CYTO_KERNELS")
+    sources = [Path(f"pyx/{name}.pyx") for name in chosen.split(",")] if chosen else sorted(Path("pyx").glob("*.pyx"))
+    extensions = [
+        Extension(
+            f"cyto_tools.pyx.{source.stem}",
+            [str(source)],
+            include_dirs=["pyx"],
+            depends=[str(header) for header in Path("pyx").glob("*.h")],
+            extra_compile_args=COMPILER_FLAGS,
+            extra_link_args=["-fopenmp"],
+        )
+        for source in sources
+    ]
+    return cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/c",
+        include_path=[cimport_root()],
+        compiler_directives=DIRECTIVES,
+    )
+
+
+setup(
+    packages=[*find_packages(include=["cyto_tools*"]), *MAPPED],
+    package_dir={"cyto_tools": "cyto_tools", **MAPPED},
+    package_data={"cyto_tools": ["py.typed"], "cyto_tools.pyx": ["*.pyi"], "cyto_tools.share": ["**/*"]},
+    ext_modules=kernels(),
+)

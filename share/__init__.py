@@ -1,0 +1,1 @@
+"""Shipped scenarios, batch scripts and the Makefile that reproduces the papers."""
