@@ -1,0 +1,107 @@
+"""The one loop for all measures: options, frame selection, progress and the shape of rows."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from cyto_tools.analysis.measure import Column, Measure, Rows
+from cyto_tools.analysis.registry import measure_class
+from cyto_tools.errors import InputError
+from cyto_tools.formats.source import Source, open_source
+from cyto_tools.frame import Columns, join_rows
+from cyto_tools.scenario.base import Section
+
+DTYPES: dict[type, Any] = {float: np.float64, int: np.int64, str: object}
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def checked_options(name: str, given: Mapping[str, Any]) -> Section:
+    declared = measure_class(name).Options
+    try:
+        return declared(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    if not first["loc"]:
+        raise InputError(f"{name}: {cause}")
+    option = str(first["loc"][0])
+    if first["type"] == "extra_forbidden":
+        nearest = get_close_matches(option, declared.model_fields, n=1)
+        raise InputError(f"{name} has no option {option}" + (f"; did you mean {nearest[0]}?" if nearest else ""))
+    if first["type"] == "missing":
+        cause = "a value is missing"
+    raise InputError(f"{name}: {flag(option)}: {cause[0].lower()}{cause[1:]}")
+
+
+def select_frames(selection: int | slice | range | None, count: int) -> range:
+    if isinstance(selection, range):
+        return selection
+    if selection is None or isinstance(selection, slice):
+        return range(count)[selection or slice(None)]
+    if not -count <= selection < count:
+        raise InputError(f"there is no frame {selection}; the frames are 0 to {count - 1}")
+    return range(selection % count, selection % count + 1)
+
+
+def start_measure(name: str, source: Source, frames: range, options: Section) -> Measure:
+    kind, model = measure_class(name), source.scenario.model
+    if model not in kind.models:
+        raise InputError(f"{name} measures {' and '.join(kind.models)} runs, and this is a {model} run")
+    if len(frames) < kind.least_frames:
+        raise InputError(f"{name} needs {kind.least_frames} or more frames, and was given {len(frames)}")
+    if kind.least_frames > 1 and frames.step < 0:
+        raise InputError(f"{name} follows motion, so the frames must run forward")
+    measure = kind(source, frames, options)
+    measure.columns = measure.start()
+    if model == "worm" and len(kind.models) > 1:
+        measure.columns = {key: _in_millimetres(column) for key, column in measure.columns.items()}
+    return measure
+
+
+def _in_millimetres(column: Column) -> Column:
+    return replace(column, units=re.sub(r"\bum\b", "mm", column.units))
+
+
+def batches(measure: Measure, progress: bool = False) -> Iterator[Columns]:
+    """Run a started measure, yielding its rows as equally long arrays in the order of its columns."""
+    frames: Iterable[int] = measure.frames
+    if progress:
+        from tqdm import tqdm
+
+        frames = tqdm(frames, unit="frame", delay=2, leave=False)
+    for index in frames:
+        yield from (_as_columns(measure.columns, rows) for rows in measure.frame(index))
+    yield from (_as_columns(measure.columns, rows) for rows in measure.finish())
+
+
+def _as_columns(columns: Mapping[str, Column], rows: Rows) -> Columns:
+    arrays = np.broadcast_arrays(*(np.asarray(rows[name], DTYPES[column.kind]) for name, column in columns.items()))
+    return {name: array.reshape(-1) for name, array in zip(columns, arrays, strict=True)}
+
+
+def whole_table(columns: Mapping[str, Column], parts: Iterable[Columns]) -> Columns:
+    return join_rows({name: np.empty(0, DTYPES[column.kind]) for name, column in columns.items()}, *parts)
+
+
+def analyze(
+    measure: str, source: str | os.PathLike[str] | Source, frames: int | slice | None = None, **options: Any
+) -> Columns:
+    """Apply a measure to a run file or a finished aLENS folder, and return its table as one array per column.
+
+    `measure` and `options` are those of cyto-analyze, with `_` for `-` in options. `frames` counts as Python does.
+    """
+    checked = checked_options(measure, options)
+    opened = open_source(source) if isinstance(source, str | os.PathLike) else source
+    started = start_measure(measure, opened, select_frames(frames, len(opened)), checked)
+    return whole_table(started.columns, batches(started))

@@ -1,0 +1,3 @@
+"""Measures of the worm."""
+
+WORM_MEASURES: dict[str, tuple[str, str]] = {}
