@@ -15,8 +15,8 @@ FLAT = Box(low=(-6, -6, 1), high=(6, 6, 2), planar=True)
 SHELL = {"outer": Wall(radius=5.1), "inner": Wall(radius=5.0, side="outside")}
 
 
-def draw(count=4000, box=OPEN, walls=None, length=0.0, radius=0.0, seed=3, **keys):
-    return place(Placement(**keys), box, walls or {}, count, seed, "rods.a.place", length, radius)
+def draw(count=4000, box=OPEN, walls=None, length=0.0, rod_radius=0.0, seed=3, **keys):
+    return place(Placement(**keys), box, walls or {}, count, seed, "rods.a.place", length, rod_radius)
 
 
 def axis_points(center, direction, length):
@@ -59,7 +59,7 @@ def test_a_planar_box_gives_discs_and_flat_directions():
 @pytest.mark.parametrize("length", [0.25, 1.3])
 @pytest.mark.parametrize("orientation", ["isotropic", "meridian"])
 def test_whole_rods_lie_in_a_thin_shell(orientation, length):
-    center, direction = draw(1500, walls=SHELL, length=length, radius=0.0125, orientation=orientation)
+    center, direction = draw(1500, walls=SHELL, length=length, rod_radius=0.0125, orientation=orientation)
     distance = np.linalg.norm(axis_points(center, direction, length), axis=2)
     assert distance.min() > 5.0125 - 1e-6 and distance.max() < 5.0875 + 1e-6
     assert_even(center[:, 2] / np.linalg.norm(center, axis=1), -1, 1)
@@ -67,7 +67,7 @@ def test_whole_rods_lie_in_a_thin_shell(orientation, length):
 
 def test_long_rods_lie_in_a_narrow_tube():
     tube = {"tube": Wall(shape="cylinder", radius=0.03)}
-    center, direction = draw(500, walls=tube, length=3.0, radius=0.0125)
+    center, direction = draw(500, walls=tube, length=3.0, rod_radius=0.0125)
     assert np.linalg.norm(axis_points(center, direction, 3.0)[..., 1:], axis=2).max() < 0.0175 + 1e-6
     assert 200 < (direction[:, 0] > 0).sum() < 300
 
