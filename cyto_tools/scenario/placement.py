@@ -42,7 +42,7 @@ class Placement(Section):
     axis: Direction = key((1.0, 0.0, 0.0), "", "Axis of a cylinder.")
     length: PositiveOrInfinite = key(float("inf"), "um", "Length of a cylinder; inf spans the box.")
     wall: str = key("", "", "Name of the wall on whose surface to place.")
-    positions: tuple[Vector, ...] = key((), "um", "The points of a list region, one for each object.")
+    positions: tuple[Vector, ...] = key((), "um", "The points of a list region, taken in turn.")
     reference: Literal["center", "minus", "plus"] = key("center", "", "Which point of a filament lies in the region.")
     clear_of_walls: bool = key(True, "", "Keep all of a filament clear of the walls, not just its reference point.")
     orientation: Literal["isotropic", "aligned", "meridian", "radial", "list"] = key(
@@ -55,7 +55,7 @@ class Placement(Section):
     reversed: Annotated[float, Field(ge=0, le=1)] = key(
         0.0, "", "Share of the filaments that point the opposite way: 0.5 is both ways equally."
     )
-    directions: tuple[Direction, ...] = key((), "", "The directions of a list orientation, one for each filament.")
+    directions: tuple[Direction, ...] = key((), "", "The directions of a list orientation, taken in turn.")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
+from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.room import Cover, Room
@@ -42,27 +43,28 @@ def place(
     name: str,
     length: ArrayLike = 0.0,
     radius: ArrayLike = 0.0,
+    first: int = 0,
 ) -> tuple[Array, Array]:
     """Centres and unit directions, each of shape (count, 3), of capsules clear of the walls.
 
     `name` is the placement's dotted key, such as "rods.actin.place": it keys the random numbers and names the errors.
     `length` and `radius` are one value or one for each capsule. Listed positions are kept whatever the walls.
-    Capsules may overlap each other.
+    Capsules may overlap each other. `first` is how many were placed before, for objects added during a run.
     """
-    _check(placement, walls, count, name)
     lengths, radii = (np.broadcast_to(np.asarray(value, float), count) for value in (length, radius))
     if not count:
         return np.empty((0, 3)), np.empty((0, 3))
-    random = generator(seed, name)
+    _check(placement, walls, name)
+    random = generator(seed, f"{name} {first}")
     sense = np.where(random.permutation(count) < round(placement.reversed * count), -1.0, 1.0)
     room = Room(box, [wall for wall_name, wall in walls.items() if wall_name != placement.wall])
 
     def posed(rows: Array, points: Array) -> tuple[Array, Array]:
-        direction = sense[rows, None] * _directions(placement, box, points, rows, random, name)
+        direction = sense[rows, None] * _directions(placement, box, points, first + rows, random, name)
         return points + CENTER_FROM_REFERENCE[placement.reference] * lengths[rows, None] / 2 * direction, direction
 
     if placement.region == "list":
-        return posed(np.arange(count), room.flattened(np.array(placement.positions, float)))
+        return posed(np.arange(count), room.flattened(_in_turn(placement.positions, first + np.arange(count))))
 
     draw = _region(placement, room, walls, radii.min() if placement.clear_of_walls else 0.0, random, name)
     centers, directions = np.empty((count, 3)), np.empty((count, 3))
@@ -92,12 +94,16 @@ def place(
     return centers, directions
 
 
-def _check(placement: Placement, walls: Mapping[str, Wall], count: int, name: str) -> None:
+def _check(placement: Placement, walls: Mapping[str, Wall], name: str) -> None:
     if placement.region == "wall" and placement.wall not in walls:
         raise InputError(f"{name}.wall must name one of the [walls]: {', '.join(walls) or 'none'}")
     for choice, listed in ((placement.region, "positions"), (placement.orientation, "directions")):
-        if choice == "list" and count and len(getattr(placement, listed)) != count:
-            raise InputError(f"{name}.{listed} has {len(getattr(placement, listed))} entries, but count is {count}")
+        if choice == "list" and not getattr(placement, listed):
+            raise InputError(f"{name}.{listed} is empty")
+
+
+def _in_turn(vectors: Sequence[Vector], rows: Array) -> Array:
+    return np.array(vectors, float)[rows % len(vectors)]
 
 
 def _settled(
@@ -128,7 +134,7 @@ def _directions(
     if placement.orientation == "isotropic":
         return anywhere
     if placement.orientation == "list":
-        direction = np.array(placement.directions, float)[rows]
+        direction = _in_turn(placement.directions, rows)
     elif placement.orientation == "aligned":
         direction = np.tile(placement.direction, (len(rows), 1))
     else:

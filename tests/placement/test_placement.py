@@ -100,12 +100,17 @@ def test_lists_are_kept():
     np.testing.assert_allclose(direction, [(0, 1, 0), (0.6, 0, 0.8)])
 
 
+def test_later_objects_take_the_next_rows():
+    listed = Placement(region="list", positions=[(1, 0, 0), (2, 0, 0), (3, 0, 0)])
+    assert place(listed, OPEN, {}, 2, 1, "place", first=2)[0][:, 0].tolist() == [3, 1]
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({"walls": {"cell": Wall(radius=1)}, "length": 2.5}, "no room clear of the walls"),
         ({"walls": {"cell": Wall(radius=1)}, "region": "box", "center": (4, 4, 4)}, "leave no room"),
-        ({"region": "list", "positions": [(0, 0, 0)]}, "1 entries, but count is 5"),
+        ({"region": "list"}, "positions is empty"),
         ({"region": "wall", "wall": "cortex"}, "must name one of"),
         ({"box": FLAT, "orientation": "aligned", "direction": (0, 0, 1)}, "planar"),
     ],
