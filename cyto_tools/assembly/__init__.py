@@ -1,0 +1,1 @@
+"""Growth, shrinkage and dynamic instability of any model's filaments."""

@@ -1,0 +1,65 @@
+"""Keys for the growth and shrinkage of filaments, in any model."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from cyto_tools.scenario.base import NonNegative, Positive, PositiveOrInfinite, Section, key
+
+INFINITY = float("inf")
+
+EndState = Literal["static", "growing", "shrinking"]
+
+
+class End(Section):
+    """How one end assembles. With no catastrophe and no rescue it stays in its first state: steady growth."""
+
+    start: EndState = key("growing", "", "State of this end in a new filament. A static end never changes.")
+    growing_speed: NonNegative = key(0.0, "um/s", "Speed of addition, without load and with the whole pool free.")
+    growing_off_speed: NonNegative = key(0.0, "um/s", "Speed of loss while growing, whatever the load and the pool.")
+    growing_force: PositiveOrInfinite = key(INFINITY, "pN", "An opposing axial force this large slows addition e-fold.")
+    shrinking_speed: NonNegative = key(0.0, "um/s", "Speed of loss while shrinking.")
+    shrinking_force: PositiveOrInfinite = key(INFINITY, "pN", "A pull this large slows shrinkage e-fold.")
+    catastrophe_rate: NonNegative = key(0.0, "1/s", "Rate of switching to shrinkage, at full speed.")
+    stalled_catastrophe_rate: NonNegative = key(
+        0.0, "1/s", "That rate at zero speed; the mean time to catastrophe is linear in between. 0: no dependence."
+    )
+    rescue_rate: NonNegative = key(0.0, "1/s", "Rate of switching back to growth.")
+    hydrolysis_rate: NonNegative = key(
+        0.0,
+        "1/s",
+        "If set, the end grows by random units, and shrinks once its last two have both hydrolysed (Brun et al. 2009).",
+    )
+
+    @model_validator(mode="after")
+    def _has_one_law(self) -> Self:
+        if self.hydrolysis_rate and (self.catastrophe_rate or self.stalled_catastrophe_rate):
+            raise ValueError("give hydrolysis_rate or catastrophe rates, not both")
+        if self.stalled_catastrophe_rate and not self.catastrophe_rate:
+            raise ValueError("stalled_catastrophe_rate needs a catastrophe_rate")
+        return self
+
+
+class Assembly(Section):
+    plus: End = key(End, "", "The plus end.")
+    minus: End = key(End, "", "The minus end.")
+    unit_length: Positive = key(0.008, "um", "Length of a unit, for an end with a hydrolysis_rate.")
+    min_length: Positive = key(0.008, "um", "A filament that shrinks below this is deleted, unless persistent.")
+    max_length: PositiveOrInfinite = key(INFINITY, "um", "Growth stops at this length.")
+    persistent: bool = key(False, "", "Keep a filament at min_length rather than delete it.")
+    rebirth_rate: NonNegative = key(0.0, "1/s", "Rate at which a persistent filament at min_length grows again.")
+    total_polymer: PositiveOrInfinite = key(
+        INFINITY, "um", "Length that this type's pool could make in all. Addition slows with the share that is free."
+    )
+
+    @property
+    def changes_length(self) -> bool:
+        return any(end.growing_speed or end.growing_off_speed or end.shrinking_speed for end in (self.plus, self.minus))
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.max_length < self.min_length:
+            raise ValueError("max_length cannot be below min_length")
+        return self

@@ -1,0 +1,273 @@
+"""Keys of the fibers model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cyto_tools.scenario.assembly import Assembly, EndState
+from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
+from cyto_tools.scenario.motors import Species
+from cyto_tools.scenario.placement import Placement
+from cyto_tools.scenario.space import Box, Medium, Wall
+
+ZERO = (0.0, 0.0, 0.0)
+
+
+class Surface(Wall):
+    bounds: bool = key(
+        True, "", "Whether it bounds the system: free motors bounce off it, and objects are placed clear of it."
+    )
+
+
+class Solver(Section):
+    enabled: bool = key(True, "", "If false nothing moves or bends, while motors and assembly go on.")
+    tolerance: Positive = key(0.05, "", "Largest residual, as a share of the smallest Brownian step of any object.")
+    athermal_tolerance: Positive = key(1e-6, "um", "Largest residual when there is no Brownian motion.")
+    max_iterations: Annotated[int, Field(gt=0, lt=2**31)] = key(10_000, "", "The run stops if a solve needs more.")
+
+
+class Sterics(Section):
+    """Soft repulsion between the objects that are steric."""
+
+    stiffness: NonNegative = key(0.0, "pN/um", "Force per overlap. 0 lets all objects pass through each other.")
+    attraction: NonNegative = key(0.0, "pN/um", "Force per gap, while the gap is within the two attraction ranges.")
+
+
+class Confinement(Section):
+    """A frictionless spring from each point that strays to the nearest place on a wall."""
+
+    wall: str = key("", "", "Name of the wall; empty means every wall that bounds the system.")
+    mode: Literal["inside", "outside", "on"] = key(
+        "inside", "", "Keep points on the wall's allowed side, on its other side, or on the wall itself."
+    )
+    stiffness: NonNegative = key(100.0, "pN/um", "Stiffness for each point.")
+    points: Literal["all", "first", "last", "ends"] = key(
+        "all", "", "Which points feel it. A fiber's first is its minus end. A body's `all` are its balls."
+    )
+    whole_balls: bool = key(True, "", "Keep all of a ball on its side, not just its centre.")
+
+
+class Matter(Section):
+    """What fibers and bodies have in common."""
+
+    viscosity: NonNegative = key(0.0, "pN s/um^2", "Viscosity felt by this type; 0 means the medium's.")
+    confine: tuple[Confinement, ...] = key(lambda: (Confinement(),), "", "The walls that act on this type.")
+    steric: bool = key(True, "", "Whether this type takes part in [sterics].")
+    attraction_range: NonNegative = key(0.0, "um", "How far beyond its surface sterics.attraction reaches.")
+
+
+class Newborn(Section):
+    """The length and state of new fibers."""
+
+    length: Positive = key(1.0, "um", "Length of a new fiber; the mean if they vary.")
+    length_spread: NonNegative = key(0.0, "um", "Lengths are even within this much of the mean.")
+    exponential_length: bool = key(False, "", "Draw lengths from an exponential distribution.")
+    plus_end: Literal["default"] | EndState = key("default", "", "First state, if not assembly.plus.start.")
+    minus_end: Literal["default"] | EndState = key("default", "", "First state, if not assembly.minus.start.")
+
+    @model_validator(mode="after")
+    def _has_one_distribution(self) -> Self:
+        if self.exponential_length and self.length_spread:
+            raise ValueError("give length_spread or exponential_length, not both")
+        return self
+
+
+class Batch(Newborn):
+    count: Count = key(0, "", "How many fibers to make. Raising it in [[changes]] makes the rest then.")
+    place: Placement = key(Placement, "", "Where they start, straight.")
+    lengths: tuple[Positive, ...] = key((), "um", "The length of each fiber, in place of `length`.")
+    shapes: tuple[Annotated[tuple[Vector, ...], Field(min_length=2)], ...] = key(
+        (), "um", "For each fiber a path from minus end to plus end, in place of `place` and `length`."
+    )
+
+    @model_validator(mode="after")
+    def _lists_cover_the_count(self) -> Self:
+        _check_lists(self, "lengths", "shapes")
+        if self.lengths and self.shapes:
+            raise ValueError("give lengths or shapes, not both")
+        return self
+
+
+class Fibers(Matter, Batch):
+    """One type of fiber, and its first batch."""
+
+    rigidity: NonNegative = key(20.0, "pN um^2", "Bending rigidity: about 20 for a microtubule, 0.075 for actin.")
+    segmentation: Positive = key(0.5, "um", "Wanted length of a segment; well under the least radius of curvature.")
+    radius: Positive = key(0.0125, "um", "Radius for drag and for drawing.")
+    steric_radius: NonNegative = key(0.0, "um", "Radius for sterics; 0 means `radius`.")
+    drag_length: Positive = key(5.0, "um", "Hydrodynamic cut-off: beyond it, drag grows in proportion to length.")
+    surface_gap: NonNegative = key(0.0, "um", "If set, drag is that of a cylinder this far above a plane surface.")
+    force: Vector = key(ZERO, "pN/um", "External force per length.")
+    axial_force: float = key(0.0, "pN/um", "External force per length along the fiber, toward its plus end.")
+    minus_force: Vector = key(ZERO, "pN", "External force on the minus end.")
+    plus_force: Vector = key(ZERO, "pN", "External force on the plus end.")
+    assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
+    batches: dict[str, Batch] = key(dict, "", "More fibers of this type, by name, made after the first batch.")
+
+
+class Points(Section):
+    """Points of a body, in its own frame, whose x axis is turned to the body's direction."""
+
+    position: Vector = key(ZERO, "um", "Where the point is. On a sphere it is moved out to the surface.")
+    radius: NonNegative = key(0.0, "um", "Radius of the ball around it, which has drag; 0 is a bare point.")
+    count: Count = key(1, "", "How many such points.")
+    scatter: NonNegative = key(0.0, "um", "Each is moved this far from `position`, in a random direction.")
+    motors: str = key("", "", "Name of an anchored species: each point carries one such motor, beyond its count.")
+
+
+class Aster(Newborn):
+    """Fibers tied to a body by two links each: at one end, and a little way along, which sets their direction."""
+
+    fibers: str = key("", "", "Name of the fiber type.")
+    count: Count = key(0, "", "Fibers on each body.")
+    end: Literal["minus", "plus"] = key("minus", "", "Which end is tied.")
+    stiffness: tuple[NonNegative, NonNegative] = key((1000.0, 500.0), "pN/um", "Of the end link and the second link.")
+    inner_radius: NonNegative = key(0.0, "um", "Distance of the end links from the body's origin.")
+    radius: Positive = key(0.5, "um", "Distance of the second links from the body's origin.")
+    arrangement: Literal["regular", "random"] = key("regular", "", "Directions are evenly spread, or random.")
+    sites: tuple[tuple[Vector, Vector], ...] = key(
+        (), "um", "For each fiber the two links' points in the body's frame, in place of the radii and arrangement."
+    )
+    nucleation_rate: NonNegative = key(0.0, "1/s", "Rate at which an empty site makes a new fiber.")
+    start_empty: bool = key(False, "", "Leave all sites empty at first.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        _check_lists(self, "sites")
+        if any(end == second for end, second in self.sites) or self.inner_radius >= self.radius:
+            raise ValueError("the second link must lie beyond the end link")
+        return self
+
+
+class Bodies(Matter):
+    """One type of solid or sphere. A solid with just its `radius` is a bead."""
+
+    kind: Literal["solid", "sphere"] = key("solid", "", "A rigid set of points, or a ball with points that slide on it.")
+    count: Count = key(0, "", "How many to make. Raising it in [[changes]] makes the rest then.")
+    place: Placement = key(Placement, "", "Where their origins start, and where their x axes point.")
+    radius: NonNegative = key(0.0, "um", "Radius of a ball at the origin, which is then the first point.")
+    radii: tuple[Positive, ...] = key((), "um", "That radius for each body, in place of `radius`.")
+    points: tuple[Points, ...] = key((), "", "Further points.")
+    point_mobility: NonNegative = key(0.0, "um/(pN s)", "Mobility of a sphere's points within its surface.")
+    force: Vector = key(ZERO, "pN", "External force on the first point.")
+    aster: Aster = key(Aster, "", "Fibers that radiate from each body.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        _check_lists(self, "radii")
+        has_center = bool(self.radius or self.radii)
+        has_balls = any(points.radius and points.count for points in self.points)
+        if self.kind == "solid":
+            if not (has_center or has_balls):
+                raise ValueError("a solid needs a radius, or a point with one, to give it drag")
+            if self.point_mobility:
+                raise ValueError('only kind = "sphere" has a point_mobility')
+        elif not has_center or has_balls:
+            raise ValueError("a sphere needs a radius, and its points cannot have one")
+        elif any(not (any(points.position) or points.scatter) for points in self.points):
+            raise ValueError("a sphere's points need a position off its centre, or a scatter")
+        elif self.aster.count:
+            raise ValueError("only a solid can hold an aster; tie fibers to a sphere with [links]")
+        return self
+
+
+class Site(Section):
+    """A place on a fiber or on a body."""
+
+    on: str = key("", "", "Name of a fiber type or a body type.")
+    index: Count = key(0, "", "Which object of that type, in the order made. Further links take the next ones.")
+    stride: Count = key(1, "", "How far the index moves from one link to the next.")
+    end: Literal["minus", "plus", "center"] = key("minus", "", "On a fiber: where `distance` is measured from.")
+    distance: float = key(0.0, "um", "On a fiber: distance inward from that end, or plusward from the centre.")
+    point: Count = key(0, "", "On a body: which point.")
+    point_stride: Count = key(0, "", "How far `point` moves from one link to the next.")
+
+
+class Links(Section):
+    """Permanent springs. A link goes when a fiber that it holds is deleted."""
+
+    count: Count = key(1, "", "How many links.")
+    first: Site = key(Site, "", "One end.")
+    second: Site = key(Site, "", "The other end. If it is on nothing, it is a fixed point.")
+    anchors: tuple[Vector, ...] = key((), "um", "The fixed point of each link; by default, where `first` starts.")
+    stiffness: NonNegative = key(100.0, "pN/um", "Stiffness.")
+    rest_length: NonNegative = key(0.0, "um", "Length at which there is no force.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        _check_lists(self, "anchors")
+        if self.anchors and self.second.on:
+            raise ValueError("give anchors or a second site, not both")
+        return self
+
+
+class Nucleation(Newborn):
+    """New fibers that appear at random times."""
+
+    fibers: str = key("", "", "Name of the fiber type.")
+    rate: NonNegative = key(0.0, "1/s", "Fibers per second: in all, or from each idle motor.")
+    motors: str = key("", "", "If set, motors of this species nucleate where they are, and hold the fiber.")
+    head: Literal[0, 1] = key(0, "", "Which head of those motors nucleates, whenever it is free.")
+    end: Literal["minus", "plus"] = key("minus", "", "Which end that head holds.")
+    place: Placement = key(Placement, "", "Where fibers appear. With motors, only its orientation counts.")
+
+
+class FibersScenario(Scenario):
+    model: str = key("fibers", "", "Which model runs: rods, fibers or worm.")
+    medium: Medium = key(Medium, "", "The fluid.")
+    flow: Vector = key(ZERO, "um/s", "Uniform flow, which carries fibers and bodies.")
+    box: Box = key(Box, "", "The box. `planar` makes the simulation 2D.")
+    walls: dict[str, Surface] = key(dict, "", "Walls, by name. They are soft for fibers and bodies: see `confine`.")
+    solver: Solver = key(Solver, "", "The linear system of each step.")
+    sterics: Sterics = key(Sterics, "", "Soft repulsion between objects.")
+    fibers: dict[str, Fibers] = key(dict, "", "Types of fiber, by name.")
+    bodies: dict[str, Bodies] = key(dict, "", "Types of solid, bead, sphere and aster, by name.")
+    links: dict[str, Links] = key(dict, "", "Permanent links, by name.")
+    nucleation: dict[str, Nucleation] = key(dict, "", "Sources of new fibers, by name.")
+    motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
+
+    @property
+    def bounding_walls(self) -> dict[str, Wall]:
+        return {name: wall for name, wall in self.walls.items() if wall.bounds}
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        for name in self.fibers.keys() & self.bodies.keys():
+            raise ValueError(f"{name} names both a type of fiber and a type of body")
+        for place, name, table, known in self._references():
+            if name not in known:
+                raise ValueError(f"{place} must name one of the {table}: {', '.join(known) or 'none'}")
+        return self
+
+    def _references(self) -> Iterator[tuple[str, str, str, Mapping[str, object]]]:
+        """Each key that names something: its place, its value, and the table it refers to."""
+        objects: dict[str, Matter] = {**self.fibers, **self.bodies}
+        for name, matter in objects.items():
+            table = "fibers" if name in self.fibers else "bodies"
+            for confinement in matter.confine:
+                if confinement.wall:
+                    yield f"{table}.{name}.confine.wall", confinement.wall, "[walls]", self.walls
+        for name, bodies in self.bodies.items():
+            if bodies.aster.count:
+                yield f"bodies.{name}.aster.fibers", bodies.aster.fibers, "[fibers]", self.fibers
+            for points in bodies.points:
+                if points.motors:
+                    yield f"bodies.{name}.points.motors", points.motors, "[motors]", self.motors
+        for name, links in self.links.items():
+            yield f"links.{name}.first.on", links.first.on, "[fibers] or [bodies]", objects
+            if links.second.on:
+                yield f"links.{name}.second.on", links.second.on, "[fibers] or [bodies]", objects
+        for name, nucleation in self.nucleation.items():
+            yield f"nucleation.{name}.fibers", nucleation.fibers, "[fibers]", self.fibers
+            if nucleation.motors:
+                yield f"nucleation.{name}.motors", nucleation.motors, "[motors]", self.motors
+
+
+def _check_lists(section: Batch | Aster | Bodies | Links, *names: str) -> None:
+    """A list may run ahead of the count, which a later change can raise."""
+    for name in names:
+        if 0 < len(getattr(section, name)) < section.count:
+            raise ValueError(f"{name} has {len(getattr(section, name))} entries, but count is {section.count}")
