@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic.fields import FieldInfo
+from pydantic_core import PydanticCustomError
+
+from cyto_tools.text import suggestion
 
 
 def _not_nan(value: float) -> float:
@@ -30,17 +35,72 @@ def _has_direction(vector: Vector) -> Vector:
 Direction = Annotated[Vector, AfterValidator(_has_direction)]
 
 
-def key(default: Any, unit: str, help: str) -> Any:
-    """Declare a scenario key. A callable default is called for each scenario; the unit may be empty."""
+def key(default: Any, unit: str, help: str, *, fixed: bool = False) -> Any:
+    """Declare a scenario key. A callable default is called for each scenario; the unit may be empty.
+
+    A `fixed` key, or table of keys, only shapes the first state, so it cannot be changed once a state exists.
+    """
+    extra: dict[str, Any] = {"unit": unit, "fixed": fixed}
     if callable(default):
-        return Field(default_factory=default, description=help, json_schema_extra={"unit": unit})
-    return Field(default, description=help, json_schema_extra={"unit": unit})
+        return Field(default_factory=default, description=help, json_schema_extra=extra)
+    return Field(default, description=help, json_schema_extra=extra)
+
+
+def unit_of(field: FieldInfo) -> str:
+    return str(field.json_schema_extra["unit"]) if isinstance(field.json_schema_extra, dict) else ""
+
+
+def is_fixed(field: FieldInfo) -> bool:
+    return isinstance(field.json_schema_extra, dict) and bool(field.json_schema_extra["fixed"])
+
+
+def leaf_types(annotation: Any) -> Iterator[Any]:
+    """The classes and Literals within an annotation, through unions, tuples and tables by name."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is None or origin is Literal:
+        yield annotation
+    else:
+        for argument in arguments[:1] if origin is Annotated else arguments[1:] if origin is dict else arguments:
+            yield from leaf_types(argument)
+
+
+def choices_of(field: FieldInfo) -> list[Any]:
+    return [choice for leaf in leaf_types(field.annotation) for choice in get_args(leaf)]
+
+
+def _refuse(name: str, cause: str) -> PydanticCustomError:
+    return PydanticCustomError("key", "{cause}", {"key": name, "cause": cause})
 
 
 class Section(BaseModel):
-    """A table of a scenario. Unknown keys, NaN and undeclared infinities are refused."""
+    """A table of a scenario. Unknown keys, NaN and undeclared infinities are refused; letter case is forgiven."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        fields = cls.model_fields
+        by_folded = {name.casefold(): name for name in fields}
+        spelt = {}
+        for given, value in data.items():
+            name = given if given in fields else by_folded.get(str(given).casefold())
+            if name is None:
+                raise _refuse(given, f"unknown key{suggestion(str(given), fields)}")
+            if name in spelt:
+                raise _refuse(given, "given twice")
+            if isinstance(value, str):
+                value = next((c for c in choices_of(fields[name]) if str(c).casefold() == value.casefold()), value)
+            elif _holds_bool(value) and not {bool, Any} & set(leaf_types(fields[name].annotation)):
+                raise _refuse(given, "cannot be true or false")
+            spelt[name] = value
+        return spelt
+
+
+def _holds_bool(value: Any) -> bool:
+    return isinstance(value, bool) or (isinstance(value, list) and any(isinstance(item, bool) for item in value))
 
 
 class Time(Section):
@@ -57,7 +117,7 @@ class Change(Section):
 
 
 class Scenario(Section):
-    model: str = key("rods", "", "Which model runs: rods, fibers or worm.")
+    model: str = key("rods", "", "Which model runs: rods, fibers or worm.", fixed=True)
     description: str = key("", "", "One line on what this scenario shows.")
     seed: Annotated[int, Field(ge=0, lt=2**63)] = key(1, "", "Seed of all random numbers.")
     time: Time = key(Time, "", "The clock.")

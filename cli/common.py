@@ -1,0 +1,150 @@
+"""What the four commands share: messages, exit statuses, outputs and the choice of frames."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+import click
+
+from cyto_tools import __version__
+from cyto_tools.errors import CytoError, InputError
+from cyto_tools.output import PathLike, check_output, is_stream, output_file
+
+__all__ = [
+    "Command",
+    "Group",
+    "check_output",
+    "force_option",
+    "output_file",
+    "quiet_option",
+    "select_frames",
+    "set_option",
+    "text_output",
+    "version_option",
+]
+
+log = logging.getLogger("cyto_tools")
+
+
+class _Messages(logging.Handler):
+    def __init__(self, program: str) -> None:
+        super().__init__()
+        self._program = program
+
+    def emit(self, record: logging.LogRecord) -> None:
+        label = {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "")
+        try:
+            clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""
+            sys.stderr.write(f"{clear_line}{self._program}: {label}{record.getMessage()}\n")
+        except OSError:
+            pass  # A run must outlive the reader of its log.
+
+
+class Command(click.Command):
+    """A command that prints notices on standard error, and ends any failure with one message and its status."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.context_settings = {"help_option_names": ["-h", "--help"], **self.context_settings}
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        handler, level = _Messages(self.name or "cyto"), log.level
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            return super().main(*args, **kwargs)
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
+        except BrokenPipeError:
+            _discard_output()
+            ctx.exit(0)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+        except (CytoError, MemoryError, OSError) as error:
+            failure = as_failure(error)
+            log.error("%s", failure)
+            try:
+                sys.stdout.flush()
+            except OSError:
+                _discard_output()
+            ctx.exit(failure.exit_status)
+
+
+class Group(Command, click.Group):
+    """The same for a command with subcommands."""
+
+
+def as_failure(error: CytoError | MemoryError | OSError) -> CytoError:
+    if isinstance(error, MemoryError):
+        return CytoError(f"out of memory: {error}".rstrip(": "))
+    if isinstance(error, OSError):
+        return CytoError(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+    return error
+
+
+def _discard_output() -> None:
+    """Python flushes standard output as it exits, and would complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _be_quiet(ctx: click.Context, parameter: click.Parameter, quiet: bool) -> None:
+    if quiet:
+        log.setLevel(logging.WARNING)
+
+
+force_option = click.option("-f", "--force", is_flag=True, help="Overwrite the output if it exists.")
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, expose_value=False, callback=_be_quiet, help="Print only warnings and errors."
+)
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Give a scenario key a value. May be repeated."
+)
+version_option = click.version_option(__version__, message="%(prog)s %(version)s")
+
+
+@contextmanager
+def text_output(path: PathLike | None, force: bool) -> Iterator[TextIO]:
+    """UTF-8 text that flows to standard output as it is written, or becomes a file once it is whole."""
+    if path is None or os.fspath(path) in ("-", "/dev/stdout"):
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+        yield sys.stdout
+    elif is_stream(path):
+        with open(path, "w", encoding="utf-8", newline="") as stream:
+            yield stream
+    else:
+        with output_file(path, force) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
+
+
+def select_frames(text: str | None, count: int) -> range:
+    """The frames that INDEX or START:STOP:STEP picks, counted as Python does. None picks all."""
+    frames = range(count)
+    if text is None:
+        return frames
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) > 3 or parts == [""] or not all(re.fullmatch(r"([+-]?[0-9]{1,18})?", part) for part in parts):
+        raise InputError(f"--frames {text}: expected INDEX or START:STOP:STEP, such as -1 or ::10")
+    numbers = [int(part) if part else None for part in parts]
+    if numbers[2:] == [0]:
+        raise InputError(f"--frames {text}: the step cannot be 0")
+    if len(parts) == 1:
+        index = int(parts[0])
+        chosen = frames[index:][:1] if -count <= index < count else range(0)
+    else:
+        chosen = frames[slice(*numbers)]
+    if not chosen:
+        raise InputError(f"--frames {text}: picks no frame; there are {count}, numbered from 0")
+    return chosen

@@ -1,0 +1,45 @@
+"""New values for the keys of a scenario whose state already exists."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from cyto_tools import models
+from cyto_tools.errors import InputError
+from cyto_tools.scenario.base import Scenario, Section, is_fixed
+from cyto_tools.scenario.keys import Data, KeyPath
+
+
+def plain_data(scenario: Scenario) -> Data:
+    """Every key, as data that validate to the same scenario."""
+    return scenario.model_dump(exclude_none=True)
+
+
+def check_takes_effect(old: Scenario, new: Scenario, source: str) -> None:
+    """Refuse a difference that an existing state would ignore."""
+    for path in _fixed_differences(old, new, ()):
+        raise InputError(
+            f"{source}: {'.'.join(path)} only shapes the first state, so it cannot change once that exists;"
+            " set it when cyto-init reads the scenario"
+        )
+    if models.layout(old) != models.layout(new):
+        raise InputError(f"{source}: these keys change what a frame holds; set them when cyto-init reads the scenario")
+
+
+def _fixed_differences(old: Any, new: Any, path: KeyPath) -> Iterator[KeyPath]:
+    if old == new:
+        return
+    if isinstance(old, Section) and isinstance(new, Section):
+        for name, field in type(old).model_fields.items():
+            if not is_fixed(field):
+                yield from _fixed_differences(getattr(old, name), getattr(new, name), (*path, name))
+            elif getattr(old, name) != getattr(new, name):
+                yield (*path, name)
+    elif isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _fixed_differences(old.get(name), new.get(name), (*path, name))
+    elif isinstance(old, tuple) and isinstance(new, tuple):
+        yield from _fixed_differences(*({str(i): item for i, item in enumerate(side)} for side in (old, new)), path)
+    elif isinstance(entry := old or new, Section) and any(map(is_fixed, type(entry).model_fields.values())):
+        yield path

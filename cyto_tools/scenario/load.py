@@ -1,0 +1,171 @@
+"""From TOML or plain data to a validated scenario, or to one message that says what is wrong and where."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import tomllib
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from cyto_tools.errors import InputError
+from cyto_tools.models import MODELS, scenario_class
+from cyto_tools.scenario.base import Scenario, Section
+from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings, split_key
+from cyto_tools.text import check_depth, nearest, quote, read_text, suggestion, too_deep
+
+log = logging.getLogger(__name__)
+
+_PHRASES = {
+    "finite_number": "must be a finite number",
+    "missing": "needs more values",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table of keys",
+    "dict_type": "must be a table, with a name for each entry",
+    "float_parsing": "must be a number",
+    "float_type": "must be a number",
+    "int_parsing": "must be a whole number",
+    "int_type": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "bool_parsing": "must be true or false",
+    "bool_type": "must be true or false",
+    "string_type": "must be text in quotes",
+}
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    folder = Path(str(resources.files("cyto_tools.share"))) / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load_toml(path: str | os.PathLike[str], settings: Settings | None = None) -> Scenario:
+    text = read_text(path)
+    return validate(parse_toml(text, str(path)), str(path), settings, text)
+
+
+def parse_toml(text: str, source: str) -> Data:
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep(source) from None
+    except ValueError as error:
+        raise InputError(_describe_syntax_error(str(error), text, source)) from None
+    check_depth(data, source)
+    if not data:
+        raise InputError(f"{source}: holds no keys; `cyto-init demo --print` shows a scenario")
+    return data
+
+
+def _describe_syntax_error(message: str, text: str, source: str) -> str:
+    lines = text.rstrip().split("\n")
+    cause, _, place = message.partition(" (at ")
+    number = min(int(found[1]), len(lines)) if (found := re.match(r"line (\d+)", place)) else len(lines)
+    line = lines[number - 1].strip()
+    if re.search(r"=\s*[+-]?\d+,\d", line):
+        cause = "write decimals with a point, and lists in [brackets]"
+    elif re.search("[\u2018\u2019\u201c\u201d]", line):
+        cause = "use straight quotes"
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        cause = "write true and false in lower case"
+    elif cause == "Invalid value" and re.search(r"=\s*[A-Za-z]", line):
+        cause = "put text in quotes"
+    return f"{source}:{number}: not valid TOML: {cause[:1].lower()}{cause[1:]}: {quote(line)}"
+
+
+def validate(data: Data, source: str, settings: Settings | None = None, text: str = "") -> Scenario:
+    """The scenario that the data describe once the settings are applied. `text` is their TOML, for line numbers."""
+    settings = settings or {}
+    set_paths = [tuple(part.casefold() for part in split_key(dotted)) for dotted in settings]
+
+    def place(path: KeyPath) -> str:
+        folded = tuple(part.casefold() for part in path)
+        if path and any(folded[: len(given)] == given[: len(folded)] for given in set_paths):
+            return f"{source} with --set"
+        line = _line_of(folded, text)
+        return f"{source}:{line}" if line else source
+
+    scenario = build(apply_settings(data, settings) if settings else data, place)
+    for dotted in settings:
+        _check_new_name(scenario, data, split_key(dotted))
+    if scenario.changes:
+        from cyto_tools.scenario.schedule import Schedule
+
+        Schedule(scenario, source)
+    return scenario
+
+
+def build(data: Data, place: Callable[[KeyPath], str]) -> Scenario:
+    """Validate the keys alone. `place` tells where a key came from."""
+    model = next((value for name, value in data.items() if name.casefold() == "model"), MODELS[0])
+    if str(model).lower() not in MODELS:
+        raise InputError(f"{place(('model',))}: model: no model {quote(model)}{suggestion(str(model), MODELS)}")
+    data = {name: value for name, value in data.items() if name.casefold() != "model"} | {"model": model.lower()}
+    try:
+        return scenario_class(data["model"]).model_validate(data)
+    except ValidationError as errors:
+        path, cause = _describe(errors.errors(include_url=False))
+        raise InputError(": ".join(filter(None, [place(path), ".".join(path), cause]))) from None
+
+
+def _describe(errors: list[ErrorDetails]) -> tuple[KeyPath, str]:
+    error = next((error for error in errors if error["type"] == "key"), errors[0])
+    # A union adds the name of each member that it tried.
+    tags = re.compile(r".*\[.*|constrained-.*|float|int|str|bool")
+    path = tuple(str(part) for part in error["loc"] if not tags.fullmatch(str(part)))
+    context = error.get("ctx", {})
+    if error["type"] == "key":
+        return (*path, str(context["key"])), context["cause"]
+    if error["type"] == "value_error":
+        return path, str(context["error"])
+    if error["type"] == "missing" and path[-1].isdecimal():
+        path = path[:-1]
+    if error["type"] == "too_long":
+        return path, f"takes {context['max_length']} values at most, not {context['actual_length']}"
+    cause = _PHRASES.get(error["type"], error["msg"].replace("Input should", "must"))
+    return path, f"{cause} (got {quote(error['input'])})"
+
+
+def _line_of(path: KeyPath, text: str) -> int | None:
+    """The line that comes closest to giving that key."""
+    wanted = tuple(part for part in path if not part.isdecimal())
+    entry = next((int(part) for part in path if part.isdecimal()), 0)
+    table: KeyPath = ()
+    best, depth, entries_seen = None, 0, 0
+    for number, line in enumerate(text.split("\n"), 1):
+        match = re.match(r"\s*(?:(\[\[?)([^\[\]#=]+)\]|([^#=\[\]]+)=)", line)
+        if not match:
+            continue
+        parts = tuple(part.strip(" \t\"'").casefold() for part in (match[2] or match[3]).split("."))
+        table = parts if match[1] else table
+        given = parts if match[1] else table + parts
+        if match[1] == "[[" and given == wanted[: len(given)]:
+            entries_seen += 1
+        shared = min(len(given), len(wanted))
+        if shared > depth and given[:shared] == wanted[:shared] and entries_seen in (0, entry + 1):
+            best, depth = number, shared
+    return best
+
+
+def _check_new_name(scenario: Scenario, data: Data, path: KeyPath) -> None:
+    """Keep `--set motors.kinsin.count=9` from quietly adding a species beside `kinesin`."""
+    node: Any = scenario
+    before: Any = data
+    for depth, part in enumerate(path, 1):
+        known = {name.casefold(): name for name in before} if isinstance(before, dict) else {}
+        if isinstance(node, dict) and isinstance(node.get(part), Section) and part.casefold() not in known:
+            table = ".".join(path[:depth])
+            if depth < len(path) and (match := nearest(part, known.values(), 0.7)):
+                raise InputError(
+                    f"--set {'.'.join(path)}: there is no {table}; did you mean {match}?"
+                    f" To add it, give the table whole: --set '{table}={{KEY=VALUE, ...}}'"
+                )
+            log.info("--set %s adds the table %s", ".".join(path), table)
+            return
+        before = before[known[part.casefold()]] if part.casefold() in known else None
+        node = node.get(part) if isinstance(node, dict) else getattr(node, part, None)
