@@ -1,0 +1,270 @@
+"""Keys of a species of motor or crosslinker.
+
+A motor has heads A and B. A per-head key takes one value for both, or a pair [A, B].
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, Vector, key
+from cyto_tools.scenario.motor_presets import PRESETS
+from cyto_tools.scenario.placement import Placement
+
+T = TypeVar("T")
+INFINITY = float("inf")
+
+
+def _for_both_heads(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value, value
+    if len(value) != 2:
+        raise ValueError("give one value for both heads, or a pair [A, B]")
+    return value
+
+
+def _names_for_both_heads(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        return names, names
+    return names
+
+
+def _one_message(expected: str) -> WrapValidator:
+    """For a key that takes a number or a word, where each alternative would otherwise complain on its own."""
+
+    def check(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {expected}") from None
+
+    return WrapValidator(check)
+
+
+PerHead = Annotated[tuple[T, T], BeforeValidator(_for_both_heads)]
+TypeNames = Annotated[tuple[tuple[str, ...], tuple[str, ...]], BeforeValidator(_names_for_both_heads)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+Ends = Literal["none", "minus", "plus", "both"]
+NumberOrSame = Annotated[float | Literal["same"], _one_message('a number or "same"')]
+NonNegativeOrSame = Annotated[NonNegative | Literal["same"], _one_message('a number, at least 0, or "same"')]
+PlaceOnFilament = Annotated[
+    Annotated[float, Field(ge=-1, le=1)] | Literal["random"], _one_message('a number from -1 to 1, or "random"')
+]
+
+KEYS_OF_LAW = {
+    "energy": (
+        *("capture_radius", "association", "bridge_association", "bridge_off_rate", "binding_volume", "energy_share"),
+        *("force_length", "parallel_ratio", "end_pausing", "filament_diameter", "stretch"),
+    ),
+    "range": (
+        *("binding_rate", "binding_range", "unbinding_force", "limit_speed", "hold_minus_end", "hold_plus_end"),
+        *("hold_shrinking_minus_end", "hold_shrinking_plus_end", "bind_also_end", "bind_only_end", "end_range"),
+        *("track_end", "specificity", "trans_activated"),
+    ),
+}
+
+
+class Bound(Section):
+    """One head, of one of the `count` motors, that starts on a given filament."""
+
+    motor: Count = key(0, "", "Which motor of the species, counted from 0.")
+    head: Literal["A", "B"] = key("B", "", "Which head. Only B is there to bind on a one-headed or anchored motor.")
+    filament: Count = key(0, "", "Id of the filament.")
+    distance: NonNegative = key(0.0, "um", "Distance from its minus end.")
+
+
+class Attach(Section):
+    """Motors that start on filaments, or that are anchored on bodies."""
+
+    to: str = key("", "", "Name of the type of filament or body; empty for all.")
+    count: Count = key(1, "", "How many on each filament, or on each chosen point of each body.")
+    at: PlaceOnFilament = key("random", "", 'Where on a filament: -1 is its minus end, 1 its plus end; or "random".')
+    offset: float = key(0.0, "um", "Distance from there toward the plus end.")
+    head: Literal["A", "B"] = key("A", "", "Which head of a two-headed motor holds the filament.")
+    points: tuple[Count, ...] = key((), "", "Which points of each body, counted from 0; empty for all.")
+
+
+class Nucleation(Section):
+    """Head B makes a new filament while it holds none."""
+
+    rate: NonNegative = key(0.0, "1/s", "How often; 0 for never.")
+    type: str = key("", "", "Name of the type of filament made.")
+    length: Positive = key(0.05, "um", "Its first length.")
+    hold: Literal["minus", "plus", "none"] = key("minus", "", "The end by which the head holds it.")
+    direction: Vector = key((0.0, 0.0, 0.0), "", "Its direction away from the head; zero for a random one.")
+
+
+class Species(Section):
+    """One species of motor or crosslinker. Per-head keys take one value for both heads, or a pair [A, B]."""
+
+    preset: Literal["", "kinesin-5", "dynein", "kinesin-1", "kinesin-1-inactive"] = key(
+        "", "", "A motor of Yan et al., whose values stand in for the keys that are not given."
+    )
+    law: Literal["energy", "range"] = key(
+        "energy", "", "Binding in detailed balance (Yan et al.), or within a range (Nedelec and Foethke)."
+    )
+    kind: Literal["two-headed", "one-headed", "fixed", "anchored", "on-body"] = key(
+        "two-headed",
+        "",
+        "Head A binds as B does (two-headed), is absent (one-headed), never leaves its filament (fixed),"
+        " or is tied to a point in space (anchored) or to a point of a solid or sphere (on-body).",
+    )
+    count: Count = key(0, "", "How many to make, unbound unless listed in `bound`.", fixed=True)
+    place: Placement = key(Placement, "", "Where those start, or are anchored.", fixed=True)
+    anchors: tuple[tuple[Count, Count], ...] = key(
+        (), "", "For each of those, if on-body: [id of the body, its point counted from 0].", fixed=True
+    )
+    bound: tuple[Bound, ...] = key((), "", "Heads of those that start on filaments.", fixed=True)
+    attach: tuple[Attach, ...] = key((), "", "More motors, on every filament or body of a type.", fixed=True)
+    top_up: Count = key(0, "", "Unbound motors are added until there are this many; meant for [[changes]].")
+
+    stiffness: NonNegative = key(100.0, "pN/um", "Stiffness of the tether.")
+    rest_length: NonNegative = key(0.0, "um", "Rest length of the tether; the energy law adds the filaments' radii.")
+    kT: NonNegativeOrSame = key("same", "pN um", 'Thermal energy of the kinetics; "same" as the medium\'s.')
+    diffusion: NonNegative = key(1.0, "um^2/s", "Diffusivity of an unbound motor.")
+    well_mixed: bool = key(False, "", "Unbound motors are anywhere in the box, within the walls, anew in each step.")
+    confined: bool = key(True, "", "Whether walls hold unbound motors.")
+
+    speed: PerHead[float] = key((0.0, 0.0), "um/s", "Unloaded speed, positive toward the plus end (v_m).")
+    single_speed: PerHead[NumberOrSame] = key(("same", "same"), "um/s", "Speed while the other head is free (v_S).")
+    antiparallel_speed: PerHead[NumberOrSame] = key(("same", "same"), "um/s", "Speed between antiparallel filaments.")
+    stall_force: PerHead[PositiveOrInfinite] = key((INFINITY, INFINITY), "pN", "Load that stops a head.")
+    step_size: PerHead[NonNegative] = key((0.0, 0.0), "um", "Length of random, discrete steps; 0 moves smoothly.")
+    step_unbinding: PerHead[Chance] = key((0.0, 0.0), "", "Chance of letting go at each discrete step.")
+    bound_diffusion: PerHead[NonNegative] = key((0.0, 0.0), "um^2/s", "Diffusivity along the filament (d_S).")
+    bridge_diffusion: PerHead[NonNegativeOrSame] = key(("same", "same"), "um^2/s", "That, with both heads held (d_D).")
+    diffusion_feels_force: PerHead[bool] = key((True, True), "", "The tether drags a diffusing head, as physics asks.")
+
+    off_rate: PerHead[NonNegative] = key((0.0, 0.0), "1/s", "Unbinding rate without load (k_o,S).")
+    binds_to: TypeNames = key(((), ()), "", "Names of the filament types bound, or a list per head; empty for all.")
+    min_loop: NonNegative = key(1.0, "um", "Least distance along one filament between a motor's two heads.")
+    site_density: Positive = key(400.0, "1/um", "Binding sites per length of filament, or per um^2 of a sphere.")
+    saturates: bool = key(False, "", "Binding slows as a filament's sites fill, and stops when they are full.")
+    nucleation: Nucleation = key(Nucleation, "", "New filaments made by head B (fibers only).")
+
+    capture_radius: Positive = key(0.04, "um", "Energy law: least reach of an unbound motor (r_c).")
+    association: PerHead[NonNegative] = key((0.0, 0.0), "1/uM", "Energy law: constant of the first head (K_a).")
+    bridge_association: PerHead[NonNegativeOrSame] = key(
+        ("same", "same"), "", "Energy law: constant of the second head (K_e); in 1/uM with a binding volume."
+    )
+    bridge_off_rate: PerHead[NonNegativeOrSame] = key(
+        ("same", "same"), "1/s", "Energy law: unbinding rate with both heads held and a relaxed tether (k_o,D)."
+    )
+    binding_volume: Literal["none", "boltzmann", "alens"] = key(
+        "none", "", "Energy law: divide the second head's rate by nothing, by equation 23, or by aLENS's volume."
+    )
+    energy_share: Annotated[float, Field(ge=0, lt=1)] = key(
+        0.0, "", "Energy law: share of the tether's energy that speeds up unbinding (lambda)."
+    )
+    force_length: float = key(0.0, "um", "Energy law: x_c; above 0 a slip bond, below 0 a catch bond.")
+    parallel_ratio: NonNegative = key(1.0, "", "Energy law: bridging of parallel over antiparallel filaments.")
+    end_pausing: PerHead[bool] = key((False, False), "", "Energy law: a head waits at an end rather than walk off.")
+    filament_diameter: NonNegativeOrSame = key(
+        "same", "um", 'Energy law: diameter added to the rest length; "same" as the filaments\' own.'
+    )
+    stretch: Literal["axes", "surfaces"] = key(
+        "axes", "", "Energy law: take the diameter off as it is, or along a slanted tether (aLENS's lookupType 1)."
+    )
+
+    binding_rate: PerHead[NonNegative] = key((0.0, 0.0), "1/s", "Range law: rate of binding to a segment in range.")
+    binding_range: PerHead[NonNegative] = key((0.0, 0.0), "um", "Range law: how far from an axis a head binds.")
+    unbinding_force: PerHead[PositiveOrInfinite] = key(
+        (INFINITY, INFINITY), "pN", "Range law: force that makes unbinding e times faster."
+    )
+    limit_speed: PerHead[bool] = key((True, True), "", "Range law: stay between 0 and twice the unloaded speed.")
+    hold_minus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: chance per step of staying on at the minus end.")
+    hold_plus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: chance per step of staying on at the plus end.")
+    hold_shrinking_minus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: that, as the minus end shrinks past.")
+    hold_shrinking_plus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: that, as the plus end shrinks past.")
+    bind_also_end: PerHead[Ends] = key(("none", "none"), "", "Range law: ends that are also bound from beyond.")
+    bind_only_end: PerHead[Ends] = key(("none", "none"), "", "Range law: bind only within end_range of these ends.")
+    end_range: PerHead[NonNegative] = key((0.0, 0.0), "um", "Range law: see bind_only_end.")
+    track_end: PerHead[Ends] = key(("none", "none"), "", 'Range law: the end a head keeps to; "both" is the nearer.')
+    specificity: Literal["none", "parallel", "not_parallel", "antiparallel", "not_antiparallel", "orthogonal"] = key(
+        "none", "", "Range law: which pairs of filaments are bridged."
+    )
+    trans_activated: bool = key(False, "", "Range law: head A binds only first, and head B only second.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("preset"), str):
+            return {**PRESETS.get(data["preset"], {}), **data}
+        return data
+
+    @model_validator(mode="after")
+    def _sets_only_keys_of_its_law(self) -> Self:
+        if self.preset and self.law != "energy":
+            raise ValueError('the presets follow the energy law; leave out preset, or law = "range"')
+        for name in self.unused_keys():
+            if getattr(self, name) != Species.model_fields[name].default:
+                raise ValueError(f'{name} means nothing with law = "{self.law}"')
+        return self
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.law == "energy" and self.kind != "one-headed" and not self.stiffness:
+            raise ValueError("the energy law needs a stiffness above 0")
+        if any(chance and not size for chance, size in zip(self.step_unbinding, self.step_size, strict=True)):
+            raise ValueError("step_unbinding needs a step_size")
+        if self.nucleation.rate and not self.nucleation.type:
+            raise ValueError("nucleation.type must name the type of filament to make")
+        return self
+
+    @model_validator(mode="after")
+    def _can_start(self) -> Self:
+        heads = {(bound.motor, bound.head) for bound in self.bound}
+        if len(heads) < len(self.bound) or any(motor >= self.count for motor, _ in heads):
+            raise ValueError("bound must list each head at most once, and only motors below count")
+        holding_with_a = sum(head == "A" for _, head in heads)
+        if holding_with_a and self.kind not in ("two-headed", "fixed"):
+            raise ValueError(f'only head B can be bound where kind = "{self.kind}"')
+        if self.kind == "fixed" and holding_with_a < self.count:
+            raise ValueError('a motor of kind "fixed" cannot start unbound: give attach rather than count')
+        if len(self.anchors) != (self.count if self.kind == "on-body" else 0):
+            raise ValueError('kind = "on-body" needs attach, or as many anchors as count; other kinds take no anchors')
+        if self.top_up and self.kind in ("fixed", "on-body"):
+            raise ValueError(f'top_up adds unbound motors, which kind = "{self.kind}" does not allow')
+        for attach in self.attach:
+            if self.kind != "on-body" and attach.points:
+                raise ValueError('attach.points needs kind = "on-body"')
+            if self.kind == "on-body" and (attach.at != "random" or attach.offset):
+                raise ValueError("attach.at and attach.offset are places on a filament; on a body, give attach.points")
+            if self.kind == "fixed" and attach.head != "A":
+                raise ValueError("a fixed motor is attached by head A")
+        return self
+
+    def unused_keys(self) -> tuple[str, ...]:
+        """The keys of the other law."""
+        return KEYS_OF_LAW["range" if self.law == "energy" else "energy"]
+
+
+def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: Collection[str] | None = None) -> None:
+    """For a scenario's validator: raise ValueError if a species names what the scenario does not have.
+
+    A model without bodies, which has no nucleation either, gives None.
+    """
+
+    def check(place: str, name: str, known: Collection[str]) -> None:
+        if name and name not in known:
+            raise ValueError(f"motors.{place} names '{name}', which is not one of: {', '.join(known) or 'none'}")
+
+    for name, species in motors.items():
+        if bodies is None and (species.kind == "on-body" or species.nucleation.rate):
+            raise ValueError(f'motors.{name}: kind = "on-body" and nucleation need the fibers model')
+        for bound in (*species.binds_to[0], *species.binds_to[1]):
+            check(f"{name}.binds_to", bound, types)
+        for attach in species.attach:
+            check(f"{name}.attach.to", attach.to, (bodies or ()) if species.kind == "on-body" else types)
+        check(f"{name}.nucleation.type", species.nucleation.type, types)
