@@ -1,0 +1,63 @@
+"""What an import has to tell the user: refusals, all in one message, and notices."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cyto_tools.errors import InputError
+from cyto_tools.formats.cym.syntax import LineError, Place
+
+MAX_LISTED = 100
+
+logger = logging.getLogger(__name__)
+
+
+class AlreadyRefused(Exception):
+    """A command that cannot be read because of an earlier refusal, which says all there is to say."""
+
+
+class Findings:
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self._refusals: dict[tuple[Place, str], None] = {}
+        self._notices: dict[tuple[int, str], dict[Place, None]] = {}
+
+    def refuse(self, place: Place, cause: str) -> None:
+        self._refusals[place, cause] = None
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Turn an error into a refusal, so that the lines after it are checked too."""
+        try:
+            yield
+        except LineError as error:
+            self.refuse(error.place, error.cause)
+        except AlreadyRefused:
+            pass
+
+    def notice(self, place: Place, text: str) -> None:
+        self._notices.setdefault((logging.INFO, text), {})[place] = None
+
+    def warn(self, place: Place, text: str) -> None:
+        self._notices.setdefault((logging.WARNING, text), {})[place] = None
+
+    def raise_refusals(self) -> None:
+        lines = [f"{self._lines([place])}: {cause}" for place, cause in sorted(self._refusals)]
+        if len(lines) == 1:
+            raise InputError(f"{self.file}, {lines[0]}")
+        if len(lines) > MAX_LISTED:
+            lines[MAX_LISTED:] = [f"and {len(lines) - MAX_LISTED} more"]
+        if lines:
+            raise InputError("\n  ".join([f"{self.file} cannot be imported:", *lines]))
+
+    def log_notices(self) -> None:
+        for (level, text), places in self._notices.items():
+            logger.log(level, "%s, %s: %s", self.file, self._lines(sorted(places)), text)
+
+    def _lines(self, places: list[Place]) -> str:
+        lines = [f"{place.line}" + (f" of {place.file}" if place.file != self.file else "") for place in places]
+        if len(lines) > 12:
+            lines[12:] = [f"and {len(lines) - 12} more"]
+        return f"line{'s' * (len(lines) > 1)} {', '.join(lines)}"

@@ -1,0 +1,177 @@
+"""Cytosim's spaces: their sizes in the old and new syntax, and the geometry needed to place objects in them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cyto_tools.formats.cym.findings import AlreadyRefused
+from cyto_tools.formats.cym.parameters import Parameters, number
+from cyto_tools.formats.cym.syntax import Code
+from cyto_tools.frame import Array
+from cyto_tools.pyx.space import Space as Geometry
+from cyto_tools.scenario.space import Box, Wall
+
+THIN = 1e-9
+"""Stands for the zero width, in um, of a space that is a point, a line or a plane."""
+LARGEST_SIZE = 1e6
+SYNONYMS = {
+    "circle": "sphere",
+    "square": "rectangle",
+    "cube": "rectangle",
+    "spherocylinder": "capsule",
+    "semi_periodic": "strip",
+}
+IN_2D = {"cylinder": "rectangle", "cylinderp": "strip"}
+SHAPES = ("sphere", "rectangle", "capsule", "cylinder", "cylinderz", "cylinderp", "ellipse", "periodic", "strip")
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Space:
+    shape: str
+    dimension: int
+    size: Triple
+    """Full extent along x, y and z."""
+    center: Triple = (0.0, 0.0, 0.0)
+
+    @property
+    def periodic(self) -> tuple[bool, bool, bool]:
+        axes = {"periodic": self.dimension, "strip": self.dimension - 1, "cylinderp": 1}.get(self.shape, 0)
+        return (axes > 0, axes > 1, axes > 2)
+
+    @cached_property
+    def wall(self) -> Wall | None:
+        x, y, z = (max(size, THIN) for size in self.size)
+        if self.shape == "periodic":
+            return None
+        if self.shape == "sphere":
+            return Wall(shape="sphere", radius=x / 2)
+        if self.shape == "capsule":
+            return Wall(shape="capsule", radius=y / 2, length=max(x - y, THIN))
+        if self.shape == "cylinder":
+            return Wall(shape="cylinder", radius=y / 2, length=x)
+        if self.shape == "cylinderp":
+            return Wall(shape="cylinder", radius=y / 2)
+        if self.shape == "cylinderz":
+            return Wall(shape="cylinder", radius=x / 2, length=z, axis=(0, 0, 1), center=self.center)
+        # The faces of a strip across its periodic axes are put out of reach.
+        x, y, z = np.where(self.periodic, 4 * max(x, y, z), (x, y, z if self.dimension == 3 else 1.0)).tolist()
+        return Wall(shape="ellipsoid" if self.shape == "ellipse" else "box", size=(x, y, z), center=self.center)
+
+    @cached_property
+    def box(self) -> Box:
+        half = np.maximum(self.size, THIN) / 2
+        if self.dimension == 2:
+            half[2] = 0.5
+        low, high = ((np.array(self.center) + side * half).tolist() for side in (-1, 1))
+        return Box(low=low, high=high, periodic=self.periodic, planar=self.dimension == 2)
+
+    def clearances(self, points: Array) -> tuple[Array, Array]:
+        """Distances to the edge, positive inside, and inward normals."""
+        if self.wall is None:
+            return np.full(len(points), np.inf), np.zeros_like(points)
+        return Geometry(self.box, [self.wall]).clearances(0, np.ascontiguousarray(points, float))
+
+    def contains(self, points: Array) -> Array:
+        return self.clearances(points)[0] >= -THIN
+
+    def projected(self, points: Array) -> Array:
+        """The nearest points of the edge."""
+        if self.wall is None:
+            return points
+        distance, normal = self.clearances(points)
+        return points - distance[:, None] * normal
+
+    def volume(self) -> float:
+        x, y, z = self.size
+        if self.dimension == 2:
+            rounded = {"sphere": x, "ellipse": x, "capsule": y}.get(self.shape, 0)
+            return y * (x - (1 - math.pi / 4) * rounded)
+        if self.shape == "capsule":
+            return math.pi / 4 * y * y * (x - y / 3)
+        if self.shape in ("sphere", "ellipse"):
+            return math.pi / 6 * x * y * z
+        return x * y * z * (math.pi / 4 if self.shape.startswith("cylinder") else 1)
+
+
+def read_shape(kind: Parameters) -> tuple[str, list[float]]:
+    """The shape that `set space` names, and the half sizes that the old syntax gives there."""
+    key = "geometry" if "geometry" in kind else "shape"
+    kind.require(key)
+    shape, *sizes = kind.word(key).split() or [""]
+    shape = SYNONYMS.get(shape, shape)
+    if shape not in SHAPES:
+        if shape:
+            kind.refuse(key, f"is not supported; the shapes are {', '.join(SHAPES)}")
+        raise AlreadyRefused
+    place = kind.place_of(key)
+    sizes = sizes or kind.word("dimensions").split()
+    return shape, [number(Code(size, place), f"{kind.owner}: a size", -LARGEST_SIZE, LARGEST_SIZE) for size in sizes]
+
+
+def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> Space:
+    """`sizes` holds the block of `new`, and the changes made since."""
+    named, old = read_shape(kind)
+    shape = IN_2D.get(named, named) if dimension == 2 else named
+    if shape == "cylinderz" and dimension == 2:
+        kind.refuse("geometry" if "geometry" in kind else "shape", "needs three dimensions")
+        raise AlreadyRefused
+    reader = _Sizes(sizes, dimension, [2 * half for half in [*old, 0, 0, 0]])
+    size, center = reader.extent(shape), [0.0, 0.0, 0.0]
+    if shape in ("strip", "cylinderz") and ("bottom" in sizes or "top" in sizes):
+        size[dimension - 1], center[dimension - 1] = reader.between_bottom_and_top(size[dimension - 1])
+    elif shape == "cylinderz" and len(old) == 3:
+        size[2], center[2] = old[2] - old[1], (old[2] + old[1]) / 2
+    space = Space(shape, dimension, (size[0], size[1], size[2] * (dimension == 3)), (center[0], center[1], center[2]))
+    needs_width = [periodic or shape == "ellipse" for periodic in space.periodic[:dimension]]
+    if not (sizes or old) or min(size) < 0 or any(need and not s for need, s in zip(needs_width, size, strict=False)):
+        sizes.findings.refuse(sizes.place, f"{sizes.owner}: the sizes of this {named} do not span {dimension}D")
+        raise AlreadyRefused
+    if shape == "capsule" and size[0] < size[1]:
+        sizes.findings.refuse(sizes.place, f"{sizes.owner}: a capsule's length must be at least its diameter")
+    return space
+
+
+@dataclass
+class _Sizes:
+    given: Parameters
+    dimension: int
+    old: list[float]
+    """Full sizes from the old syntax, which hold unless the new one gives others."""
+
+    def size(self, key: str, default: float, index: int = 0) -> float:
+        return self.given.number(key, default, index, high=LARGEST_SIZE)
+
+    def width(self, default: float, index: int = 0) -> float:
+        if self.given.latest("radius", "diameter") == "radius":
+            return 2 * self.size("radius", default / 2, index)
+        return self.size("diameter", default, index)
+
+    def extent(self, shape: str) -> list[float]:
+        old = self.old
+        if shape == "sphere":
+            return [self.width(old[0])] * 3
+        if shape == "cylinderz":
+            return [self.width(old[0])] * 2 + [self.size("length", old[1])]
+        if shape in ("capsule", "cylinder", "cylinderp"):
+            width = self.width(old[1])
+            return [self.size("length", old[0] + width * (shape == "capsule")), width, width]
+        size = [self.size("length", old[axis], axis) for axis in range(3)]
+        if shape == "ellipse":
+            return [self.width(size[axis], axis) for axis in range(3)]
+        if self.dimension == 2 and shape != "periodic" and not size[1]:
+            size[1] = self.width(0)  # the section of a cylinder
+        return size
+
+    def between_bottom_and_top(self, height: float) -> tuple[float, float]:
+        bottom, top = (self.given.number(key, math.nan, 0, -LARGEST_SIZE, LARGEST_SIZE) for key in ("bottom", "top"))
+        if math.isnan(bottom):
+            bottom = (0 if math.isnan(top) else top) - height
+        if math.isnan(top):
+            top = bottom + height
+        return top - bottom, (top + bottom) / 2
