@@ -44,7 +44,6 @@ BODY = {
 POINT = {
     "position": Variable("f8", "um", "point of a body, unwrapped; body by body", (XYZ,)),
     "radius": Variable("f8", "um", "radius of the ball around the point"),
-    "motor": Variable("i4", "1", "id of the motor anchored here, or -1"),
 }
 SOCKET = {
     "type": Variable("i4", "1", "index among the scenario's body types"),

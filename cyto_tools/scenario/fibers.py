@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cyto_tools.scenario.assembly import Assembly, EndState
 from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
-from cyto_tools.scenario.motors import Species
+from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall
 
@@ -115,7 +115,6 @@ class Points(Section):
     radius: NonNegative = key(0.0, "um", "Radius of the ball around it, which has drag; 0 is a bare point.")
     count: Count = key(1, "", "How many such points.")
     scatter: NonNegative = key(0.0, "um", "Each is moved this far from `position`, in a random direction.")
-    motors: str = key("", "", "Name of an anchored species: each point carries one such motor, beyond its count.")
 
 
 class Aster(Newborn):
@@ -145,7 +144,7 @@ class Aster(Newborn):
 class Bodies(Matter):
     """One type of solid or sphere. A solid with just its `radius` is a bead."""
 
-    kind: Literal["solid", "sphere"] = key("solid", "", "A rigid set of points, or a ball with points that slide on it.")
+    kind: Literal["solid", "sphere"] = key("solid", "", "A rigid set of points, or a ball whose points slide on it.")
     count: Count = key(0, "", "How many to make. Raising it in [[changes]] makes the rest then.")
     place: Placement = key(Placement, "", "Where their origins start, and where their x axes point.")
     radius: NonNegative = key(0.0, "um", "Radius of a ball at the origin, which is then the first point.")
@@ -205,14 +204,11 @@ class Links(Section):
 
 
 class Nucleation(Newborn):
-    """New fibers that appear at random times."""
+    """New fibers that appear at random times. Asters and motors can also nucleate."""
 
     fibers: str = key("", "", "Name of the fiber type.")
-    rate: NonNegative = key(0.0, "1/s", "Fibers per second: in all, or from each idle motor.")
-    motors: str = key("", "", "If set, motors of this species nucleate where they are, and hold the fiber.")
-    head: Literal[0, 1] = key(0, "", "Which head of those motors nucleates, whenever it is free.")
-    end: Literal["minus", "plus"] = key("minus", "", "Which end that head holds.")
-    place: Placement = key(Placement, "", "Where fibers appear. With motors, only its orientation counts.")
+    rate: NonNegative = key(0.0, "1/s", "Fibers per second, in all.")
+    place: Placement = key(Placement, "", "Where they appear.")
 
 
 class FibersScenario(Scenario):
@@ -240,6 +236,7 @@ class FibersScenario(Scenario):
         for place, name, table, known in self._references():
             if name not in known:
                 raise ValueError(f"{place} must name one of the {table}: {', '.join(known) or 'none'}")
+        check_motors(self.motors, self.fibers, self.bodies)
         return self
 
     def _references(self) -> Iterator[tuple[str, str, str, Mapping[str, object]]]:
@@ -253,17 +250,12 @@ class FibersScenario(Scenario):
         for name, bodies in self.bodies.items():
             if bodies.aster.count:
                 yield f"bodies.{name}.aster.fibers", bodies.aster.fibers, "[fibers]", self.fibers
-            for points in bodies.points:
-                if points.motors:
-                    yield f"bodies.{name}.points.motors", points.motors, "[motors]", self.motors
         for name, links in self.links.items():
             yield f"links.{name}.first.on", links.first.on, "[fibers] or [bodies]", objects
             if links.second.on:
                 yield f"links.{name}.second.on", links.second.on, "[fibers] or [bodies]", objects
         for name, nucleation in self.nucleation.items():
             yield f"nucleation.{name}.fibers", nucleation.fibers, "[fibers]", self.fibers
-            if nucleation.motors:
-                yield f"nucleation.{name}.motors", nucleation.motors, "[motors]", self.motors
 
 
 def _check_lists(section: Batch | Aster | Bodies | Links, *names: str) -> None:
