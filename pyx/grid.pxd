@@ -12,13 +12,15 @@ cdef struct Nearby:
     Vec3 offset  # from the point to the centre of that image
 
 
-cdef struct Entries:  # one per segment and cell, as parallel arrays so that eight are tested at once
-    int32_t* segment
-    int32_t* image
-    float* center[3]
-    float* axis[3]
-    float* half_length
-    float* radius
+cdef struct Capsule:  # a padded segment, brought into the box and measured from the lattice's corner
+    float center[3]
+    float axis[3]
+    float half_length, radius
+
+
+cdef struct Visit:  # of a capsule to a cell
+    int32_t bucket
+    int32_t entry  # at first the image, until the visit has its entry
 
 
 cdef struct Lattice:
@@ -30,6 +32,21 @@ cdef struct Lattice:
     int64_t bucket_mask
 
 
+cdef struct Cells:
+    Lattice lattice
+    float slack  # covers the rounding of single precision
+    Capsule* capsules
+    int32_t* home  # per segment and axis, how many periods its centre lies from the box
+    int32_t* first_visit
+    Visit* visits
+    int32_t* bucket_start
+    # Entries are visits sorted by bucket, then segment, with a copy of the capsule in eight parallel arrays.
+    int32_t* entry_segment
+    int32_t* entry_image
+    float* entry_values
+    Py_ssize_t entry_stride
+
+
 cdef class SegmentGrid:
     cdef readonly Space space
     cdef const double[:, ::1] center
@@ -37,13 +54,10 @@ cdef class SegmentGrid:
     cdef const double[::1] length
     cdef const double[::1] radius
     cdef readonly Py_ssize_t count
-    cdef double cell_size, least_radius, slack, crowding
-    cdef Lattice lattice
-    cdef Entries entries
-    cdef int32_t[:, ::1] home  # per segment, how many periods its centre lies from the box
-    cdef int32_t[::1] bucket_start
-    cdef int32_t[::1] first_visit  # per segment, into `visits`
-    cdef int32_t[:, ::1] visits  # (bucket, entry) for each cell that a segment touches
+    cdef double cell_size, least_radius
+    cdef Cells cells
     cdef dict buffers
 
+    cdef void* buffer(self, str name, Py_ssize_t size) except NULL
+    cdef double fill(self, Vec3 low, Vec3 high, int threads) except -1
     cdef int near(self, Vec3 point, double reach, Nearby* found, int capacity) noexcept nogil

@@ -1,0 +1,66 @@
+"""Output of unknown size from a threaded loop: each share of the loop fills its own bag, and bags join in order."""
+
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcpy
+
+
+cdef struct Bag:
+    char* items
+    Py_ssize_t count, capacity
+    bint failed
+    char[96] padding  # keeps two threads' counters off one cache line
+
+
+cdef inline Py_ssize_t share_start(Py_ssize_t count, Py_ssize_t share, Py_ssize_t shares) noexcept nogil:
+    return count * share // shares
+
+
+cdef inline int share_count(int threads) noexcept nogil:
+    """Several shares per thread even out uneven work."""
+    return 1 if threads == 1 else 8 * threads
+
+
+cdef inline Bag* new_bags(int count) except NULL:
+    cdef Bag* bags = <Bag*>calloc(count, sizeof(Bag))
+    if not bags:
+        raise MemoryError
+    return bags
+
+
+cdef inline void* room_in(Bag* bag, Py_ssize_t more, size_t item_size) noexcept nogil:
+    """Where `more` further items may be written, or NULL if memory ran out. The caller raises `count`."""
+    cdef char* grown
+    if bag.count + more > bag.capacity:
+        grown = <char*>realloc(bag.items, (2 * (bag.count + more) + 64) * item_size)
+        if not grown:
+            bag.failed = True
+            return NULL
+        bag.items, bag.capacity = grown, 2 * (bag.count + more) + 64
+    return bag.items + bag.count * item_size
+
+
+cdef inline Py_ssize_t total_in(const Bag* bags, int count) except -1:
+    cdef Py_ssize_t total = 0
+    cdef int share
+    for share in range(count):
+        if bags[share].failed:
+            raise MemoryError
+        total += bags[share].count
+    return total
+
+
+cdef inline void pour(const Bag* bags, int share, void* joined, size_t item_size) noexcept nogil:
+    """Copy one bag to its place after all earlier ones."""
+    cdef Py_ssize_t before = 0
+    cdef int earlier
+    for earlier in range(share):
+        before += bags[earlier].count
+    if bags[share].count:
+        memcpy(<char*>joined + before * item_size, bags[share].items, bags[share].count * item_size)
+
+
+cdef inline void free_bags(Bag* bags, int count) noexcept nogil:
+    cdef int share
+    for share in range(count):
+        free(bags[share].items)
+    free(bags)

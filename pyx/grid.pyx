@@ -1,0 +1,508 @@
+"""Neighbour search among segments of any mix of lengths, in a box of any size.
+
+Each padded segment is entered in every cell it touches, once per periodic image, so two that touch share a cell.
+Cells fold onto a table of buckets, so empty space costs nothing. Eight entries are tested at once in single
+precision, with slack for its rounding. No result depends on the cell size, which adapts to the crowding.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.stdlib cimport free, qsort
+from libc.string cimport memset
+
+from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.lanes cimport (
+    LANES,
+    Lanes,
+    cloned_void,
+    lanes_bits,
+    lanes_less,
+    lanes_load,
+    lanes_max,
+    lanes_min,
+    lanes_of,
+    lowest_bit,
+)
+from cyto_tools.pyx.vec3 cimport along, clamp, dot, load, store, vec
+
+from cyto_tools.errors import RunError
+
+NEARBY = np.dtype([("segment", "i4"), ("image", "i4"), ("offset", [(name, "f8") for name in "xyz"])])
+
+
+cdef enum:
+    IMAGE_BASE = 1024  # an image is three signed digits in this base
+    NO_SHIFT = 512 * (1 + 1024 + 1024 * 1024)  # makes all three positive
+    RECENT = 512
+    BEST_CROWDING = 20  # entries in the average entry's bucket: fewer wastes lanes, more wastes tests
+
+
+cdef struct Pair:
+    int32_t a, b
+    int32_t image[3]
+
+
+cdef inline int64_t whole_part(double x) noexcept nogil:
+    cdef int64_t truncated = <int64_t>x
+    return truncated - (x < truncated)
+
+
+cdef inline int32_t image_digit(int32_t image, int axis) noexcept nogil:
+    return (((image + NO_SHIFT) >> (10 * axis)) & (IMAGE_BASE - 1)) - IMAGE_BASE // 2
+
+
+cdef inline int64_t wrapped(const Lattice* lattice, int axis, int64_t cell, int32_t* image) noexcept nogil:
+    """A cell's share of the bucket number. Adds to `image` the periods by which the cell lies outside the box."""
+    if lattice.period[axis] > 0:
+        while cell < 0:
+            cell += lattice.cells[axis]
+            image[0] -= 1 << (10 * axis)
+        while cell >= lattice.cells[axis]:
+            cell -= lattice.cells[axis]
+            image[0] += 1 << (10 * axis)
+    return cell * lattice.stride[axis]
+
+
+cdef inline double into_box(const Lattice* lattice, int axis, double x, int32_t* home) noexcept nogil:
+    x -= lattice.low[axis]
+    home[0] = 0
+    if lattice.period[axis] > 0 and not 0 <= x < lattice.period[axis]:
+        home[0] = <int32_t>whole_part(x / lattice.period[axis])
+    return x - home[0] * lattice.period[axis]
+
+
+cdef void visit_cells(const Cells* cells, const Capsule* capsule, Bag* bag) noexcept nogil:
+    """Slab by slab along its longest extent, list the cells that the capsule may touch."""
+    cdef const Lattice* lattice = &cells.lattice
+    cdef double[3] middle, half, pad
+    cdef int u = 0, v, w, k
+    cdef int64_t i, j, m, first_j, last_j, first_m, last_m, bucket_i, bucket_j
+    cdef int32_t image_i, image_j
+    cdef double inverse, enter, leave, mean, spread
+    cdef Visit* visit
+    for k in range(3):
+        middle[k] = capsule.center[k] * lattice.inverse_cell[k]
+        half[k] = capsule.axis[k] * capsule.half_length * lattice.inverse_cell[k]
+        pad[k] = (capsule.radius + cells.slack) * lattice.inverse_cell[k]
+        u = k if fabs(half[k]) > fabs(half[u]) else u
+    v, w = (u + 1) % 3, (u + 2) % 3
+    inverse = 1 / half[u] if half[u] else 0
+    spread = fabs(half[u]) + pad[u]
+    for i in range(whole_part(middle[u] - spread), whole_part(middle[u] + spread) + 1):
+        enter = clamp((i - pad[u] - middle[u]) * inverse, -1, 1)
+        leave = clamp((i + 1 + pad[u] - middle[u]) * inverse, -1, 1)
+        mean, spread = 0.5 * (enter + leave), 0.5 * fabs(leave - enter)
+        first_j = whole_part(middle[v] + mean * half[v] - spread * fabs(half[v]) - pad[v])
+        last_j = whole_part(middle[v] + mean * half[v] + spread * fabs(half[v]) + pad[v])
+        first_m = whole_part(middle[w] + mean * half[w] - spread * fabs(half[w]) - pad[w])
+        last_m = whole_part(middle[w] + mean * half[w] + spread * fabs(half[w]) + pad[w])
+        visit = <Visit*>room_in(bag, (last_j - first_j + 1) * (last_m - first_m + 1), sizeof(Visit))
+        if not visit:
+            return
+        bag.count += (last_j - first_j + 1) * (last_m - first_m + 1)
+        image_i = 0
+        bucket_i = wrapped(lattice, u, i, &image_i)
+        for j in range(first_j, last_j + 1):
+            image_j = image_i
+            bucket_j = bucket_i + wrapped(lattice, v, j, &image_j)
+            for m in range(first_m, last_m + 1):
+                visit.entry = image_j
+                visit.bucket = <int32_t>((bucket_j + wrapped(lattice, w, m, &visit.entry)) & lattice.bucket_mask)
+                visit += 1
+
+
+cdef double sort_visits(Cells* cells, Py_ssize_t segments) noexcept nogil:
+    """A counting sort by bucket, which keeps segments in order. Returns the crowding."""
+    cdef int32_t* start = cells.bucket_start
+    cdef Py_ssize_t total = cells.first_visit[segments], bucket, segment, k
+    cdef int64_t squares = 0
+    cdef int32_t entry, before = 0
+    memset(start, 0, (cells.lattice.bucket_mask + 2) * sizeof(int32_t))
+    for k in range(total):
+        start[cells.visits[k].bucket + 1] += 1
+    for bucket in range(1, cells.lattice.bucket_mask + 2):
+        squares += <int64_t>start[bucket] * start[bucket]
+        start[bucket], before = before, before + start[bucket]
+    for segment in range(segments):
+        for k in range(cells.first_visit[segment], cells.first_visit[segment + 1]):
+            entry = start[cells.visits[k].bucket + 1]
+            start[cells.visits[k].bucket + 1] = entry + 1
+            cells.entry_segment[entry], cells.entry_image[entry] = <int32_t>segment, cells.visits[k].entry
+            cells.visits[k].entry = entry
+    return <double>squares / total
+
+
+cdef void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t entry, stride = cells.entry_stride
+    cdef const float* capsule
+    cdef float* values = cells.entry_values
+    cdef int k
+    for entry in range(start, stop):
+        capsule = <const float*>&cells.capsules[cells.entry_segment[entry]]
+        for k in range(8):
+            values[k * stride + entry] = capsule[k]
+        if cells.entry_image[entry]:
+            for k in range(3):
+                values[k * stride + entry] -= <float>(
+                    image_digit(cells.entry_image[entry], k) * cells.lattice.period[k]
+                )
+
+
+cdef inline Lanes within(Lanes value, Lanes bound) noexcept nogil:
+    return lanes_min(lanes_max(value, -bound), bound)
+
+
+cdef inline unsigned first_lanes(Py_ssize_t count) noexcept nogil:
+    return 255 if count >= LANES else (1 << count) - 1
+
+
+cdef inline unsigned touching(const Cells* cells, Py_ssize_t entry, Py_ssize_t others) noexcept nogil:
+    """A bit for each of eight entries whose capsule may touch this entry's: `closest_approach`, in lanes."""
+    cdef Py_ssize_t n = cells.entry_stride
+    cdef const float* a = cells.entry_values + entry
+    cdef const float* b = cells.entry_values + others
+    cdef Lanes dx = lanes_load(b) - lanes_of(a[0])
+    cdef Lanes dy = lanes_load(b + n) - lanes_of(a[n])
+    cdef Lanes dz = lanes_load(b + 2 * n) - lanes_of(a[2 * n])
+    cdef Lanes px = lanes_of(a[3 * n]), py = lanes_of(a[4 * n]), pz = lanes_of(a[5 * n]), half_p = lanes_of(a[6 * n])
+    cdef Lanes qx = lanes_load(b + 3 * n), qy = lanes_load(b + 4 * n), qz = lanes_load(b + 5 * n)
+    cdef Lanes half_q = lanes_load(b + 6 * n)
+    cdef Lanes cosine = px * qx + py * qy + pz * qz
+    cdef Lanes on_p = px * dx + py * dy + pz * dz, on_q = qx * dx + qy * dy + qz * dz
+    cdef Lanes s = within((on_p - cosine * on_q) / lanes_max(lanes_of(1) - cosine * cosine, lanes_of(1e-7)), half_p)
+    cdef Lanes t = within(s * cosine - on_q, half_q)
+    s = within(t * cosine + on_p, half_p)
+    dx, dy, dz = dx + t * qx - s * px, dy + t * qy - s * py, dz + t * qz - s * pz
+    # Axes within 1e-3 rad of parallel are not resolved, which can overstate their distance by that much per length.
+    cdef Lanes reach = (
+        lanes_load(b + 7 * n) + lanes_of(a[7 * n] + cells.slack) + lanes_of(4e-3) * lanes_min(half_p, half_q)
+    )
+    return lanes_bits(lanes_less(dx * dx + dy * dy + dz * dz, reach * reach))
+
+
+cdef int compare_keys(const void* a, const void* b) noexcept nogil:
+    return ((<int64_t*>a)[0] > (<int64_t*>b)[0]) - ((<int64_t*>a)[0] < (<int64_t*>b)[0])
+
+
+cdef inline void sort_keys(int64_t* keys, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef int64_t key, other
+    if count > 48:
+        qsort(keys, count, sizeof(int64_t), compare_keys)
+        return
+    for i in range(1, count):  # an insertion sort with no branch to mispredict
+        key = keys[i]
+        for j in range(i):
+            other = keys[j]
+            keys[j] = other if other < key else key
+            key = key if other < key else other
+        keys[i] = key
+
+
+cdef inline void add_pairs(const Cells* cells, int32_t a, int64_t* keys, Py_ssize_t count, Bag* bag) noexcept nogil:
+    cdef Pair* pair = <Pair*>room_in(bag, count, sizeof(Pair))
+    cdef Py_ssize_t i
+    cdef int k
+    if not pair:
+        return
+    sort_keys(keys, count)
+    for i in range(count):
+        if i and keys[i] == keys[i - 1]:
+            continue
+        pair.a, pair.b = a, <int32_t>(keys[i] >> 32)
+        for k in range(3):
+            pair.image[k] = (
+                image_digit(<int32_t>keys[i] - NO_SHIFT, k) + cells.home[3 * a + k] - cells.home[3 * pair.b + k]
+            )
+        pair += 1
+        bag.count += 1
+
+
+cdef cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Bag* bag) noexcept nogil:
+    cdef int64_t[RECENT] recent_key  # drops most repeats of a pair before they are sorted
+    cdef int32_t[RECENT] recent_owner
+    cdef Bag hits
+    cdef int64_t* keys
+    cdef int64_t key
+    cdef Py_ssize_t a, k, entry, others, end, other
+    cdef int32_t b, image
+    cdef unsigned bits
+    memset(&hits, 0, sizeof(Bag))
+    memset(recent_key, 0, sizeof(recent_key))
+    memset(recent_owner, 255, sizeof(recent_owner))
+    for a in range(start, stop):
+        hits.count = 0
+        for k in range(cells.first_visit[a], cells.first_visit[a + 1]):
+            entry, end = cells.visits[k].entry, cells.bucket_start[cells.visits[k].bucket + 1]
+            if not room_in(&hits, end - entry, sizeof(int64_t)):
+                break
+            keys = <int64_t*>hits.items
+            for others in range(entry + 1, end, 8):
+                bits = touching(cells, entry, others) & first_lanes(end - others)
+                while bits:
+                    other = others + lowest_bit(bits)
+                    bits &= bits - 1
+                    b, image = cells.entry_segment[other], cells.entry_image[entry] - cells.entry_image[other]
+                    if b == a:
+                        if image == 0:
+                            continue
+                        image = image if image > 0 else -image
+                    key = (<int64_t>b << 32) + (image + NO_SHIFT)
+                    keys[hits.count] = key
+                    hits.count += (recent_key[b & (RECENT - 1)] != key) | (recent_owner[b & (RECENT - 1)] != a)
+                    recent_key[b & (RECENT - 1)], recent_owner[b & (RECENT - 1)] = key, <int32_t>a
+        if hits.count:
+            add_pairs(cells, <int32_t>a, <int64_t*>hits.items, hits.count, bag)
+    bag.failed |= hits.failed
+    free(hits.items)
+
+
+cdef cloned_void entries_near(
+    const Cells* cells, Py_ssize_t start, Py_ssize_t end, const float* point, float reach, int32_t* found
+) noexcept nogil:
+    """List those of the entries whose axis may be within reach of the point, and close the list with -1."""
+    cdef Py_ssize_t n = cells.entry_stride, entry
+    cdef const float* b
+    cdef Lanes dx, dy, dz, qx, qy, qz, t
+    cdef unsigned bits
+    for entry in range(start, end, 8):
+        b = cells.entry_values + entry
+        dx = lanes_of(point[0]) - lanes_load(b)
+        dy = lanes_of(point[1]) - lanes_load(b + n)
+        dz = lanes_of(point[2]) - lanes_load(b + 2 * n)
+        qx, qy, qz = lanes_load(b + 3 * n), lanes_load(b + 4 * n), lanes_load(b + 5 * n)
+        t = within(dx * qx + dy * qy + dz * qz, lanes_load(b + 6 * n))
+        dx, dy, dz = dx - t * qx, dy - t * qy, dz - t * qz
+        bits = lanes_bits(lanes_less(dx * dx + dy * dy + dz * dz, lanes_of(reach * reach))) & first_lanes(end - entry)
+        while bits:
+            found[0] = <int32_t>(entry + lowest_bit(bits))
+            bits &= bits - 1
+            found += 1
+    found[0] = -1
+
+
+cdef inline bint comes_before(const Nearby* a, const Nearby* b) noexcept nogil:
+    """An order by place, so that it is the same however the segments are numbered."""
+    if a.offset.x != b.offset.x:
+        return a.offset.x < b.offset.x
+    if a.offset.y != b.offset.y:
+        return a.offset.y < b.offset.y
+    return a.offset.z < b.offset.z if a.offset.z != b.offset.z else a.segment < b.segment
+
+
+cdef inline int insert_nearby(Nearby* found, int count, int capacity, const Nearby* new) noexcept nogil:
+    cdef int i
+    for i in range(min(count, capacity)):
+        if found[i].segment == new.segment and found[i].image == new.image:
+            return count
+    if count < capacity:
+        i = count
+        while i and comes_before(new, &found[i - 1]):
+            found[i] = found[i - 1]
+            i -= 1
+        found[i] = new[0]
+    return count + 1
+
+
+cdef class SegmentGrid:
+    def __cinit__(self, Space space):
+        self.space = space
+        self.buffers = {}
+
+    cdef void* buffer(self, str name, Py_ssize_t size) except NULL:
+        if name not in self.buffers or len(self.buffers[name]) <= size:
+            self.buffers[name] = None
+            self.buffers[name] = np.zeros(size + size // 8 + 64, np.uint8)
+        cdef unsigned char[::1] view = self.buffers[name]
+        return &view[0]
+
+    def build(
+        self, const double[:, ::1] center, const double[:, ::1] axis, const double[::1] length,
+        const double[::1] radius, int threads=1
+    ):
+        """Enter the segments, each padded by its radius. The arrays must stay as they are while the grid is in use."""
+        cdef Py_ssize_t i, count = center.shape[0]
+        cdef Vec3 low = vec(INFINITY, INFINITY, INFINITY), high = vec(-INFINITY, -INFINITY, -INFINITY)
+        cdef double lengths = 0, radii = 0, least = INFINITY, longest = 0, checksum = 0
+        cdef double crowding, finest, coarsest, used
+        self.center, self.axis, self.length, self.radius, self.count = center, axis, length, radius, 0
+        if not count:
+            return
+        with nogil:
+            for i in range(count):
+                low = vec(min(low.x, center[i, 0]), min(low.y, center[i, 1]), min(low.z, center[i, 2]))
+                high = vec(max(high.x, center[i, 0]), max(high.y, center[i, 1]), max(high.z, center[i, 2]))
+                checksum += dot(load(&center[i, 0]), load(&axis[i, 0]))
+                lengths += length[i]
+                radii += radius[i]
+                least, longest = min(least, radius[i]), max(longest, length[i] + 2 * radius[i])
+        if not isfinite(checksum + lengths + radii) or max(dot(low, low), dot(high, high)) > 1e18:
+            raise RunError("a position is NaN or has run away; try a smaller time.step")
+        if longest * max(self.space.periods.inverse.x, self.space.periods.inverse.y) > 200 or (
+            longest * self.space.periods.inverse.z > 200 and not self.space.planar
+        ):
+            raise RunError("a filament spans over 200 periods of the box; try a larger box or a smaller time.step")
+        self.count, self.least_radius = count, least
+        finest = max(3 * radii / count, lengths / count / 8, longest / 4096, 1e-6)
+        coarsest = max(finest, (lengths + 6 * radii) / count)
+        used = self.cell_size = clamp(self.cell_size, finest, coarsest) if self.cell_size else coarsest
+        while True:
+            crowding = self.fill(low, high, threads)
+            self.cell_size = clamp(used * (<double>BEST_CROWDING / crowding) ** 0.25, finest, coarsest)
+            if self.cell_size > 0.7 * used:
+                return
+            used = self.cell_size
+
+    cdef double fill(self, Vec3 low, Vec3 high, int threads) except -1:
+        cdef Cells* cells = &self.cells
+        cdef Lattice* lattice = &cells.lattice
+        cdef double[3] least, most, corner
+        cdef double span = 0, volume = 1, crowding
+        cdef Py_ssize_t i, count = self.count, total, buckets = 64
+        cdef int k, share, shares = share_count(threads)
+        store(least, low)
+        store(most, high)
+        store(corner, self.space.low)
+        store(lattice.period, self.space.periods.length)
+        if self.space.planar:
+            lattice.period[2] = 0
+        for k in range(2, -1, -1):
+            if lattice.period[k] > 0:
+                lattice.cells[k] = max(1, <int64_t>(lattice.period[k] / self.cell_size))
+                lattice.low[k], lattice.inverse_cell[k] = corner[k], lattice.cells[k] / lattice.period[k]
+            else:
+                lattice.cells[k] = <int64_t>((most[k] - least[k]) / self.cell_size) + 3
+                lattice.low[k], lattice.inverse_cell[k] = least[k] - 0.5 * self.cell_size, 1 / self.cell_size
+            lattice.stride[k] = 1 if k == 2 else (lattice.stride[k + 1] * (lattice.cells[k + 1] | 1)) & 0x3fffffff
+            volume *= lattice.cells[k] | 1
+            span = max(span, lattice.cells[k] / lattice.inverse_cell[k])
+        while buckets < min(volume, 4.0 * count + 2048):
+            buckets *= 2
+        lattice.bucket_mask = buckets - 1
+        cells.slack = <float>(1e-6 * (span + 8 * self.cell_size))
+        cells.capsules = <Capsule*>self.buffer("capsules", count * sizeof(Capsule))
+        cells.home = <int32_t*>self.buffer("home", 3 * count * sizeof(int32_t))
+        cells.first_visit = <int32_t*>self.buffer("first_visit", (count + 1) * sizeof(int32_t))
+        cells.bucket_start = <int32_t*>self.buffer("bucket_start", (buckets + 1) * sizeof(int32_t))
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
+                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+                    for k in range(3):
+                        cells.capsules[i].center[k] = into_box(lattice, k, self.center[i, k], &cells.home[3 * i + k])
+                        cells.capsules[i].axis[k] = self.axis[i, k]
+                    cells.capsules[i].half_length = 0.5 * self.length[i]
+                    cells.capsules[i].radius = self.radius[i] + 1e-6 * self.length[i]
+                    total = bags[share].count
+                    visit_cells(cells, &cells.capsules[i], &bags[share])
+                    cells.first_visit[i + 1] = <int32_t>(bags[share].count - total)
+            total = total_in(bags, shares)
+            if total >= 2**31 - 2 * LANES:
+                raise RunError("too many filaments for one process; use more MPI ranks")
+            cells.visits = <Visit*>self.buffer("visits", total * sizeof(Visit))
+            for share in prange(shares, nogil=True, num_threads=threads):
+                pour(bags, share, cells.visits, sizeof(Visit))
+        finally:
+            free_bags(bags, shares)
+        cells.entry_stride = ((total + LANES) | 1023) + 81  # keeps the eight arrays in different cache sets
+        cells.entry_segment = <int32_t*>self.buffer("entry_segment", total * sizeof(int32_t))
+        cells.entry_image = <int32_t*>self.buffer("entry_image", total * sizeof(int32_t))
+        cells.entry_values = <float*>self.buffer("entry_values", cells.entry_stride * sizeof(Capsule))
+        with nogil:
+            for i in range(count):
+                cells.first_visit[i + 1] += cells.first_visit[i]
+            crowding = sort_visits(cells, count)
+            for share in prange(shares, num_threads=threads):
+                copy_capsules(cells, share_start(total, share, shares), share_start(total, share + 1, shares))
+        return crowding
+
+    def pairs(self, int threads=1, Py_ssize_t leading=-1):
+        """Rows (a, b, image) with a <= b, sorted: all capsules that touch, and a few that miss by a hair.
+
+        Segment b, moved by image x period, is the one near a. With `leading`, only rows with a < leading.
+        """
+        cdef Py_ssize_t count = self.count if leading < 0 else min(leading, self.count)
+        cdef int share, shares = share_count(threads)
+        cdef int32_t[:, ::1] rows
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
+                find_pairs(
+                    &self.cells, share_start(count, share, shares), share_start(count, share + 1, shares), &bags[share]
+                )
+            rows = result = np.empty((total_in(bags, shares) + 1, 5), np.int32)
+            for share in prange(shares, nogil=True, num_threads=threads):
+                pour(bags, share, &rows[0, 0], sizeof(Pair))
+        finally:
+            free_bags(bags, shares)
+        return result[:len(result) - 1]
+
+    def around(self, point, double reach):
+        """The segment images whose axis is within reach of a point, and the offsets from the point to their centres."""
+        cdef int count, capacity = 64
+        cdef Nearby[::1] found
+        while True:
+            found = result = np.empty(capacity, NEARBY)
+            count = self.near(vec(point[0], point[1], point[2]), reach, &found[0], capacity)
+            if count <= capacity:
+                return result["segment"][:count], result.view("f8").reshape(-1, 4)[:count, 1:]
+            capacity = count
+
+    cdef int near(self, Vec3 point, double reach, Nearby* found, int capacity) noexcept nogil:
+        """List the segment images whose axis is within reach. A count above `capacity` is a capacity that will do."""
+        cdef const Cells* cells = &self.cells
+        cdef const Lattice* lattice = &cells.lattice
+        cdef double[3] exact, inside, offset
+        cdef float[3] shifted
+        cdef int64_t[3] first, last
+        cdef int32_t[3] home
+        cdef int32_t[65] entries
+        cdef int64_t i, j, m, bucket_i, bucket_j, bucket
+        cdef int32_t image_i, image_j, image
+        cdef Py_ssize_t start, end
+        cdef int k, hit, count = 0
+        cdef double beyond = max(0.0, reach - self.least_radius), half
+        cdef Nearby new
+        cdef Vec3 gap, axis
+        if not self.count:
+            return 0
+        store(exact, point)
+        for k in range(3):
+            inside[k] = into_box(lattice, k, exact[k], &home[k])
+            if not fabs(inside[k]) < 1e12:
+                return 0
+            first[k] = whole_part((inside[k] - beyond) * lattice.inverse_cell[k])
+            last[k] = whole_part((inside[k] + beyond) * lattice.inverse_cell[k])
+        if self.space.planar:
+            first[2] = last[2] = 0
+        for i in range(first[0], last[0] + 1):
+            image_i = 0
+            bucket_i = wrapped(lattice, 0, i, &image_i)
+            for j in range(first[1], last[1] + 1):
+                image_j = image_i
+                bucket_j = bucket_i + wrapped(lattice, 1, j, &image_j)
+                for m in range(first[2], last[2] + 1):
+                    image = image_j
+                    bucket = (bucket_j + wrapped(lattice, 2, m, &image)) & lattice.bucket_mask
+                    end = cells.bucket_start[bucket + 1]
+                    for start in range(cells.bucket_start[bucket], end, 64):
+                        for k in range(3):
+                            shifted[k] = inside[k] - image_digit(image, k) * lattice.period[k]
+                        entries_near(cells, start, min(start + 64, end), shifted, 1.001 * reach + cells.slack, entries)
+                        for hit in range(64):
+                            if entries[hit] < 0:
+                                break
+                            new.segment = cells.entry_segment[entries[hit]]
+                            new.image = image - cells.entry_image[entries[hit]]
+                            for k in range(3):
+                                offset[k] = self.center[new.segment, k] - exact[k] + lattice.period[k] * (
+                                    image_digit(new.image, k) + home[k] - cells.home[3 * new.segment + k]
+                                )
+                            new.offset, axis = load(offset), load(&self.axis[new.segment, 0])
+                            half = 0.5 * self.length[new.segment]
+                            gap = along(new.offset, axis, clamp(-dot(new.offset, axis), -half, half))
+                            if dot(gap, gap) <= reach * reach:
+                                count = insert_nearby(found, count, capacity, &new)
+        return count
