@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import os
 import re
+import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
@@ -14,20 +15,8 @@ import click
 
 from cyto_tools import __version__
 from cyto_tools.errors import CytoError, InputError
-from cyto_tools.output import PathLike, check_output, is_stream, output_file
-
-__all__ = [
-    "Command",
-    "Group",
-    "check_output",
-    "force_option",
-    "output_file",
-    "quiet_option",
-    "select_frames",
-    "set_option",
-    "text_output",
-    "version_option",
-]
+from cyto_tools.output import PathLike, is_stream, output_file
+from cyto_tools.output import check_output as check_output
 
 log = logging.getLogger("cyto_tools")
 
@@ -62,6 +51,10 @@ class Command(click.Command):
         finally:
             log.removeHandler(handler)
             log.setLevel(level)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta.setdefault("arguments", list(args))
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -148,3 +141,17 @@ def select_frames(text: str | None, count: int) -> range:
     if not chosen:
         raise InputError(f"--frames {text}: picks no frame; there are {count}, numbered from 0")
     return chosen
+
+
+def command_line() -> str:
+    """The running command as the user could type it again, with the release that ran it, for a file's history."""
+    context = click.get_current_context()
+    line = shlex.join([context.command.name or "", *context.meta["arguments"]])
+    return f"{line.encode(errors='replace').decode()}  # {__version__}".replace("\n", " ")
+
+
+def settings_from(assignments: Iterable[str], **shortcuts: Any) -> dict[str, Any]:
+    """The keys of --set, and those that have an option of their own."""
+    from cyto_tools.scenario.keys import parse_settings
+
+    return parse_settings(assignments) | {key: value for key, value in shortcuts.items() if value is not None}

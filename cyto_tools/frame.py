@@ -75,6 +75,14 @@ class MemoryTable:
 
 
 @dataclass(frozen=True)
+class Constant:
+    """Input that all frames of a run share, and that its file stores once."""
+
+    variable: Variable
+    data: Array
+
+
+@dataclass(frozen=True)
 class Frame:
     """A whole state: stepping on from it gives, bit for bit, the run that was never stopped."""
 
@@ -82,6 +90,7 @@ class Frame:
     time: float
     values: Mapping[str, Array]
     tables: Mapping[str, ReadableTable] = field(default_factory=dict)
+    constants: Mapping[str, Constant] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

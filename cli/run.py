@@ -1,0 +1,143 @@
+"""cyto-run: advance a run file's state in time."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import shlex
+from typing import TYPE_CHECKING, Any
+
+import click
+from cyto_tools.cli.common import (
+    Command,
+    as_failure,
+    check_output,
+    command_line,
+    force_option,
+    log,
+    quiet_option,
+    set_option,
+    settings_from,
+    version_option,
+)
+
+from cyto_tools.errors import InputError
+from cyto_tools.output import is_stream
+from cyto_tools.stopping import StopRequest, parse_duration
+
+if TYPE_CHECKING:
+    from cyto_tools.parallel.team import Team
+    from cyto_tools.run import Outcome
+
+CAN_BE_RESUMED = 75
+
+
+@click.command("cyto-run", cls=Command)
+@click.argument("file", type=click.Path())
+@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Where to write; otherwise standard output.")
+@click.option("--resume", is_flag=True, help="Go on in FILE itself. With --force, even if FILE is truncated.")
+@click.option("--until", type=float, metavar="SECONDS", help="End at this simulated time, in place of time.end.")
+@click.option("--steps", type=int, metavar="N", help="End after this many steps since time zero.")
+@click.option("--save-every", type=float, metavar="SECONDS", help="Simulated time between frames.")
+@set_option
+@click.option("--seed", type=int, metavar="N", help="Seed of the noise from here on.")
+@click.option("--frame", type=int, metavar="INDEX", help="Which frame of FILE to start from; the default is -1.")
+@click.option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="The most threads per process; the default is its share of the CPUs.",
+)
+@click.option("--walltime", metavar="DURATION", help="Stop with status 75 by then: 90, 30m, 12h or D-HH:MM:SS.")
+@click.option(
+    "--checkpoint-every",
+    default="10m",
+    show_default=True,
+    metavar="DURATION",
+    help="The most wall time that a kill can cost, however rare the frames.",
+)
+@click.option("--petsc", metavar="OPTIONS", help="Solve with PETSc's TAO and these options, as '-tao_monitor'.")
+@force_option
+@quiet_option
+@version_option
+def main(walltime: str | None, **options: Any) -> None:
+    """Simulate from a state in FILE into a new run file, or resume FILE in place. `-` is standard input.
+
+    A new run from any frame but the first has its clock at zero and fresh noise. SIGTERM, SIGINT and SIGUSR1 save the
+    state and exit with status 75; --resume then gives, bit for bit, the run that was never stopped.
+
+    \b
+    Examples:
+      cyto-run start.nc -o run.nc --until 2 --save-every 0.05
+      cyto-run run.nc --resume --until 10
+      mpiexec -n 4 cyto-run start.nc -o run.nc
+    """
+    stop = StopRequest(math.inf if walltime is None else parse_duration(walltime, "--walltime"))
+    # Listening starts before the slow imports, so that an early signal stops the run and does not kill it.
+    with stop.listening():
+        try:
+            from cyto_tools.parallel.launch import abort_team, join_team
+        except ModuleNotFoundError:
+            from cyto_tools.parallel.team import Solo
+
+            team: Team = Solo()
+        else:
+            team = join_team(options["petsc"])
+        if team.rank:
+            log.setLevel(logging.ERROR)
+        try:
+            with stop.listening():  # MPI and PETSc may have put in handlers of their own.
+                outcome = _run(team, stop, **options)
+        except Exception as error:
+            if team.size > 1:
+                abort_team(team, as_failure(error) if isinstance(error, MemoryError | OSError) else error)
+            raise
+    if outcome.stopped_by:
+        path = options["file"] if options["resume"] else options["output"]
+        remedy = f"cyto-run {'FILE' if is_stream(path) else shlex.quote(path)} --resume"
+        place = f"step {outcome.step} (time {outcome.time:g} s)"
+        log.info("stopped by %s at %s; `%s` goes on", outcome.stopped_by, place, remedy)
+        click.get_current_context().exit(CAN_BE_RESUMED)
+
+
+def _run(
+    team: Team,
+    stop: StopRequest,
+    file: str,
+    output: str | None,
+    resume: bool,
+    until: float | None,
+    steps: int | None,
+    save_every: float | None,
+    assignments: tuple[str, ...],
+    seed: int | None,
+    frame: int | None,
+    threads: int | None,
+    checkpoint_every: str,
+    petsc: str | None,
+    force: bool,
+) -> Outcome:
+    from cyto_tools import jobs
+    from cyto_tools.machine import default_threads
+    from cyto_tools.models import Resources
+    from cyto_tools.recorder import on_leader
+    from cyto_tools.run import Conditions
+    from cyto_tools.runfile import open_run
+    from cyto_tools.sources import start_anew
+
+    end = jobs.End(until, steps)
+    settings = settings_from(assignments, **{"seed": seed, "time.save_every": save_every})
+    resources = Resources(threads or default_threads(team), team, petsc)
+    conditions = Conditions(resources, stop, parse_duration(checkpoint_every, "--checkpoint-every"))
+    if resume:
+        if output is not None or frame is not None or is_stream(file):
+            raise InputError("--resume goes on in a named file from its latest state, so it takes no -o or --frame")
+        return jobs.resume(file, settings, force, command_line(), end, conditions)
+    if team.size > 1 and (is_stream(file) or is_stream(output)):
+        raise InputError("under MPI, give FILE and -o as files that every rank can reach, not as pipes")
+    if not is_stream(output) and output and os.path.realpath(output) == os.path.realpath(file):
+        raise InputError(f"{output}: is also the input; --resume goes on in place")
+    on_leader(team, lambda: check_output(output, force))
+    setup = start_anew(open_run(file), -1 if frame is None else frame, settings)
+    return jobs.run_new(setup, setup.make_frame(setup.scenario), output, force, command_line(), end, conditions)

@@ -1,0 +1,142 @@
+"""The one loop for all models: steps, frames, changes, checkpoints and early stops."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import TypeVar
+
+from cyto_tools import models
+from cyto_tools.errors import RunError
+from cyto_tools.frame import Frame, Layout
+from cyto_tools.models import Resources, Simulation
+from cyto_tools.progress import Progress
+from cyto_tools.recorder import Recorder
+from cyto_tools.runfile.reader import open_frames
+from cyto_tools.runfile.records import Record
+from cyto_tools.runfile.writer import RunWriter
+from cyto_tools.scenario.base import Scenario
+from cyto_tools.scenario.schedule import Schedule
+from cyto_tools.stopping import StopRequest
+
+T = TypeVar("T")
+
+BATCH_SECONDS = 0.1
+"""How long the model steps on its own before the loop looks for signals again."""
+CHECKPOINT_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a run is carried out, as opposed to what it simulates."""
+
+    resources: Resources = field(default_factory=Resources)
+    stop: StopRequest = field(default_factory=StopRequest)
+    checkpoint_seconds: float = CHECKPOINT_SECONDS
+    open_simulation: Callable[[Scenario, Frame, Resources], Simulation] = models.open_simulation
+
+
+@dataclass(frozen=True)
+class Outcome:
+    step: int
+    time: float
+    stopped_by: str | None = None
+    """None if the run reached its end."""
+
+
+class RunLoop:
+    """Every rank of a team runs this in step with the others."""
+
+    def __init__(self, schedule: Schedule, frame: Frame, is_regular: bool, conditions: Conditions) -> None:
+        """A regular frame closes an interval of averages; any other state lies within one."""
+        self._schedule, self._conditions = schedule, conditions
+        self._team = conditions.resources.team
+        self._layout = models.layout(schedule.scenario_at(frame.step))
+        self._open(frame)
+        if is_regular:
+            self._simulation.restart_averages()
+        self._batch = 1
+        self._saved_at = monotonic()
+        self._saving_seconds = 0.0
+
+    def run(self, recorder: Recorder, final_step: int) -> Outcome:
+        step = self._simulation.step
+        self._progress = Progress(step, final_step, visible=self._team.rank == 0)
+        try:
+            stopped_by = self._step_until(recorder, final_step)
+            step = self._simulation.step
+            if step > recorder.call(lambda writer: writer.last_step):
+                self._save(recorder.append, provisional=True)
+            recorder.call(RunWriter.finish)
+        finally:
+            self._progress.close()
+        if not stopped_by:
+            self._progress.conclude(step, self._schedule.time_at(step))
+        return Outcome(step, self._schedule.time_at(step), stopped_by)
+
+    def _step_until(self, recorder: Recorder, final_step: int) -> str | None:
+        schedule, step = self._schedule, self._simulation.step
+        while step < final_step:
+            next_frame, next_change = schedule.next_frame(step), schedule.next_change(step)
+            steps = min(self._batch, next_frame - step, next_change - step, final_step - step)
+            seconds_per_step = self._advance(steps) / steps
+            step += steps
+            if step == next_frame:
+                self._save(recorder.append)
+                self._simulation.restart_averages()
+            recorder.publish_if_due()
+            self._progress.update(step, schedule.time_at(step))
+            if step == final_step:
+                break
+            stopped_by, checkpoint_is_due = self._confer(seconds_per_step)
+            if stopped_by:
+                return stopped_by
+            if step == next_change or checkpoint_is_due:
+                path = self._save(recorder.checkpoint)
+                if step == next_change:
+                    del self._simulation
+                    self._open(open_frames(path)[-1])
+        return None
+
+    def _open(self, frame: Frame) -> None:
+        scenario = self._schedule.scenario_at(frame.step)
+        try:
+            self._simulation = self._conditions.open_simulation(scenario, frame, self._conditions.resources)
+        except RunError as error:
+            raise self._at_step(frame.step, error) from None
+
+    def _advance(self, steps: int) -> float:
+        began = monotonic()
+        try:
+            self._simulation.advance(steps)
+        except RunError as error:
+            raise self._at_step(self._simulation.step + 1, error) from None
+        return max(monotonic() - began, 1e-9)
+
+    def _confer(self, seconds_per_step: float) -> tuple[str | None, bool]:
+        """Agree on the next batch, and on whether to stop or to checkpoint before it."""
+        batch = max(1, min(4 * self._batch, int(BATCH_SECONDS / seconds_per_step)))
+        reason = self._conditions.stop.reason(2 * (batch * seconds_per_step + self._saving_seconds))
+        is_due = monotonic() - self._saved_at > self._conditions.checkpoint_seconds
+        votes = self._team.gather_all((reason, batch, is_due))
+        _, self._batch, is_due = votes[0]
+        return next((vote[0] for vote in votes if vote[0]), None), is_due
+
+    def _record(self, provisional: bool) -> Record:
+        step, state = self._simulation.step, self._simulation.state()
+        self._progress.values = state.values
+        return Record(step, self._schedule.time_at(step), state.values, state.tables, provisional)
+
+    def _save(self, write: Callable[[Record, Layout], T], provisional: bool = False) -> T:
+        began = monotonic()
+        try:
+            result = write(self._record(provisional), self._layout)
+        except RunError as error:
+            raise self._at_step(self._simulation.step, error) from None
+        self._saved_at = monotonic()
+        self._saving_seconds = self._saved_at - began
+        return result
+
+    def _at_step(self, step: int, error: RunError) -> RunError:
+        return RunError(f"step {step} (time {self._schedule.time_at(step):g} s): {error}")
