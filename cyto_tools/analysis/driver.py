@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,9 @@ from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source, open_source
 from cyto_tools.frame import Columns, join_rows
 from cyto_tools.scenario.base import Section
+from cyto_tools.text import suggestion
 
 DTYPES: dict[type, Any] = {float: np.float64, int: np.int64, str: object}
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
 
 
 def checked_options(name: str, given: Mapping[str, Any]) -> Section:
@@ -37,16 +34,13 @@ def checked_options(name: str, given: Mapping[str, Any]) -> Section:
         raise InputError(f"{name}: {cause}")
     option = str(first["loc"][0])
     if first["type"] == "extra_forbidden":
-        nearest = get_close_matches(option, declared.model_fields, n=1)
-        raise InputError(f"{name} has no option {option}" + (f"; did you mean {nearest[0]}?" if nearest else ""))
+        raise InputError(f"{name} has no option {option}{suggestion(option, declared.model_fields)}")
     if first["type"] == "missing":
         cause = "a value is missing"
-    raise InputError(f"{name}: {flag(option)}: {cause[0].lower()}{cause[1:]}")
+    raise InputError(f"{name}: --{option.replace('_', '-')}: {cause[0].lower()}{cause[1:]}")
 
 
-def select_frames(selection: int | slice | range | None, count: int) -> range:
-    if isinstance(selection, range):
-        return selection
+def select_frames(selection: int | slice | None, count: int) -> range:
     if selection is None or isinstance(selection, slice):
         return range(count)[selection or slice(None)]
     if not -count <= selection < count:
@@ -54,10 +48,21 @@ def select_frames(selection: int | slice | range | None, count: int) -> range:
     return range(selection % count, selection % count + 1)
 
 
+@contextmanager
+def naming_errors(file: str) -> Iterator[None]:
+    """Measures do not know which file they read, so its name is put to their complaints here."""
+    try:
+        yield
+    except InputError as error:
+        raise error if str(error).startswith(file) else InputError(f"{file}: {error}") from None
+
+
 def start_measure(name: str, source: Source, frames: range, options: Section) -> Measure:
     kind, model = measure_class(name), source.scenario.model
     if model not in kind.models:
         raise InputError(f"{name} measures {' and '.join(kind.models)} runs, and this is a {model} run")
+    if kind.least_frames > 1 and len(frames) > 1 and source.times[frames[0]] == source.times[frames[1]]:
+        frames = frames[1:]  # aLENS saves time zero twice
     if len(frames) < kind.least_frames:
         raise InputError(f"{name} needs {kind.least_frames} or more frames, and was given {len(frames)}")
     if kind.least_frames > 1 and frames.step < 0:
@@ -73,16 +78,17 @@ def _in_millimetres(column: Column) -> Column:
     return replace(column, units=re.sub(r"\bum\b", "mm", column.units))
 
 
-def batches(measure: Measure, progress: bool = False) -> Iterator[Columns]:
+def batches(measure: Measure, file: str, progress: bool = False) -> Iterator[Columns]:
     """Run a started measure, yielding its rows as equally long arrays in the order of its columns."""
     frames: Iterable[int] = measure.frames
     if progress:
         from tqdm import tqdm
 
         frames = tqdm(frames, unit="frame", delay=2, leave=False)
-    for index in frames:
-        yield from (_as_columns(measure.columns, rows) for rows in measure.frame(index))
-    yield from (_as_columns(measure.columns, rows) for rows in measure.finish())
+    with naming_errors(file):
+        for index in frames:
+            yield from (_as_columns(measure.columns, rows) for rows in measure.frame(index))
+        yield from (_as_columns(measure.columns, rows) for rows in measure.finish())
 
 
 def _as_columns(columns: Mapping[str, Column], rows: Rows) -> Columns:
@@ -102,6 +108,7 @@ def analyze(
     `measure` and `options` are those of cyto-analyze, with `_` for `-` in options. `frames` counts as Python does.
     """
     checked = checked_options(measure, options)
-    opened = open_source(source) if isinstance(source, str | os.PathLike) else source
-    started = start_measure(measure, opened, select_frames(frames, len(opened)), checked)
-    return whole_table(started.columns, batches(started))
+    opened, file = (open_source(source), os.fspath(source)) if isinstance(source, str | os.PathLike) else (source, "")
+    with naming_errors(file):
+        started = start_measure(measure, opened, select_frames(frames, len(opened)), checked)
+    return whole_table(started.columns, batches(started, file))

@@ -39,16 +39,24 @@ def vector_rows(prefix: str, vectors: Any) -> dict[str, Any]:
     return {f"{prefix}{axis}": vectors[..., k] for k, axis in enumerate("xyz")}
 
 
+def refuse_unless(options: Section, applies: bool, where: str, *names: str) -> None:
+    """For the validators of options: one that would do nothing is a mistake."""
+    for name in names:
+        if not applies and name in options.model_fields_set:
+            raise ValueError(f"--{name.replace('_', '-')} applies only with {where}")
+
+
 class Measure:
     """Turns frames into one table. A subclass's docstring is its `--help`, and its `Options` become flags."""
 
-    class Options(Section):
-        """Declared like scenario keys: bool, int, float, str, a Literal, a tuple of numbers, or one of them or None."""
+    Options: ClassVar[type[Section]] = Section
+    """Declared like scenario keys: bool, int, float, str, a Literal, a tuple of numbers, or one of them or None."""
 
     options: Any
     models: ClassVar[tuple[str, ...]] = ("rods", "fibers")
     least_frames: ClassVar[int] = 1
     """The driver refuses a selection of fewer frames."""
+    can_plot: ClassVar[bool] = True
 
     axes: tuple[str, ...] = ()
     """For results on a grid, the columns that span it, slowest first. Each batch of rows holds whole steps of the

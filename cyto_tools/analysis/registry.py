@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 
 class Entry(NamedTuple):
     location: str
-    """`module:Class`, under cyto_tools.analysis."""
+    """`module:Class`, under cyto_tools.analysis unless the module is named in full."""
     summary: str
 
 
@@ -53,8 +52,8 @@ MEASURES = {name: Entry(*entry) for name, entry in (FILAMENT_MEASURES | WORM_MEA
 
 def measure_class(name: str) -> type[Measure]:
     if name not in MEASURES:
-        nearest = get_close_matches(name, MEASURES, n=1)
-        hint = f"did you mean {nearest[0]}?" if nearest else f"there are {', '.join(MEASURES)}"
-        raise InputError(f"no measure is called {name!r}; {hint}")
+        from cyto_tools.text import suggestion
+
+        raise InputError(f"no measure is called {name!r}{suggestion(name, MEASURES)}")
     module, attribute = MEASURES[name].location.split(":")
-    return getattr(import_module(f"cyto_tools.analysis.{module}"), attribute)
+    return getattr(import_module(module if module.startswith("cyto_tools.") else f"{__package__}.{module}"), attribute)

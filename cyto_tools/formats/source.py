@@ -32,6 +32,7 @@ class Source(Protocol):
 class RunFileSource:
     def __init__(self, run: RunFile) -> None:
         self.run = run
+        self.attributes = run.attributes
 
     @property
     def scenario(self) -> Scenario:

@@ -1,0 +1,165 @@
+"""Finding asters, by the two methods of Appendix 5 of Yan et al."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from cyto_tools.analysis.crosslinks import bridges, distinct_pairs
+from cyto_tools.analysis.neighbours import search_tree
+from cyto_tools.analysis.polylines import dot, ends, expand, join_chains, ratio, segments, sums
+from cyto_tools.analysis.region import Region
+from cyto_tools.frame import PIECE_ROWS, Array
+from cyto_tools.snapshot import Filaments, Snapshot
+
+if TYPE_CHECKING:
+    from cyto_tools.scenario.base import Scenario
+
+DISTANCE = 0.1
+MIN_SIZE = 5
+
+
+class Clusters(NamedTuple):
+    """Asters, the largest first."""
+
+    label: Array
+    """Per filament, its aster or -1."""
+    size: Array
+    center: Array
+    spread: Array
+    """Root mean square distance of the ends from the centre."""
+    spans_box: Array
+    """Whether it meets its own periodic image, which leaves its centre without meaning."""
+
+
+def aster_labels(snapshot: Snapshot, scenario: Scenario, method: str = "dbscan") -> Array:
+    """Per row of the snapshot's filaments, its aster or -1, with the paper's settings. Aster 0 is the largest."""
+    region = Region.of(scenario)
+    joined, new_row = join_chains(snapshot, region.period)
+    return find_clusters(joined, region, method).label[new_row]
+
+
+def find_clusters(
+    snapshot: Snapshot,
+    region: Region,
+    method: str,
+    end: str = "minus",
+    distance: float = DISTANCE,
+    min_size: int = MIN_SIZE,
+) -> Clusters:
+    tips = ends(snapshot.filaments, end)
+    if method == "dbscan":
+        pairs = search_tree(region, tips).query_pairs(distance, output_type="ndarray")
+        label = _dbscan(pairs, len(tips), min_size)
+    else:
+        pairs, heads = bridges(snapshot)
+        label = _components(distinct_pairs(pairs, len(tips)), len(tips), min_size)
+    label = _largest_first(label)
+    member, count = label >= 0, int(label.max(initial=-1)) + 1
+    spans_box = np.zeros(count, bool)
+    if count and region.period.any():
+        inside = member[pairs[:, 0]] & (label[pairs[:, 0]] == label[pairs[:, 1]])
+        pairs = pairs[inside]
+        if method == "dbscan":
+            shifts = _by_chunks(lambda part: region.images(tips[part[:, 0]] - tips[part[:, 1]]), pairs)
+        else:
+            shifts = _bridge_images(snapshot.filaments, region, pairs, heads[inside])
+        images = _connected_images(label, pairs, shifts)
+        spans_box[label[pairs[(images[pairs[:, 1]] - images[pairs[:, 0]] != shifts).any(axis=1), 0]]] = True
+        tips = tips + images * region.period
+    size = np.bincount(label[member], minlength=count)
+    center = sums(label[member], tips[member], count) / size[:, None]
+    offset = tips[member] - center[label[member]]
+    spread = np.sqrt(sums(label[member], dot(offset, offset), count) / size)
+    return Clusters(label, size, region.wrap(center), spread, spans_box)
+
+
+def _dbscan(pairs: Array, count: int, min_size: int) -> Array:
+    """scikit-learn knows no periodic box, so it gets the neighbours ready-made, all at one nominal distance."""
+    if not count:
+        return np.empty(0, int)
+    from sklearn.cluster import dbscan
+
+    itself = np.arange(count)
+    rows = np.concatenate([pairs[:, 0], pairs[:, 1], itself], dtype=np.int32)
+    columns = np.concatenate([pairs[:, 1], pairs[:, 0], itself], dtype=np.int32)
+    near = csr_array((np.full(len(rows), 0.5, np.float32), (rows, columns)), shape=(count, count))
+    return dbscan(near, eps=1, min_samples=min_size, metric="precomputed")[1]
+
+
+def _components(pairs: Array, count: int, min_size: int) -> Array:
+    import networkx
+
+    graph = networkx.Graph()
+    graph.add_edges_from(zip(pairs[:, 0].tolist(), pairs[:, 1].tolist(), strict=True))
+    components = list(networkx.connected_components(graph))
+    label = np.arange(count) + len(components)
+    members = np.fromiter(chain.from_iterable(components), np.int64)
+    label[members] = np.repeat(np.arange(len(components)), np.fromiter(map(len, components), np.int64))
+    return np.where(np.bincount(label)[label] >= min_size, label, -1)
+
+
+def _largest_first(label: Array) -> Array:
+    """Renumber from 0 by falling size, and then by the first filament."""
+    member = label >= 0
+    _, first, dense, size = np.unique(label[member], return_index=True, return_inverse=True, return_counts=True)
+    renumbered = np.full(len(label), -1)
+    renumbered[member] = np.argsort(np.lexsort((first, -size)))[dense]
+    return renumbered
+
+
+def _by_chunks(images: Callable[..., Array], *arrays: Array) -> Array:
+    result = np.empty((len(arrays[0]), 3), np.int32)
+    for first in range(0, len(result), PIECE_ROWS):
+        part = slice(first, first + PIECE_ROWS)
+        result[part] = images(*(array[part] for array in arrays))
+    return result
+
+
+def _bridge_images(filaments: Filaments, region: Region, pairs: Array, heads: Array) -> Array:
+    """Per motor, by how many periods its second filament must move to lie where the motor holds it to the first.
+
+    The nearest image of the ends would not do: in a narrow box, or on long fibers, it is often another one.
+    """
+    pieces = segments(filaments).cut(0.98 * region.shortest_period)
+    counts = np.bincount(pieces.filament, minlength=len(filaments.id))
+    first_piece = np.cumsum(counts) - counts
+
+    def image_under(filament: Array, position: Array) -> Array:
+        head, place = expand(counts[filament])
+        tried = pieces.take(first_piece[filament][head] + place)
+        offset = position[head] - tried.middle
+        images = region.images(offset)
+        if len(head) == len(filament):
+            return images
+        offset -= images * region.period
+        along = np.clip(ratio(dot(offset, tried.vector), dot(tried.vector, tried.vector), 0.0), -0.5, 0.5)
+        miss = offset - along[:, None] * tried.vector
+        return images[np.lexsort((dot(miss, miss), head))[place == 0]]
+
+    return _by_chunks(image_under, pairs[:, 1], heads[:, 1]) - _by_chunks(image_under, pairs[:, 0], heads[:, 0])
+
+
+def _connected_images(label: Array, pairs: Array, shifts: Array) -> Array:
+    """Per filament, the periodic image that puts its cluster in one piece, found along a spanning tree."""
+    root = len(label)
+    clusters, first = np.unique(label, return_index=True)
+    first = first[clusters >= 0]
+    rows, columns = np.append(pairs[:, 0], np.full(len(first), root)), np.append(pairs[:, 1], first)
+    graph = csr_array((np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))), shape=(root + 1,) * 2)
+    parent = breadth_first_order(graph, root, directed=False)[1]
+    parent[parent < 0] = root
+
+    images = np.zeros((root + 1, 3), np.int32)
+    forward, backward = parent[pairs[:, 1]] == pairs[:, 0], parent[pairs[:, 0]] == pairs[:, 1]
+    images[pairs[forward, 1]] = shifts[forward]
+    images[pairs[backward, 0]] = -shifts[backward]
+    while (parent != root).any():  # each pass doubles the length of path summed
+        images += images[parent]
+        parent = parent[parent]
+    return images[:root]

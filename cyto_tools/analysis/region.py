@@ -1,0 +1,197 @@
+"""The region that a run fills, which is its box cut by its walls: volumes and what an ideal gas would do there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cyto_tools.analysis.polylines import norm, ratio, unit
+from cyto_tools.errors import InputError
+from cyto_tools.frame import Array
+from cyto_tools.pyx.space import Space
+from cyto_tools.scenario.space import Box, Wall
+
+if TYPE_CHECKING:
+    from cyto_tools.scenario.base import Scenario
+
+MOST_CELLS = 1 << 19
+"""How finely the walls are resolved when volumes are integrated."""
+
+
+class Cells(NamedTuple):
+    """Equal boxes that tile part of the region."""
+
+    center: Array
+    size: Array
+    volume: Array
+    """Per cell, how much of it lies in the region."""
+
+
+def _wall_bounds(wall: Wall) -> tuple[Array, Array]:
+    """Corners of the smallest box around what a wall allows; infinite where it sets no bound."""
+    center, axis, far = np.array(wall.center), unit(np.array(wall.axis, float)), np.full(3, np.inf)
+    if wall.shape == "plane":
+        inward = axis if wall.side == "inside" else -axis
+        return np.where(inward == 1, center, -far), np.where(inward == -1, center, far)
+    if wall.side == "outside":
+        return -far, far
+    if wall.shape in ("box", "ellipsoid"):
+        reach = 0.5 * np.array(wall.size)
+    elif wall.shape == "sphere":
+        reach = np.full(3, wall.radius)
+    else:
+        along = np.array([0.5 * wall.length * abs(part) if part else 0.0 for part in axis])
+        reach = along + wall.radius * (np.sqrt(1 - axis**2) if wall.shape == "cylinder" else 1)
+    return center - reach, center + reach
+
+
+class Region:
+    """Along an open axis it ends at the walls, or else at the box. In a planar run, volumes are areas."""
+
+    def __init__(self, box: Box, walls: Iterable[Wall] = ()) -> None:
+        self.walls = tuple(walls)
+        self.dimensions = 2 if box.planar else 3
+        self.in_space = np.arange(3) < self.dimensions
+        """Per axis, whether things can move along it."""
+        self.origin = np.array(box.low, float)
+        self.period = np.where(np.array(box.periodic) & self.in_space, np.subtract(box.high, box.low), 0.0)
+        self._space = Space(box, self.walls)
+
+        low, high = np.full(3, -np.inf), np.full(3, np.inf)
+        for wall_low, wall_high in map(_wall_bounds, self.walls):
+            low, high = np.maximum(low, wall_low), np.minimum(high, wall_high)
+        self.wraps = (self.period > 0) & (high - low >= self.period)
+        """Per axis, whether the region goes on through the periodic faces."""
+        self.low = np.where(self.wraps | np.isinf(low), box.low, low)
+        self.high = np.where(self.wraps | np.isinf(high), box.high, high)
+        if box.planar:
+            self.low[2] = self.high[2] = 0.5 * (box.low[2] + box.high[2])
+        self.extent = self.high - self.low
+        self.middle = 0.5 * (self.low + self.high)
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Region:
+        box = getattr(scenario, "box", None) or Box(periodic=(False, False, False), planar=True)
+        return cls(box, getattr(scenario, "bounding_walls", getattr(scenario, "walls", {})).values())
+
+    @property
+    def shortest_period(self) -> float:
+        return float(self.period[self.period > 0].min(initial=np.inf))
+
+    @property
+    def volume_units(self) -> str:
+        return f"um^{self.dimensions}"
+
+    def axis(self, name: str | None) -> int:
+        """The axis so named, or else the region's longest, which in a tube is the tube's own."""
+        if name is None:
+            tubes = [wall.axis for wall in self.walls if wall.shape in ("cylinder", "capsule")]
+            return int(np.argmax(np.abs(tubes[0]) if tubes else self.extent))
+        if not self.in_space["xyz".index(name)]:
+            raise InputError("--axis z: the run is planar, so choose x or y")
+        return "xyz".index(name)
+
+    def images(self, separations: Array) -> Array:
+        """How many periods to subtract to make each separation shortest."""
+        return np.round(separations * ratio(1.0, self.period, 0.0))
+
+    def nearest(self, separations: Array) -> Array:
+        return separations - self.period * self.images(separations)
+
+    def wrap(self, points: Array) -> Array:
+        """The periodic images that lie in the region's bounds."""
+        return self.middle + self.nearest(points - self.middle)
+
+    def in_bounds(self, points: Array) -> Array:
+        inside = np.abs(self.nearest(points - self.middle)) <= 0.5 * self.extent * (1 + 1e-9)
+        return inside[:, self.in_space & ~self.wraps].all(axis=1)
+
+    def clearances(self, points: Array) -> Array:
+        """Per wall and point, the distance to the wall; negative beyond it."""
+        points = np.ascontiguousarray(points, float)
+        distances = [self._space.clearances(wall, points)[0] for wall in range(len(self.walls))]
+        return np.reshape(distances, (len(self.walls), len(points)))
+
+    def contains(self, points: Array) -> Array:
+        return self.in_bounds(points) & (self.clearances(points) >= 0).all(axis=0)
+
+    def share_inside(self, points: Array, width: float) -> Array:
+        """How much of a cell that wide around each point is in the region; unbiased for flat walls, even close ones."""
+        beyond = np.clip(0.5 - self.clearances(points) / width, 0, 1).sum(axis=0)
+        return np.maximum(1 - beyond, 0)
+
+    def lattice(self, spacing: float) -> tuple[Array, Array]:
+        """Centres and size of the cells, about that wide, that tile the bounds; z varies fastest."""
+        counts = np.maximum(np.round(self.extent / spacing), 1).astype(int)
+        size = self.extent / counts
+        return self.low + (np.indices(tuple(counts)).reshape(3, -1).T + 0.5) * size, size
+
+    @cached_property
+    def cells(self) -> list[Cells]:
+        """The region in cells, which are halved again and again where a wall cuts them."""
+        extent = self.extent[self.in_space]
+        if (extent <= 0).any():
+            raise InputError("the walls leave no room in the box")
+        if not self.walls:
+            return [Cells(self.middle[None], self.extent, np.array([extent.prod()]))]
+        centers, size = self.lattice(max(extent.min(), extent.max() / 256))
+        corners = np.array(list(product(*[(-0.5, 0.5) if free else (0.0,) for free in self.in_space])))
+        levels = []
+        for _ in range(24):
+            clearance, reach = self.clearances(centers).min(axis=0), 0.5 * float(norm(size))
+            whole = centers[clearance >= reach]
+            levels.append(Cells(whole, size, np.full(len(whole), size[self.in_space].prod())))
+            centers = centers[np.abs(clearance) < reach]
+            if len(centers) * len(corners) > MOST_CELLS:
+                break
+            size = size / 2
+            centers = (centers[:, None] + corners * size).reshape(-1, 3)
+        share = self.share_inside(centers, size[self.in_space].min())
+        levels.append(Cells(centers, size, share * size[self.in_space].prod()))
+        if not any(level.volume.any() for level in levels):
+            raise InputError("the walls leave no room in the box")
+        return levels
+
+    @cached_property
+    def volume(self) -> float:
+        return float(sum(level.volume.sum() for level in self.cells))
+
+    def spacing(self, count: int) -> float:
+        """Typical distance between that many points spread over the region."""
+        return float((self.volume / max(count, 1)) ** (1 / self.dimensions))
+
+    def uniform(self, count: int) -> Array:
+        """About that many points spread uniformly over the region, the same each time."""
+        random = np.random.default_rng(0)
+        centers = np.concatenate([level.center for level in self.cells])
+        sizes = np.concatenate([np.broadcast_to(level.size, level.center.shape) for level in self.cells])
+        edges = np.cumsum(sizes[:, self.in_space].prod(axis=1))
+        drawn = round(count * edges[-1] / self.volume)
+        cell = np.searchsorted(edges, (np.arange(drawn) + 0.5) * edges[-1] / drawn)
+        points = centers[cell] + sizes[cell] * (random.random((drawn, 3)) - 0.5)
+        return random.permutation(points[self.contains(points)])
+
+    def reachable(self, points: Array, separations: Array) -> Array:
+        """Whether a pair could have that separation, as its shortest, with its first member at that point."""
+        return ~self.images(separations).any(axis=1) & self.contains(points + separations)
+
+    def directions(self, count: int) -> Array:
+        """Unit vectors spread evenly over the sphere, or the circle of a planar run."""
+        return spread_directions(count, self.dimensions)
+
+    def ball_volume(self, radius: Array | float) -> Array:
+        return np.pi * np.power(radius, self.dimensions) * (4 / 3 if self.dimensions == 3 else 1)
+
+
+def spread_directions(count: int, dimensions: int) -> Array:
+    place = np.arange(count) + 0.5
+    if dimensions == 2:
+        height, angle = np.zeros(count), 2 * np.pi * place / count
+    else:
+        height, angle = 1 - 2 * place / count, np.pi * (3 - np.sqrt(5)) * place
+    across = np.sqrt(1 - height**2)
+    return np.stack([across * np.cos(angle), across * np.sin(angle), height], axis=1)

@@ -1,0 +1,52 @@
+"""The force read-out of traps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from cyto_tools.analysis import plots
+from cyto_tools.analysis.measure import TIME, Column, Measure, Rows, vector_columns, vector_rows
+from cyto_tools.analysis.polylines import norm
+from cyto_tools.analysis.selection import names_of
+from cyto_tools.errors import InputError
+from cyto_tools.frame import Columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Traps(Measure):
+    """Where each pin, clamp or trap is, and the force that it put on its rod in the frame's last step."""
+
+    models = ("rods",)
+
+    def start(self) -> dict[str, Column]:
+        self.names = tuple(getattr(self.source.scenario, "traps", ()))
+        if not self.names:
+            raise InputError("the run has no traps")
+        return {
+            **TIME,
+            "trap": Column("", "id of the trap", int),
+            "type": Column("", "type of the trap", str),
+            "rod": Column("", "id of the rod", int),
+            **vector_columns("", "um", ""),
+            **vector_columns("force_", "pN", "force"),
+            "force": Column("pN", "size of the force"),
+        }
+
+    def frame(self, index: int) -> Iterator[Rows]:
+        frame = self.source.frame(index)
+        traps = frame.tables["trap"].read()
+        yield {
+            "time": frame.time,
+            "trap": traps["id"],
+            "type": names_of(self.names, traps["type"]),
+            "rod": traps["rod"],
+            **vector_rows("", traps["position"]),
+            **vector_rows("force_", traps["force"]),
+            "force": norm(traps["force"]),
+        }
+
+    def plot(self, figure: Figure, table: Columns) -> None:
+        plots.curves(figure, self.columns, table, "time", {f"force {k}": [f"force_{k}"] for k in "xyz"}, by="trap")
