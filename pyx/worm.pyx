@@ -24,7 +24,7 @@ cdef class Chain:
     """A chain of rods, advanced in place.
 
     `state` is centre (2), velocity (2), distance, muscle work, friction loss, damping loss, angles (n), spins (n).
-    `target` (n - 1) is held as it is, unless a wave or a table rewrites it. Joint i bends by angle[i + 1] - angle[i].
+    `target` (n - 1) is held as it is, unless a wave or a table rewrites it. It is for angle[i] - angle[i + 1].
     Mass, length and drags are of one rod, stiffness and damping of one joint.
     """
 

@@ -144,7 +144,7 @@ cdef inline void euler_step(
         link = &links[i]
         # The paper's muscle force and torque together are a torque of tau / cos^2(theta / 2) on the joint.
         link.leverage = 2 / (1 + link.tx * links[i - 1].tx + link.ty * links[i - 1].ty)
-        stretch = angle[i] - angle[i - 1] - target[i - 1]
+        stretch = angle[i] - angle[i - 1] + target[i - 1]
         add_rod(&tail, body, link, spin[i], per_step)
         add_joint(&tail, link, link.leverage * body.stiffness * stretch, link.leverage * resistance)
     add_rod(&tail, body, &links[0], spin[0], per_step)
@@ -163,7 +163,7 @@ cdef inline void euler_step(
         if i > 0:
             rate = link.rate - link.rate_per_spin * w - (link.rate_per_vx * vx + link.rate_per_vy * vy)
             w += rate
-            work += link.leverage * target[i - 1] * rate
+            work -= link.leverage * target[i - 1] * rate
             damping += link.leverage * rate * rate
         tx, ty = link.tx, link.ty
         swing = body.half_length * w
