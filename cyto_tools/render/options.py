@@ -4,11 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-COLORS = ("polarity", "orientation", "type", "order", "polar-order", "aster", "force")
+STILLS = ("png", "pdf", "svg")
+MOVIES = ("mp4", "gif")
+EXPORTS = ("vtp", "pvd", "xyz")
+FORMATS = (*STILLS, *MOVIES, *EXPORTS)
+COLORS = ("polarity", "orientation", "type", "order", "aster", "force")
 MOTORS = ("bound", "linking", "all", "none")
 PERIODIC = ("cut", "whole", "unwrapped")
 AXES = "xyz"
 DEFAULT_PIXELS = 1200
+VIEWS = {
+    "x": (0, 0),
+    "-x": (180, 0),
+    "y": (90, 0),
+    "-y": (-90, 0),
+    "z": (-90, 90),
+    "-z": (-90, -90),
+    "oblique": (-68, 18),
+}
+"""Azimuth and elevation of a camera that stands on that side."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,7 @@ class Options:
 
     size: tuple[int, int] | None = None
     """Width and height in pixels."""
+    dpi: float | None = None
     view: tuple[float, float] | None = None
     """Azimuth and elevation of the camera, in degrees."""
     roll: float = 0.0
@@ -33,7 +48,7 @@ class Options:
     span: float | None = None
     center: tuple[float, float, float] | None = None
     slab: tuple[Slab, ...] = ()
-    periodic: str = "cut"
+    periodic: str | None = None
     color: str = "polarity"
     colormap: str | None = None
     color_range: tuple[float, float] | None = None
@@ -43,6 +58,7 @@ class Options:
     antialias: int = 2
     box: bool | None = None
     walls: bool = True
+    axes: bool = True
     scale_bar: bool = True
     time: bool = True
     legend: bool = True

@@ -40,7 +40,7 @@ def choose_picture(model: str, name: str | None, movie: bool, options: Options) 
         raise InputError(f"--picture: the {model} model has no picture {name!r}; it has {', '.join(pictures)}")
     picture = pictures[name]
     if movie and picture.whole_run:
-        raise InputError(f"--picture {name} shows a whole run at once, so it cannot be a movie; write a .png")
+        raise InputError(f"--picture {name} shows a whole run at once, so it makes one still, not a series")
     refuse_other_options(options, picture.options, f"the picture {name!r}")
     return picture
 

@@ -6,9 +6,10 @@ import contextlib
 import itertools
 import subprocess
 import tempfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cyto_tools.errors import CytoError
 
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
     from cyto_tools.frame import Array
 
-STILLS = ("png", "pdf", "svg")
 ENCODINGS = {
     # Players want H.264 in 4:2:0, which needs even sides.
     "mp4": [
@@ -28,8 +28,11 @@ ENCODINGS = {
     # A palette for each frame, since a shared one would hold the whole movie in memory.
     "gif": ["-vf", "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1:dither=none", "-loop", "0"],
 }
-MOVIES = tuple(ENCODINGS)
-UNDATED = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+SAVING: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_type": zlib.Z_RLE}},  # the default takes longer than drawing, and saves little
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+}
 
 
 def write_still(figure: Figure, path: Path, kind: str) -> None:
@@ -37,7 +40,7 @@ def write_still(figure: Figure, path: Path, kind: str) -> None:
     from matplotlib import rc_context
 
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cyto", "pdf.fonttype": 42, "savefig.bbox": "standard"}):
-        figure.savefig(path, format=kind, dpi="figure", facecolor=figure.get_facecolor(), metadata=UNDATED[kind])
+        figure.savefig(path, format=kind, dpi="figure", facecolor=figure.get_facecolor(), **SAVING[kind])
 
 
 def write_movie(figures: Iterator[Figure], path: Path, kind: str, fps: float) -> None:

@@ -1,0 +1,98 @@
+"""Where the camera stands, and what it must take in so that it can stay still for a whole movie."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cyto_tools.frame import Array
+from cyto_tools.render.camera import Camera, extent, union, view_basis
+from cyto_tools.render.capsules import Capsules, joined
+from cyto_tools.render.options import VIEWS, Options
+from cyto_tools.render.outlines import box_outline, wall_extent, wall_outlines
+from cyto_tools.render.stage import Stage
+from cyto_tools.scenario.space import Wall
+
+FLAT = 0.34
+"""A scene thinner than this share of its width is seen face on."""
+MARGIN = 0.02
+FACE_ON = ("x", "-y", "z")
+WORLD = np.eye(3)
+
+
+@dataclass(frozen=True)
+class Framing:
+    basis: Array
+    reach: Array
+    """The scene's extent in that basis."""
+    lines: Capsules
+    """The box and the walls."""
+    options: Options
+
+    @property
+    def aspect(self) -> float:
+        width, height, _ = self.reach[1] - self.reach[0]
+        closer = self.options.span is not None or self.options.zoom != 1
+        return float(width / height / (self.options.zoom if closer and width > 2 * height else 1))
+
+    def camera(self, size: tuple[int, int]) -> Camera:
+        options, middle, sides = self.options, self.reach.mean(axis=0), self.reach[1] - self.reach[0]
+        if options.center is not None:
+            middle[:2] = self.basis[:2] @ options.center
+        room = np.array(size) - 2 * min(MARGIN * max(size), 0.1 * min(size))
+        fit = (room / (2 * np.abs(self.reach - middle).max(axis=0)[:2])).min()
+        scale = size[0] / options.span if options.span else fit * options.zoom
+        return Camera(self.basis, middle, float(scale), size, float(sides[2]))
+
+
+def frame_scene(
+    stage: Stage, walls: Sequence[Wall], options: Options, last: Callable[[], Capsules], frames: Iterable[Capsules]
+) -> Framing:
+    """The last frame decides the direction of view. Frames are measured only if the cell does not bound them."""
+    axes = 2 if stage.planar else 3
+    extents = [wall_extent(wall) for wall in walls]
+    confined = any(wall.side == "inside" and wall.shape != "plane" for wall in walls)
+    has_box = bool(stage.period.any() and not confined) if options.box is None else options.box
+    fills_cell = stage.mode == "cut" and stage.period[:axes].all() and not confined
+    cell = box_outline(stage.within_slabs(stage.cell))
+    box = [cell] if has_box else []
+
+    content = union(*(extent(shapes, WORLD) for shapes in [cell if fills_cell else last(), *box]))
+    bounds = _wall_bounds(stage, extents, content)
+    seen = union(content, *(np.clip(reach, *bounds) for reach in extents))
+    basis = view_basis(*(options.view or _default_view(stage, seen, options)), options.roll)
+    lines = joined([*box, wall_outlines(walls, stage, bounds, basis)] if options.walls else box)
+
+    reach = extent(lines, basis)
+    for shapes in [cell] if fills_cell else frames:
+        reach = union(reach, extent(shapes, basis))
+    if not (reach[1, :2] > reach[0, :2]).any():
+        reach = extent(box_outline(stage.cell), basis)
+    # A line, or a plane seen edge on, still needs some height.
+    reach += np.outer([-1, 1], np.full(3, 1e-4 * (reach[1] - reach[0]).max()))
+    return Framing(basis, reach, lines, options)
+
+
+def _wall_bounds(stage: Stage, extents: Sequence[Array], content: Array) -> Array:
+    """How far walls are drawn: through the cell along a periodic axis, and whole along an open one if they end."""
+    ends = [np.where(np.isfinite(reach), reach, [[np.inf], [-np.inf]]) for reach in extents]
+    bounds = union(stage.cell, content, *ends)
+    fixed = (stage.period > 0) & (stage.mode != "unwrapped")
+    fixed[2] |= stage.planar
+    return stage.within_slabs(np.where(fixed, stage.cell, bounds))
+
+
+def _default_view(stage: Stage, seen: Array, options: Options) -> tuple[float, float]:
+    if stage.planar:
+        return VIEWS["z"]
+    if options.slab:
+        slab = min(options.slab, key=lambda slab: slab.high - slab.low)
+        if np.isfinite(slab.high - slab.low):
+            return VIEWS[FACE_ON[slab.axis]]
+        return VIEWS[("" if np.isfinite(slab.high) else "-") + "xyz"[slab.axis]]  # look into the cut
+    sides = seen[1] - seen[0]
+    if np.isfinite(sides).all() and sides.min() < FLAT * sides.max():
+        return VIEWS[FACE_ON[np.flatnonzero(sides <= 1.5 * sides.min())[-1]]]
+    return VIEWS["oblique"]

@@ -1,0 +1,98 @@
+"""Which part of space is shown: the periodic cell, and the slabs through it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from cyto_tools.analysis.polylines import centers, ratio, sums
+from cyto_tools.errors import InputError
+from cyto_tools.frame import Array
+from cyto_tools.render.capsules import Capsules, cut
+from cyto_tools.render.options import AXES, Options
+from cyto_tools.scenario.base import Scenario
+from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.snapshot import Snapshot
+
+FARTHEST = 1e5
+"""In periods from the origin. Only a run that blew up goes farther, and cutting it would fill the memory."""
+
+
+def box_of(scenario: Scenario) -> Box:
+    return scenario.box  # type: ignore[attr-defined]
+
+
+def walls_of(scenario: Scenario) -> list[Wall]:
+    return list(scenario.walls.values())  # type: ignore[attr-defined]
+
+
+class Stage:
+    def __init__(self, box: Box, options: Options, default_mode: str = "cut") -> None:
+        self.planar, self.mode = box.planar, options.periodic or default_mode
+        self.cell = np.array([box.low, box.high])
+        self.period = np.where(box.periodic, self.cell[1] - self.cell[0], 0.0)
+        if box.planar:
+            self.cell[:, 2], self.period[2] = self.cell[:, 2].mean(), 0
+        if options.center is not None:
+            self.cell += np.where(self.period, options.center - self.cell.mean(axis=0), 0)
+        self.slabs = np.array([[-np.inf] * 3, [np.inf] * 3])
+        for slab in options.slab:
+            if np.isfinite(self.slabs[:, slab.axis]).any():
+                raise InputError(f"--slab: {AXES[slab.axis]} is given twice")
+            self.slabs[:, slab.axis] = slab.low, slab.high
+            # A slab may straddle a periodic face.
+            straddles = slab.low < self.cell[0, slab.axis] or slab.high > self.cell[1, slab.axis]
+            if straddles and slab.high - slab.low <= self.period[slab.axis]:
+                self.cell[:, slab.axis] += (slab.low + slab.high) / 2 - self.cell[:, slab.axis].mean()
+
+    def arranged(self, snapshot: Snapshot) -> Snapshot:
+        """With whatever is not to be cut moved to the periodic image in which it is shown."""
+        self._check(snapshot)
+        if not self.period.any():
+            return snapshot
+        bodies = snapshot.bodies
+        if bodies is not None and self.mode != "unwrapped":
+            shift = self._into_cell(bodies.points[bodies.first_point[:-1]])
+            bodies = replace(bodies, points=bodies.points + np.repeat(shift, np.diff(bodies.first_point), axis=0))
+        snapshot = replace(snapshot, bodies=bodies)
+        return snapshot if self.mode == "cut" else self._with_whole_filaments(snapshot)
+
+    def seen(self, shapes: Capsules, uncut: bool = False) -> Capsules:
+        """What is seen of the shapes of an arranged snapshot."""
+        if uncut or self.mode != "cut":
+            return cut(shapes, self.slabs)
+        return cut(shapes, self.slabs, self.cell[0], self.period)
+
+    def within_slabs(self, bounds: Array) -> Array:
+        return np.clip(bounds, self.slabs[0], self.slabs[1])
+
+    def _with_whole_filaments(self, snapshot: Snapshot) -> Snapshot:
+        filaments, motors, center = snapshot.filaments, snapshot.motors, centers(snapshot.filaments)
+        if self.mode == "whole":
+            chain = np.arange(len(center)) if filaments.chain is None else filaments.chain
+            _, chain, counts = np.unique(chain, return_inverse=True, return_counts=True)
+            shift = self._into_cell(sums(chain, center, len(counts)) / counts[:, None])[chain]
+            center += shift
+            points = filaments.points + np.repeat(shift, np.diff(filaments.first_point), axis=0)
+            filaments = replace(filaments, points=points)
+        if motors is not None:
+            heads = motors.head_position
+            shift = self._into_cell(heads[:, 0]) * (self.mode == "whole")
+            bound = np.flatnonzero(motors.filament.max(axis=1) >= 0)
+            head = (motors.filament[bound, 0] < 0).astype(int)  # a motor goes with the first filament that it holds
+            apart = center[motors.filament[bound, head]] - heads[bound, head]
+            shift[bound] = self.period * np.round(ratio(apart, self.period, 0.0))
+            motors = replace(motors, head_position=heads + shift[:, None])
+        return replace(snapshot, filaments=filaments, motors=motors)
+
+    def _into_cell(self, points: Array) -> Array:
+        return -self.period * np.floor(ratio(points - self.cell[0], self.period, 0.0))
+
+    def _check(self, snapshot: Snapshot) -> None:
+        farthest = FARTHEST * self.period.max() if self.period.any() else 1e30
+        positions = [snapshot.filaments.points]
+        positions += [] if snapshot.motors is None else [snapshot.motors.head_position]
+        positions += [] if snapshot.bodies is None else [snapshot.bodies.points]
+        if not all(-farthest < points.min(initial=0) <= points.max(initial=0) < farthest for points in positions):
+            raise InputError(f"the frame at {snapshot.time:g} s holds positions that are not finite, or absurdly far")
