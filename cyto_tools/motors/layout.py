@@ -61,11 +61,14 @@ def ids_of_rows(rows: Array, filament_ids: Array) -> Array:
     return np.append(filament_ids, -1).astype(np.int32)[rows]
 
 
+def anchored_species(species: Mapping[str, Species]) -> Array:
+    return np.array([one.kind in ("anchored", "on-body") for one in species.values()], np.uint8)
+
+
 def motors_snapshot(species: Mapping[str, Species], columns: Columns, filament_ids: Array) -> Motors:
     rows = rows_of_ids(columns["filament"], filament_ids)
-    anchored = np.array([one.kind in ("anchored", "on-body") for one in species.values()], bool)
     attached = rows >= 0
-    attached[:, 0] |= anchored[columns["species"]]
+    attached[:, 0] |= anchored_species(species)[columns["species"]] > 0
     return Motors(
         columns["id"], columns["species"], tuple(species), rows, attached, columns["position"], columns["force"]
     )

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from cyto_tools.frame import Array, Columns, take_rows
-from cyto_tools.motors.layout import MOTOR, ids_of_rows, rows_of_ids
+from cyto_tools.motors.layout import MOTOR, anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.motors.rates import binding_table, species_rates
 from cyto_tools.motors.tracks import Nucleations, Springs, Tracks
-from cyto_tools.pyx.motors import MotorKernel
+from cyto_tools.pyx.motors import MotorKernel, place_heads
 from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.motors import Species
 
@@ -41,12 +41,12 @@ class MotorPool:
         kT: float,
     ) -> None:
         """`space` has the walls that hold unbound motors; `largest_radius` is that of any filament there may be."""
-        self._species = list(species.values())
+        self._space, self._anchored = space, anchored_species(species)
         rates = [species_rates(name, one, space, largest_radius, time_step, kT) for name, one in species.items()]
         self.reach: float = max((one["reach"] for one in rates), default=0.0)
         """The farthest from a motor that it looks for a filament's axis."""
-        self._kernel = MotorKernel(rates, binding_table(self._species, type_names), space, seed, time_step)
-        self._saturates = any(one.saturates for one in self._species)
+        self._kernel = MotorKernel(rates, binding_table(list(species.values()), type_names), space, seed)
+        self._saturates = any(one.saturates for one in species.values())
         self._warned = False
         self.load(table, filament_ids)
 
@@ -78,9 +78,9 @@ class MotorPool:
 
     def nucleations(self, tracks: Tracks, step: int) -> Nucleations:
         """The model makes these filaments, and passes those to be held to `hold`."""
-        rows, positions, directions = self._kernel.nucleations(tracks, step)
-        order = np.argsort(self.columns["id"][rows])
-        return Nucleations(rows[order], positions[order], directions[order])
+        found = sorted(self._kernel.nucleations(tracks, step), key=lambda one: self.columns["id"][one[0]])
+        vectors = np.array([one[1:] for one in found]).reshape(-1, 2, 3)
+        return Nucleations(np.array([one[0] for one in found], np.int32), vectors[:, 0], vectors[:, 1])
 
     def hold(self, motors: Array, filaments: Array, abscissas: Array) -> None:
         """Put head B of these motors on these filaments, both by row."""
@@ -93,7 +93,9 @@ class MotorPool:
         Rows keep their present order. A model that does not write `force` asks for it from the tethers' lengths.
         """
         table = {name: column.copy() for name, column in self.columns.items()}
-        self._kernel.locate(tracks, table["position"], table["force"] if forces_from_geometry else None)
+        place_heads(table, tracks, self._space, self._anchored)
+        if forces_from_geometry:
+            table["force"] = self._kernel.elastic_forces(tracks)
         table["filament"] = ids_of_rows(table["filament"], tracks.id)
         return table
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, join_rows
-from cyto_tools.motors.layout import ids_of_rows, rows_of_ids, unbound_motors
+from cyto_tools.motors.layout import anchored_species, ids_of_rows, rows_of_ids, unbound_motors
 from cyto_tools.motors.tracks import Tracks
 from cyto_tools.pyx.motors import place_heads
 from cyto_tools.pyx.space import Space
@@ -61,8 +61,7 @@ def first_motors(
                     place_heads(parts[-1], tracks, Space(box), np.zeros(len(species), np.uint8))
     table = join_rows(*parts)
     table["id"][:] = np.arange(len(table["id"]))
-    anchored = np.array([one.kind in ("anchored", "on-body") for one in species.values()], np.uint8)
-    place_heads(table, tracks, Space(box), anchored)
+    place_heads(table, tracks, Space(box), anchored_species(species))
     table["filament"] = ids_of_rows(table["filament"], tracks.id)
     return table
 

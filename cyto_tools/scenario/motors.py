@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from cyto_tools.scenario.assembly import FirstState
 from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, Vector, key
 from cyto_tools.scenario.motor_presets import PRESETS
 from cyto_tools.scenario.placement import Placement
@@ -103,6 +104,9 @@ class Nucleation(Section):
     length: Positive = key(0.05, "um", "Its first length.")
     hold: Literal["minus", "plus", "none"] = key("minus", "", "The end by which the head holds it.")
     direction: Vector = key((0.0, 0.0, 0.0), "", "Its direction away from the head; zero for a random one.")
+    outward: bool = key(False, "", "On a body, point it away from the centre of the nearest ball instead.")
+    plus_end: FirstState = key("default", "", "First state of its plus end, if not assembly.plus.start.")
+    minus_end: FirstState = key("default", "", "First state of its minus end, if not assembly.minus.start.")
 
 
 class Species(Section):
