@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from cyto_tools.formats.cym.directions import Dice, read_directions, read_rotations
+from cyto_tools.formats.cym.dice import Dice
+from cyto_tools.formats.cym.directions import read_directions, read_rotations
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.positions import draw_positions, find_positions
 from cyto_tools.formats.cym.spaces import Space
@@ -91,6 +92,7 @@ def test_volumes_match_the_share_of_points_inside(shape, dimension):
         ("orthogonal 0 0 1", 2, (0, 0, 0), (0.5, 0.5, 0)),
         ("inward", 3, (0, -1, 0), (0, 1, 0)),
         ("radial or 1 0", 2, (0.5, 0.5, 0), (0.5, 0.5, 0)),
+        ("random if (X > 0.8)", 3, (0.9, 0, 0), (0.8133, 0.0933, 0.0933)),
         ("tangent", 3, (0, 0, 0), (0.5, 0, 0.5)),
         ("1 0 blur 0.5", 2, (math.exp(-1 / 8), 0, 0), ((1 + math.exp(-0.5)) / 2, (1 - math.exp(-0.5)) / 2, 0)),
     ],

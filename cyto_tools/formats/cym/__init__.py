@@ -1,0 +1,74 @@
+"""Cytosim's .cym configs, read as scenarios of the fibers model."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from cyto_tools import models
+from cyto_tools.errors import InputError
+from cyto_tools.formats.cym.findings import Findings
+from cyto_tools.formats.cym.interpreter import Interpreter
+from cyto_tools.formats.cym.matter import SIMUL_ALIASES
+from cyto_tools.formats.cym.parameters import Parameters
+from cyto_tools.formats.cym.program import read_program
+from cyto_tools.formats.cym.syntax import Command
+from cyto_tools.frame import Frame
+from cyto_tools.scenario.base import Scenario
+from cyto_tools.scenario.keys import Data, Settings, apply_settings
+from cyto_tools.space.placement import generator
+
+logger = logging.getLogger(__name__)
+
+
+def read_input(path: Path | str, settings: Settings | None = None) -> tuple[Data, Callable[[Scenario], Frame]]:
+    """The scenario, as plain data, and the function that builds its first frame.
+
+    The caller applies `settings` to the data. They are needed here because the seed and the dimension decide where
+    objects go.
+    """
+    findings = Findings(str(path))
+    program = read_program(Path(path), findings)
+    if not program:
+        findings.raise_refusals()
+        raise InputError(f"{path}: holds no commands")
+    simul = _simul_parameters(program, findings)
+    given = apply_settings({"seed": None, "box": {"planar": None}}, settings or {})
+    seed = (
+        given["seed"]
+        if type(given["seed"]) is int and given["seed"] >= 0
+        else simul.integer("random_seed", 0, high=2**32) or 1
+    )
+    planar = given["box"].get("planar") if isinstance(given["box"], dict) else None
+    stated = simul.choice("dim", None, {"2": 2, "3": 3})
+    dimension = (3 - planar) if isinstance(planar, bool) else stated
+
+    def translated(dimension: int) -> tuple[Data, Findings]:
+        found = findings.copy()
+        return Interpreter(found, dimension, generator(seed, "cym")).scenario(program), found
+
+    data, found = translated(dimension or 2)
+    beyond = None if dimension else found.out_of_plane
+    if beyond:
+        data, found = translated(3)
+    found.raise_refusals()
+    found.log_notices()
+    if beyond:
+        logger.info("%s states no `dim`; read as 3D, which line %d needs", path, beyond.line)
+    elif not dimension:
+        logger.info("%s states no `dim`; read as 2D, Cytosim's default. For 3D: --set box.planar=false", path)
+    elif stated not in (None, dimension):
+        logger.warning("%s has `dim = %d`, but is read as %dD because of box.planar", path, stated, dimension)
+    return {"model": "fibers", "description": f"From {Path(path).name}", "seed": seed, **data}, models.initial_frame
+
+
+def _simul_parameters(program: Sequence[Command], findings: Findings) -> Parameters:
+    """Those of all `set simul` blocks, wherever they stand."""
+    simul = Parameters("simul", program[0].place, findings, aliases=SIMUL_ALIASES)
+    for command in program:
+        words = [word.lower() for word in command.words]
+        if command.verb == "set" and words[:1] == ["simul"] and "display" not in words and command.block:
+            with findings.collecting():
+                simul.update(command.block)
+    return simul

@@ -19,7 +19,28 @@ MAX_LENGTH = 1000
 
 _TOKEN = re.compile(r"[0-9.]+(?:e[-+]?[0-9]+)?|\w+|\S")
 _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
-    name: getattr(np, name) for name in "abs cos cosh exp floor log log2 round sin sinh sqrt tan tanh trunc".split()
+    name: getattr(np, name)
+    for name in [
+        "abs",
+        "cos",
+        "cosh",
+        "exp",
+        "floor",
+        "log",
+        "log2",
+        "round",
+        "sin",
+        "sinh",
+        "sqrt",
+        "tan",
+        "tanh",
+        "trunc",
+    ]
+}
+_FUNCTIONS |= {
+    "cosd": lambda angle: np.cos(np.radians(angle)),
+    "sind": lambda angle: np.sin(np.radians(angle)),
+    "tand": lambda angle: np.tan(np.radians(angle)),
 }
 _OPERATORS: dict[str, tuple[int, np.ufunc]] = {
     "|": (1, np.logical_or),

@@ -3,68 +3,34 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from cyto_tools.formats.cym.dice import AXES, FEWEST_TRIALS, MOST_FAILURES, Dice, Z, turned, unit
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.spaces import Space
 from cyto_tools.frame import Array
 
-X, Y, Z = np.eye(3)
-AXES = {"x": X, "y": Y, "z": Z}
-
-
-@dataclass
-class Dice:
-    """Random vectors in two or three dimensions. They always have three components."""
-
-    random: np.random.Generator
-    dimension: int
-
-    @property
-    def axes(self) -> Array:
-        return np.array([1.0, 1.0, self.dimension == 3])
-
-    def centered(self, count: int, columns: int = 1) -> Array:
-        return self.random.uniform(-0.5, 0.5, (count, columns))
-
-    def signs(self, count: int) -> Array:
-        return np.where(self.centered(count) < 0, -1.0, 1.0)
-
-    def either(self, first: Array, second: Array) -> Array:
-        return np.where(self.signs(len(first)) < 0, first, second)
-
-    def units(self, count: int, axes: Array | None = None) -> Array:
-        """Unit vectors, with components only on those axes."""
-        return unit(self.random.standard_normal((count, 3)) * (self.axes if axes is None else axes))
-
-    def in_ball(self, count: int, axes: Array | None = None) -> Array:
-        axes = self.axes if axes is None else axes
-        return self.units(count, axes) * self.random.random((count, 1)) ** (1 / axes.sum())
-
-    def across(self, directions: Array) -> Array:
-        """Unit vectors at right angles to those."""
-        others = self.units(len(directions))
-        return unit(others - np.sum(others * directions, axis=1, keepdims=True) * directions)
-
-    def toward(self, directions: Array) -> Array:
-        """Rotation matrices that turn x into those unit vectors, at random about them."""
-        second = self.across(directions) if self.dimension == 3 else np.cross(Z, directions)
-        return np.stack([directions, second, np.cross(directions, second)], axis=2)
-
-
-def unit(vectors: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1)
-
-
-def turned(rotations: Array, vectors: Array) -> Array:
-    return np.einsum("...ij,...j->...i", rotations, vectors)
-
 
 def read_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:
     """A unit vector for each position."""
+    again = phrase.copy()
+    directions = _mixed_directions(phrase, dice, positions, space)
+    if phrase.take("if"):
+        condition, failures = phrase.condition(), 0
+        waiting = np.flatnonzero(~dice.satisfies(condition, directions))
+        while len(waiting):
+            rows = np.tile(waiting, max(1, FEWEST_TRIALS // len(waiting)))
+            tried = _mixed_directions(again.copy(), dice, positions[rows], space)
+            fits = dice.satisfies(condition, tried)
+            directions[rows[fits]], waiting = tried[fits], np.setdiff1d(waiting, rows[fits])
+            failures = 0 if fits.any() else failures + len(rows)
+            if failures > MOST_FAILURES:
+                raise phrase.error("allows no direction")
+    return directions
+
+
+def _mixed_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:
     directions = _plain_directions(phrase, dice, positions, space)
     while word := phrase.take("or", "blur"):
         if word == "or":
@@ -90,7 +56,9 @@ def _plain_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space
     word = {"horizontal": "x" if flat else "xy", "vertical": "y" if flat else "z"}.get(word, word)
     if word == "random":
         return dice.units(count)
-    if word in ("x", "y", "xy") or (word in ("z", "xz", "yz") and not flat):
+    if word in ("x", "y", "z", "xy", "xz", "yz"):
+        if "z" in word:
+            phrase.need_3d()
         return dice.units(count, np.sum([AXES[axis] for axis in word], axis=0))
     if word == "parallel":
         return np.tile(_direction(phrase), (count, 1))
@@ -110,13 +78,13 @@ def _plain_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space
         if word == "tangent":
             return dice.across(inward)
         return inward * {"inward": 1, "outward": -1, "normal": dice.signs(count)}[word]
-    raise phrase.unsupported(word, f"direction in {dice.dimension}D")
+    raise phrase.unsupported(word, "direction")
 
 
 def _direction(phrase: Phrase) -> Array:
     direction = unit(phrase.vector())
     if not direction.any():
-        raise phrase.error(f"has no direction in {phrase.dimension}D")
+        raise phrase.error("has no direction")
     return direction
 
 
@@ -131,8 +99,10 @@ def read_rotations(phrase: Phrase, dice: Dice, positions: Array, space: Space | 
                 axis = unit(phrase.triple())
             else:
                 angle = phrase.number() * (math.pi / 180 if word == "degree" else 1)
-        if not axis.any() or (dice.dimension == 2 and axis[:2].any()):
-            raise phrase.error(f"has no axis to turn about in {dice.dimension}D")
+        if not axis.any():
+            raise phrase.error("has no axis to turn about")
+        if axis[:2].any():
+            phrase.need_3d()
         cross = np.cross(np.eye(3), axis)
         rotation = np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
     elif phrase.peek() in AXES:  # as a rotation, Cytosim reads these as a turn about the axis

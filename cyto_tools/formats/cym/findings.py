@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 
 from cyto_tools.errors import InputError
 from cyto_tools.formats.cym.syntax import LineError, Place
@@ -18,11 +19,17 @@ class AlreadyRefused(Exception):
     """A command that cannot be read because of an earlier refusal, which says all there is to say."""
 
 
+class NeedsThirdDimension(LineError):
+    """Something that has no meaning in a plane."""
+
+
 class Findings:
     def __init__(self, file: str) -> None:
         self.file = file
         self._refusals: dict[tuple[Place, str], None] = {}
         self._notices: dict[tuple[int, str], dict[Place, None]] = {}
+        self.out_of_plane: Place | None = None
+        """The first place that was refused for want of a third dimension."""
 
     def refuse(self, place: Place, cause: str) -> None:
         self._refusals[place, cause] = None
@@ -34,6 +41,8 @@ class Findings:
             yield
         except LineError as error:
             self.refuse(error.place, error.cause)
+            if isinstance(error, NeedsThirdDimension):
+                self.out_of_plane = self.out_of_plane or error.place
         except AlreadyRefused:
             pass
 
@@ -42,6 +51,13 @@ class Findings:
 
     def warn(self, place: Place, text: str) -> None:
         self._notices.setdefault((logging.WARNING, text), {})[place] = None
+
+    def copy(self) -> Findings:
+        return deepcopy(self)
+
+    def stop_if_refused(self) -> None:
+        if self._refusals:
+            raise AlreadyRefused
 
     def raise_refusals(self) -> None:
         lines = [f"{self._lines([place])}: {cause}" for place, cause in sorted(self._refusals)]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import count, takewhile
 from typing import TypeVar
 
 from cyto_tools.formats.cym.findings import Findings
@@ -22,6 +23,8 @@ MAX_COUNT = 2**31 - 1
 FLAGS = dict.fromkeys(("0", "off", "no", "false"), False) | dict.fromkeys(("1", "on", "yes", "true"), True)
 
 _AFTER_DECIMAL_COMMA = re.compile(r"0[0-9]+")
+_LOOK_MISSPELT = ("catastrophe_outside", "catastrophe_length", "bind_only_free_end", "bind_only_growing_end")
+"""Keys of Cytosim that we lack, and that resemble keys we have."""
 _DECIMAL_HINT = "decimals take a point, since commas separate values"
 
 
@@ -105,9 +108,18 @@ class Parameters:
         values = self._values.get(key, {}).get(index)
         return values[-1].code if values else None
 
+    def peek(self, key: str) -> str:
+        """The first value, which does not count as read for that."""
+        values = self._values.get(key, {}).get(0)
+        return values[-1].code.text if values else ""
+
     def codes(self, key: str, start: int = 0) -> list[Code]:
         self._used.add((key, start))
         return [code for index in range(start, self.size(key)) if (code := self.code(key, index))]
+
+    def numbered(self, stem: str) -> Iterator[str]:
+        """The keys stem1, stem2 and so on, as far as they go."""
+        return takewhile(self.__contains__, (f"{stem}{number}" for number in count(1)))
 
     def word(self, key: str, index: int = 0) -> str:
         code = self.code(key, index)
@@ -150,7 +162,7 @@ class Parameters:
         word = self.word(key, index)
         if word and word not in choices:
             names = [name for name in choices if not name.isdigit()]
-            self.refuse(key, f"is not supported; the choices are {', '.join(names)}", index)
+            self.refuse(key, f"is not supported; the choices are {', '.join(names[:20])}", index)
         return choices.get(word, default)
 
     def flag(self, key: str, default: bool, index: int = 0) -> bool:
@@ -167,13 +179,14 @@ class Parameters:
         value = slots[index if index in slots else min(slots)][-1]
         self.findings.refuse(value.code.place, f"{self.owner}: `{value.assignment}` {cause}")
 
-    def pass_over(self, keys: Iterable[str], reason: str) -> None:
+    def pass_over(self, keys: Iterable[str], reason: str, warn: bool = False) -> None:
         """Tell the user that these keys, where given, are of no consequence."""
+        tell = self.findings.warn if warn else self.findings.notice
         for key in keys:
             for index, values in self._values.get(key, {}).items():
                 if (key, index) not in self._used:
                     for value in values:
-                        self.findings.notice(value.code.place, f"passed over `{key}`: {reason}")
+                        tell(value.code.place, f"passed over `{key}`: {reason}")
             self.codes(key)
 
     def accept_if_zero(self, keys: Iterable[str]) -> None:
@@ -193,7 +206,7 @@ class Parameters:
                 cause = "has more values than are supported"
                 if all(value.code.text.isdigit() for value in unused):
                     cause += f"; {_DECIMAL_HINT}"
-            elif meant := nearest(key, known, 0.8):
+            elif key not in _LOOK_MISSPELT and (meant := nearest(key, known, 0.8)):
                 cause = f"is not supported; did you mean `{meant}`?"
             else:
                 cause = "is not supported"

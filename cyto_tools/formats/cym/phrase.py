@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import re
 
 import numpy as np
 
+from cyto_tools.formats.cym.findings import NeedsThirdDimension
 from cyto_tools.formats.cym.parameters import number
 from cyto_tools.formats.cym.syntax import Code, LineError, shorten
 from cyto_tools.frame import Array
@@ -23,6 +25,11 @@ class Phrase:
         self._tokens = _TOKEN.findall(code.text.lower())[::-1]
         if len(self._tokens) > MAX_WORDS:
             raise self.error(f"has more than {MAX_WORDS} words")
+
+    def copy(self) -> Phrase:
+        other = copy.copy(self)
+        other._tokens = list(self._tokens)
+        return other
 
     def error(self, cause: str) -> LineError:
         return LineError(self.code.place, f"`{shorten(self.code.text)}` {cause}")
@@ -58,8 +65,14 @@ class Phrase:
         return np.array([self.number(), self.number(0.0), self.number(0.0)])
 
     def vector(self) -> Array:
-        """A triple, of which a plane has no use for the last."""
-        return self.triple() * (1, 1, self.dimension == 3)
+        vector = self.triple()
+        if vector[2]:
+            self.need_3d()
+        return vector
+
+    def need_3d(self) -> None:
+        if self.dimension == 2:
+            raise NeedsThirdDimension(self.code.place, f"`{shorten(self.code.text)}` needs three dimensions")
 
     def condition(self) -> Code:
         tokens = [self.take("(")]

@@ -8,15 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyto_tools.formats.cym.arithmetic import evaluate
-from cyto_tools.formats.cym.directions import AXES, Dice, X, Y, Z, read_directions, read_rotations, turned
+from cyto_tools.formats.cym.dice import AXES, Dice, X, Y, Z, only, sift, turned
+from cyto_tools.formats.cym.directions import read_directions, read_rotations
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.spaces import THIN, Space
 from cyto_tools.formats.cym.syntax import Code
 from cyto_tools.frame import Array
-
-FEWEST_TRIALS = 256
-MOST_FAILURES = 200_000
 
 _WITH_AXIS = re.compile(r"(disc|circle|cylinder|ring)([xyz]?)[xyz]?")
 
@@ -31,31 +28,7 @@ def draw_positions(code: Code, dice: Dice, count: int, space: Space | None) -> A
 
 def find_positions(code: Code, dice: Dice, count: int) -> Array:
     """Points about the origin, drawn again until they meet their conditions."""
-    return _sift(lambda size: draw_positions(code, dice, size, None), count, Phrase(code, dice.dimension))
-
-
-def satisfies(condition: Code, points: Array, dice: Dice) -> Array:
-    x, y, z = points.T
-    variables = {"x": x, "y": y, "z": z, "r": np.linalg.norm(points, axis=1), "p": dice.random.random(len(points))}
-    variables["s"] = (x + y + z) / dice.dimension**0.5
-    return np.broadcast_to(evaluate(condition, variables) != 0, len(points))
-
-
-def _sift(draw: Callable[[int], Array], count: int, phrase: Phrase) -> Array:
-    """The first `count` points of `draw` that are not NaN."""
-    found, missing, failures = [np.empty((0, 3))], count, 0
-    while missing:
-        points = draw(max(2 * missing, FEWEST_TRIALS, failures))
-        found.append(points[~np.isnan(points[:, 0])][:missing])
-        missing -= len(found[-1])
-        failures = 0 if len(found[-1]) else failures + len(points)
-        if failures > MOST_FAILURES:
-            raise phrase.error("leaves no room for a position")
-    return np.concatenate(found)
-
-
-def _only(points: Array, kept: Array) -> Array:
-    return np.where(kept[:, None], points, np.nan)
+    return sift(lambda size: draw_positions(code, dice, size, None), count, Phrase(code, dice.dimension))
 
 
 @dataclass
@@ -85,7 +58,7 @@ class _Shapes:
             elif word == "or":
                 points = dice.either(points, self.plain())
             else:
-                points = _only(points, satisfies(phrase.condition(), points, dice))
+                points = only(points, dice.satisfies(phrase.condition(), points))
         return points
 
     def plain(self) -> Array:
@@ -113,8 +86,8 @@ class _Shapes:
             return phrase.size() * dice.units(count) + phrase.size(0) / 2 * dice.units(count)
         if word == "equator":
             return phrase.size(1) * dice.units(count, X + Y) + phrase.size(0) * dice.centered(count) * Z
-        if word == "ellipse":
-            return phrase.vector() * dice.in_ball(count)
+        if word in ("ellipse", "ellipse_surface"):
+            return phrase.vector() * (dice.in_ball(count) if word == "ellipse" else dice.units(count))
         if word == "rectangle":
             return phrase.vector() * dice.centered(count, 3)
         if word in ("square", "cube"):
@@ -180,9 +153,9 @@ class _Shapes:
     def inside(self, space: Space, accepts: Callable[[Array], Array | np.bool_]) -> Array:
         def draw(count: int) -> Array:
             points = self.in_bounds(space, count)
-            return _only(points, space.contains(points) & accepts(points))
+            return only(points, space.contains(points) & accepts(points))
 
-        return _sift(draw, self.count, self.phrase)
+        return sift(draw, self.count, self.phrase)
 
     def on_surface(self, space: Space, reach: float) -> Array:
         """Points within `reach` of the edge, dropped onto it."""
@@ -193,6 +166,6 @@ class _Shapes:
 
         def draw(count: int) -> Array:
             points = self.in_bounds(space, count, reach * ~np.array(space.periodic))
-            return _only(space.projected(points), np.abs(space.clearances(points)[0]) <= reach)
+            return only(space.projected(points), np.abs(space.clearances(points)[0]) <= reach)
 
-        return _sift(draw, self.count, self.phrase)
+        return sift(draw, self.count, self.phrase)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cyto_tools.formats.cym.findings import AlreadyRefused
+from cyto_tools.formats.cym.findings import AlreadyRefused, NeedsThirdDimension
 from cyto_tools.formats.cym.parameters import Parameters, number
 from cyto_tools.formats.cym.syntax import Code
 from cyto_tools.frame import Array
@@ -99,6 +99,11 @@ class Space:
         return x * y * z * (math.pi / 4 if self.shape.startswith("cylinder") else 1)
 
 
+def stand_in(dimension: int) -> Space:
+    """For a space that was refused."""
+    return Space("sphere", dimension, (20.0, 20.0, 20.0 * (dimension == 3)))
+
+
 def read_shape(kind: Parameters) -> tuple[str, list[float]]:
     """The shape that `set space` names, and the half sizes that the old syntax gives there."""
     key = "geometry" if "geometry" in kind else "shape"
@@ -119,8 +124,7 @@ def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> Space:
     named, old = read_shape(kind)
     shape = IN_2D.get(named, named) if dimension == 2 else named
     if shape == "cylinderz" and dimension == 2:
-        kind.refuse("geometry" if "geometry" in kind else "shape", "needs three dimensions")
-        raise AlreadyRefused
+        raise NeedsThirdDimension(kind.place, f"{kind.owner}: a cylinderZ needs three dimensions")
     reader = _Sizes(sizes, dimension, [2 * half for half in [*old, 0, 0, 0]])
     size, center = reader.extent(shape), [0.0, 0.0, 0.0]
     if shape in ("strip", "cylinderz") and ("bottom" in sizes or "top" in sizes):
@@ -132,6 +136,7 @@ def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> Space:
     if not (sizes or old) or min(size) < 0 or any(need and not s for need, s in zip(needs_width, size, strict=False)):
         sizes.findings.refuse(sizes.place, f"{sizes.owner}: the sizes of this {named} do not span {dimension}D")
         raise AlreadyRefused
+    sizes.pass_over(("radius", "diameter", "length", "bottom", "top"), f"a {shape} has no such size", warn=True)
     if shape == "capsule" and size[0] < size[1]:
         sizes.findings.refuse(sizes.place, f"{sizes.owner}: a capsule's length must be at least its diameter")
     return space

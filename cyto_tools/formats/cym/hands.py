@@ -1,0 +1,187 @@
+"""The parameters of `set hand`, `single` and `couple`, as the keys of a species of motor."""
+
+from __future__ import annotations
+
+from cyto_tools.formats.cym.findings import AlreadyRefused
+from cyto_tools.formats.cym.newborn import read_newborn
+from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters
+from cyto_tools.formats.cym.phrase import Phrase
+from cyto_tools.formats.cym.world import Keys, Kind, World
+
+ALL_KEYS = 2**32 - 1
+HEADS = {"single": "B", "couple": "AB"}
+"""The head that each hand becomes."""
+
+HAND_ALIASES: Aliases = {
+    "binding": ("binding_rate", "binding_range", "binding_key"),
+    "unbinding": ("unbinding_rate", "unbinding_force", "unbinding_chance"),
+    "bind_only_end": ("bind_only_end", "bind_end_range"),
+    "bind_end": ("bind_only_end", "bind_end_range"),
+    "bind_also_ends": ("bind_also_end",),
+    "hold_growing_ends": ("hold_growing_end",),
+    "max_speed": ("unloaded_speed",),
+    "speed": ("unloaded_speed",),
+    "force": ("stall_force",),
+}
+COUPLE_ALIASES: Aliases = {"stiff": ("min_loop",)}
+
+_ACTIVITIES = {name: name for name in ("bind", "move", "walk", "slide", "track", "nucleate")} | {"motor": "move"}
+_ENDS = {
+    **dict.fromkeys(("off", "none", "0"), "none"),
+    **dict.fromkeys(("plus_end", "1"), "plus"),
+    **dict.fromkeys(("minus_end", "2"), "minus"),
+    **dict.fromkeys(("both_ends", "3"), "both"),
+}
+_ONE_END = {word: end for word, end in _ENDS.items() if end != "both"}
+_SPECIFICITIES = {
+    **dict.fromkeys(("off", "none", "0"), "none"),
+    **{name: name for name in ("parallel", "not_parallel", "antiparallel", "not_antiparallel", "orthogonal")},
+}
+_KEYS_OF_ACTIVITIES = ("unloaded_speed", "stall_force", "limit_speed", "step_size", "mobility", "track_end")
+
+
+def is_fixed(kind: Kind) -> bool:
+    return kind.category == "single" and kind.parameters.choice("activity", False, {"diffuse": False, "fixed": True})
+
+
+def is_confined(kind: Kind) -> bool:
+    choices = {"inside": True, "1": True, "off": False, "none": False, "0": False}
+    return kind.parameters.choice("confine", True, choices) or is_fixed(kind)
+
+
+def hands_of(world: World, kind: Kind) -> list[Kind]:
+    keys = ("hand",) if kind.category == "single" else ("hand1", "hand2")
+    kind.parameters.require(*keys)
+    if not all(key in kind.parameters for key in keys):
+        raise AlreadyRefused
+    return [world.kind(code, "hand") for key in keys if (code := kind.parameters.code(key))]
+
+
+def never_lets_go(world: World, kind: Kind) -> bool:
+    hands = [hand.parameters for hand in hands_of(world, kind)]
+    return all(_activity(hand) == "bind" and not hand.number("unbinding_rate", 0) for hand in hands)
+
+
+def species_keys(world: World, kind: Kind, kT: float, on_body: bool) -> Keys:
+    motor = kind.parameters
+    motor.pass_over(["save_unbound"], "it concerns Cytosim's output")
+    fixed = is_fixed(kind)
+    mixed = motor.word("diffusion") == "fast"
+    keys: Keys = {
+        "law": "range",
+        "stiffness": motor.number("stiffness", 0),
+        "rest_length": motor.number("length", 0),
+        "diffusion": 0.0 if mixed else motor.number("diffusion", 0),
+        "well_mixed": motor.flag("fast_diffusion", mixed) and not (on_body or fixed),
+        "confined": _confined(world, kind),
+    }
+    if kind.category == "single":
+        keys["kind"] = "on-body" if on_body else "anchored" if fixed else "one-headed"
+    else:
+        keys |= _couple_keys(motor)
+    heads = [head_keys(world, hand, kT) for hand in hands_of(world, kind)]
+    for key, head in zip(("hand1", "hand2"), heads, strict=False):
+        if "nucleation" in head and kind.category == "couple":
+            motor.refuse(key, "is not supported: only the hand of a single can nucleate")
+    if nucleation := heads[-1].pop("nucleation", None):
+        keys["nucleation"] = nucleation
+    for key, last in heads[-1].items():
+        keys[key] = [heads[0][key], last] if key == "binds_to" or heads[0][key] != last else last
+    return keys
+
+
+def _couple_keys(couple: Parameters) -> Keys:
+    couple.require("stiffness")
+    couple.choice("activity", None, dict.fromkeys(("diffuse", "crosslink", "bridge")))
+    return {
+        "min_loop": couple.number("min_loop", 1.0),
+        "specificity": couple.choice("specificity", "none", _SPECIFICITIES),
+        "trans_activated": couple.flag("trans_activated", False),
+    }
+
+
+def _confined(world: World, kind: Kind) -> bool:
+    motor = kind.parameters
+    motor.number("confine", 0, 1, high=0)
+    named = motor.code("confine_spec") or motor.code("confine", 2)
+    if is_confined(kind) and named and world.space(named, motor.place) is not world.spaces[0]:
+        motor.refuse("confine_spec" if "confine_spec" in motor else "confine", "is not supported: only the first space")
+    return is_confined(kind)
+
+
+def _activity(hand: Parameters) -> str:
+    return hand.choice("activity", "bind", _ACTIVITIES)
+
+
+def head_keys(world: World, kind: Kind, kT: float) -> Keys:
+    hand = kind.parameters
+    activity, mask = _activity(hand), hand.integer("binding_key", ALL_KEYS, high=ALL_KEYS)
+    fibers = list(world.of_category("fiber"))
+    bound = [fiber.name for fiber in fibers if mask & binding_key(fiber)]
+    moves = activity in ("move", "walk")
+    if moves:
+        hand.require("stall_force", *["step_size"] * (activity == "walk"))
+    keys: Keys = {
+        "binding_rate": hand.number("binding_rate", 0) * bool(bound or not fibers),
+        "binding_range": hand.number("binding_range", 0),
+        "binds_to": bound if len(bound) < len(fibers) else [],
+        "off_rate": hand.number("unbinding_rate", 0),
+        "unbinding_force": hand.limit("unbinding_force"),
+        "bind_also_end": hand.choice("bind_also_end", "none", _ENDS),
+        "bind_only_end": hand.choice("bind_only_end", "none", _ENDS),
+        "end_range": hand.number("bind_end_range", 0),
+        "speed": hand.signed("unloaded_speed", 0) if moves else 0.0,
+        "stall_force": hand.limit("stall_force") if moves else float("inf"),
+        "limit_speed": hand.choice("limit_speed", True, FLAGS) if activity == "move" else activity != "walk",
+        "step_size": hand.positive("step_size", 1.0) if activity == "walk" else 0.0,
+        "step_unbinding": hand.number("unbinding_chance", 0, high=1) if activity == "walk" else 0.0,
+        "bound_diffusion": hand.number("mobility", 0) * kT if activity == "slide" else 0.0,
+        "track_end": hand.choice("track_end", "none", _ENDS) if activity in ("track", "nucleate") else "none",
+    }
+    for index, end in enumerate(("plus", "minus")):
+        keys[f"hold_{end}_end"] = hand.number("hold_growing_end", 0, index, high=1)
+        keys[f"hold_shrinking_{end}_end"] = hand.number("hold_shrinking_end", 0, index, high=1)
+    if activity == "slide" and "mobility" in hand and not kT:
+        hand.refuse("mobility", "needs a kT above 0")
+    if activity == "slide":
+        hand.pass_over(["stiffness"], "it only steadies Cytosim's steps")
+    if activity == "nucleate":
+        keys["nucleation"] = _nucleation(world, hand, keys["track_end"])
+    hand.accept_if_zero(("addictive", "bind_only_growing_end", "bind_only_free_end", "nucleation_angle"))
+    hand.pass_over(_KEYS_OF_ACTIVITIES, f"it has no effect with activity = {activity}", warn=True)
+    return keys
+
+
+def binding_key(fiber: Kind) -> int:
+    return fiber.parameters.integer("binding_key", ALL_KEYS, high=ALL_KEYS)
+
+
+def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
+    named = hand.code("nucleate", 1)
+    if named is None:
+        world.findings.refuse(hand.place, f"{hand.owner} needs `nucleate = RATE, FIBER, (length = ...)`")
+        raise AlreadyRefused
+    fiber = world.kind(named, "fiber")
+    options = Parameters(hand.owner, named.place, world.findings, hand.code("nucleate", 2))
+    newborn = read_newborn(fiber, options)
+    if newborn.varies:
+        options.refuse("length", "is not supported: nucleated fibers have one length")
+    direction = [0.0] * 3
+    if code := options.code("direction"):
+        phrase = Phrase(code, world.dimension)
+        if phrase.has_number():
+            direction = phrase.vector().tolist()
+        elif not phrase.take("random"):
+            raise phrase.unsupported(phrase.peek(), "direction of nucleation")
+        phrase.finish()
+    options.pass_over(["mark"], "marks have no effect here")
+    options.refuse_unused()
+    return {
+        "rate": hand.number("nucleate", 1.0),
+        "type": fiber.name,
+        "length": newborn.length,
+        **newborn.states,
+        "hold": hand.choice("hold_end", tracked if tracked in ("plus", "minus") else "minus", _ONE_END),
+        "direction": direction,
+        "outward": code is None,
+    }
