@@ -47,7 +47,7 @@ def test_reads_files_as_people_save_them(text):
         ("C 1.5 0.01 0 0 0 1 1 1 0", "id must be a whole number"),
         ("C 1 0,01 0 0 0 1 1 1 0", "has a comma"),
         ("C;1;0.01;0;;0;1;1;1;0", "a number is missing"),
-        ("X 1 0.01 0 0 0 1 1 1 0", "must begin with C or S"),
+        ("X 1 0.01 0 0 0 1 1 1 0", "must begin with C/S"),
         ("L", "has 0 numbers"),
         ("L 1 2 3", "has 3 numbers"),
     ],

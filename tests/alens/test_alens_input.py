@@ -85,6 +85,14 @@ def test_group_bind_selects_a_rod_type(folder):
     assert tables["rod"]["type"][0] != tables["rod"]["type"][1]
 
 
+def test_yaml_as_windows_editors_save_it(folder):
+    path = folder()
+    expected = read_input(path)[0]
+    text = (path / "ProteinConfig.yaml").read_text().replace("-\n  ", "\t- ").replace("\n  ", "\n\t\t")
+    (path / "ProteinConfig.yaml").write_bytes(text.replace("kappa", "Kappa").replace("\n", "\r\n").encode("utf-16"))
+    assert read_input(path)[0] == expected
+
+
 def test_tuning_keys_get_one_notice(folder, caplog):
     with caplog.at_level(logging.INFO):
         read_input(folder({"logLevel": 3, "sylinderColBuf": 1.0}, [{"lookupGrid": 2048}]))

@@ -76,7 +76,7 @@ def parse_dat(text: str, source: str, kinds: Mapping[str, Fields]) -> dict[Field
     kind[:start] = ""
     if (unknown := ~np.isin(kind, ["", *kinds])).any():
         index = int(unknown.argmax())
-        raise InputError(f"{source}:{index + 1}: a line must begin with {' or '.join(kinds)}: {quote(lines[index])}")
+        raise InputError(f"{source}:{index + 1}: a line must begin with {'/'.join(kinds)}: {quote(lines[index])}")
 
     found = {}
     for fields in dict.fromkeys(kinds.values()):

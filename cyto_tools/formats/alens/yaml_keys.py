@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,8 +80,15 @@ class Keys(dict[str, Any]):
 
 
 def read_yaml(path: Path) -> Value:
-    # YAML forbids tabs in indentation, but editors put them there.
-    text = read_text(path, MAX_BYTES).expandtabs(8)
+    text = read_text(path, MAX_BYTES)
+    # YAML forbids tabs in indentation, but editors put them there, each at its own width.
+    for width in (8, 4) if "\t" in text else ():
+        with suppress(InputError):
+            return _compose(text.expandtabs(width), path)
+    return _compose(text.expandtabs(2), path)
+
+
+def _compose(text: str, path: Path) -> Value:
     try:
         node = YAML(typ="base", pure=True).compose(text)
     except RecursionError:
