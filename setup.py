@@ -1,6 +1,6 @@
 """Maps cli/, pyx/ and share/ into the package, and compiles the kernels.
 
-CYTO_KERNELS=a,b builds only those kernels; CYTO_BOUNDS_CHECKS=1 turns index checks on.
+CYTO_KERNELS=a,b builds only those kernels, or none if empty; CYTO_BOUNDS_CHECKS=1 turns index checks on.
 """
 
 import os
@@ -35,8 +35,9 @@ def cimport_root() -> str:
 
 
 def kernels() -> list[Extension]:
-    chosen = os.environ.get("CYTO_KERNELS")
-    sources = [Path(f"pyx/{name}.pyx") for name in chosen.split(",")] if chosen else sorted(Path("pyx").glob("*.pyx"))
+    sources = sorted(Path("pyx").glob("*.pyx"))
+    if (chosen := os.environ.get("CYTO_KERNELS")) is not None:
+        sources = [Path(f"pyx/{name}.pyx") for name in chosen.split(",") if name]
     extensions = [
         Extension(
             f"cyto_tools.pyx.{source.stem}",
@@ -60,5 +61,8 @@ setup(
     packages=[*find_packages(include=["cyto_tools*"]), *MAPPED],
     package_dir={"cyto_tools": "cyto_tools", **MAPPED},
     package_data={"cyto_tools": ["py.typed"], "cyto_tools.pyx": ["*.pyi"], "cyto_tools.share": ["**/*"]},
+    exclude_package_data={"cyto_tools.share": ["*.pyc"]},
+    include_package_data=False,
     ext_modules=kernels(),
+    options={"build_ext": {"parallel": min(len(os.sched_getaffinity(0)), 4)}},
 )

@@ -16,12 +16,20 @@ from cyto_tools.cli.common import (
     version_option,
 )
 
+from cyto_tools import share
+
 
 def _complete_source(ctx: click.Context, parameter: click.Parameter, start: str) -> list[CompletionItem]:
     from cyto_tools.scenario.load import shipped_scenarios
 
     names = [CompletionItem(name) for name in shipped_scenarios() if start and name.startswith(start)]
     return names or [CompletionItem(start, type="file")]
+
+
+def _print_share(ctx: click.Context, parameter: click.Parameter, asked: bool) -> None:
+    if asked and not ctx.resilient_parsing:
+        click.echo(share.FOLDER)
+        ctx.exit()
 
 
 @click.command("cyto-init", cls=Command)
@@ -33,6 +41,14 @@ def _complete_source(ctx: click.Context, parameter: click.Parameter, start: str)
 @click.option("--kymogram", type=click.Path(), metavar="FILE", help="Drive the worm by a table, .npy or WCON file.")
 @click.option("--print", "prints", is_flag=True, help="Write the whole scenario as commented TOML, to edit.")
 @click.option("--list", "lists", is_flag=True, help="Name the shipped scenarios.")
+@click.option(
+    "--share",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_share,
+    help="Print the folder of shipped scenarios and scripts.",
+)
 @force_option
 @quiet_option
 @version_option

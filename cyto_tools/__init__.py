@@ -1,3 +1,50 @@
-"""Simulate filaments driven by motors."""
+"""Simulate filaments driven by motors. The names exported here are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+__all__ = [
+    "CytoError",
+    "InputError",
+    "RunError",
+    "WormState",
+    "analyze",
+    "load",
+    "open_run",
+    "resume",
+    "simulate",
+    "sweep_gaits",
+]
+
+if TYPE_CHECKING:
+    from cyto_tools.analysis.driver import analyze
+    from cyto_tools.api import load, resume, simulate
+    from cyto_tools.errors import CytoError, InputError, RunError
+    from cyto_tools.runfile import open_run
+    from cyto_tools.worm.control import WormState
+    from cyto_tools.worm.sweep import sweep_gaits
+
+# Each is imported on first use, so that the commands start quickly.
+_HOMES = {
+    "CytoError": "errors",
+    "InputError": "errors",
+    "RunError": "errors",
+    "WormState": "worm.control",
+    "analyze": "analysis.driver",
+    "load": "api",
+    "open_run": "runfile",
+    "resume": "api",
+    "simulate": "api",
+    "sweep_gaits": "worm.sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -18,7 +18,7 @@ from cyto_tools.output import PathLike, is_stream, send
 from cyto_tools.recorder import Recorder
 from cyto_tools.run import Conditions, Outcome, RunLoop
 from cyto_tools.runfile.reader import open_frames
-from cyto_tools.runfile.schema import Description
+from cyto_tools.runfile.schema import Description, by_name
 from cyto_tools.runfile.writer import RunWriter
 from cyto_tools.scenario.amend import plain_data
 from cyto_tools.scenario.base import Scenario
@@ -84,6 +84,8 @@ def resume(
         recorder.open(lambda: RunWriter.reopen(path, salvage))
         with open_frames(path, salvage=salvage).checked() as run:
             scenario, stored_end, last = run.scenario, run.attributes["final_step"], run[-1]
+            if added := set(by_name(run.description.layout)) - set(by_name(models.layout(scenario))):
+                raise InputError(f"{path}: the variable {min(added)} was added, so the run can only go on with -o")
         if settings and validate(plain_data(scenario), run.name, settings) != scenario:
             raise InputError(f"{path}: --resume keeps the run's parameters; to change them, run it with -o NEW.nc")
         schedule = Schedule(scenario)

@@ -47,7 +47,7 @@ def cyto(tmp_path, monkeypatch):
         program, *arguments = [*shlex.split(line), *map(str, more)]
         command = import_module(f"cyto_tools.cli.{program.removeprefix('cyto-')}").main
         result = CliRunner().invoke(command, arguments, input=input, prog_name=program, catch_exceptions=False)
-        assert result.exit_code == status, result.stderr
+        assert result.exit_code in (status if isinstance(status, tuple) else (status,)), result.stderr
         return result
 
     return run

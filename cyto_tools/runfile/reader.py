@@ -21,7 +21,7 @@ from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, Constant, Frame, Layout, Variable, read_in_pieces
 from cyto_tools.output import PathLike
 from cyto_tools.runfile.classic import DamagedHeader, Header, Stored, read_header
-from cyto_tools.runfile.schema import CLOCK, FORMAT_VERSION, Description
+from cyto_tools.runfile.schema import CLOCK, FORMAT_VERSION, Description, by_name
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.load import parse_toml, validate
 
@@ -140,14 +140,9 @@ class RunFile:
 
     def checked(self) -> Self:
         """Refuse a file that lacks something its model stores, as after editing with other tools."""
-
-        def shapes(layout: Layout) -> dict[str, tuple[np.dtype[Any], tuple[int, ...]]]:
-            columns = {f"{table}_{n}": v for table, each in layout.tables.items() for n, v in each.items()}
-            return {name: (np.dtype(v.dtype), v.shape) for name, v in {**layout.values, **columns}.items()}
-
-        found = shapes(self.description.layout)
-        for name, shape in shapes(models.layout(self.scenario)).items():
-            if found.get(name) != shape:
+        found = by_name(self.description.layout)
+        for name, wanted in by_name(models.layout(self.scenario)).items():
+            if name not in found or (found[name].dtype, found[name].shape) != (np.dtype(wanted.dtype), wanted.shape):
                 raise self._damaged(f"variable {name} is missing or has another type or shape")
         return self
 

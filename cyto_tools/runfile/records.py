@@ -43,7 +43,7 @@ class RecordFile:
             "offsets": [stored.begin - self.header.first_record for stored in singles.values()],
             "itemsize": max(stored.begin + stored.size for stored in singles.values()) - self.header.first_record,
         }
-        self._singles = np.zeros((), np.dtype(fields))  # type: ignore[call-overload]
+        self._singles: Array = np.zeros((), np.dtype(fields))  # type: ignore[call-overload]
         self._single_views = {name: self._singles[name] for name in singles}
         floats = [
             range(stored.begin - self.header.first_record, stored.begin - self.header.first_record + stored.size)

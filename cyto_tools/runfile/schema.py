@@ -36,6 +36,12 @@ class Description:
     """In a checkpoint, the step of its run's last regular frame."""
 
 
+def by_name(layout: Layout) -> dict[str, Variable]:
+    """A model's values and columns, by their names in the file."""
+    columns = {f"{table}_{name}": each[name] for table, each in layout.tables.items() for name in each}
+    return {**layout.values, **columns}
+
+
 def fill_value(dtype: str) -> Any:
     """What stands in a table's unused rows: NaN, or NetCDF's default for the type."""
     kind = np.dtype(dtype)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 from cyto_tools import models
@@ -40,6 +41,7 @@ def _fixed_differences(old: Any, new: Any, path: KeyPath) -> Iterator[KeyPath]:
         for name in old | new:
             yield from _fixed_differences(old.get(name), new.get(name), (*path, name))
     elif isinstance(old, tuple) and isinstance(new, tuple):
-        yield from _fixed_differences(*({str(i): item for i, item in enumerate(side)} for side in (old, new)), path)
+        for index, (before, after) in enumerate(zip_longest(old, new)):
+            yield from _fixed_differences(before, after, (*path, str(index)))
     elif isinstance(entry := old or new, Section) and any(map(is_fixed, type(entry).model_fields.values())):
         yield path

@@ -88,7 +88,7 @@ class Section(BaseModel):
         for given, value in data.items():
             name = given if given in fields else by_folded.get(str(given).casefold())
             if name is None:
-                raise _refuse(given, f"unknown key{suggestion(str(given), fields)}")
+                raise _refuse(given, f"unknown key{cls._suggest(str(given))}")
             if name in spelt:
                 raise _refuse(given, "given twice")
             if isinstance(value, str):
@@ -97,6 +97,14 @@ class Section(BaseModel):
                 raise _refuse(given, "cannot be true or false")
             spelt[name] = value
         return spelt
+
+    @classmethod
+    def _suggest(cls, given: str) -> str:
+        """The same key one table further in, or else the nearest in this one."""
+        for name, field in cls.model_fields.items():
+            if given in getattr(field.annotation, "model_fields", ()):
+                return f"; did you mean {name}.{given}?"
+        return suggestion(given, cls.model_fields)
 
 
 def _holds_bool(value: Any) -> bool:

@@ -7,13 +7,13 @@ import os
 import re
 import tomllib
 from collections.abc import Callable
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from cyto_tools import share
 from cyto_tools.errors import InputError
 from cyto_tools.models import MODELS, scenario_class
 from cyto_tools.scenario.base import Scenario, Section
@@ -40,8 +40,7 @@ _PHRASES = {
 
 
 def shipped_scenarios() -> dict[str, Path]:
-    folder = Path(str(resources.files("cyto_tools.share"))) / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+    return {path.stem: path for path in sorted(share.FOLDER.glob("scenarios/*.toml"), key=lambda path: path.stem)}
 
 
 def load_toml(path: str | os.PathLike[str], settings: Settings | None = None) -> Scenario:
@@ -90,6 +89,8 @@ def validate(data: Data, source: str, settings: Settings | None = None, text: st
         line = _line_of(folded, text)
         return f"{source}:{line}" if line else source
 
+    if any(part.isdecimal() for path in set_paths for part in path):
+        data = _with_default_lists(data, set_paths, place)
     scenario = build(apply_settings(data, settings) if settings else data, place)
     for dotted in settings:
         _check_new_name(scenario, data, split_key(dotted))
@@ -98,6 +99,18 @@ def validate(data: Data, source: str, settings: Settings | None = None, text: st
 
         Schedule(scenario, source)
     return scenario
+
+
+def _with_default_lists(data: Data, paths: list[KeyPath], place: Callable[[KeyPath], str]) -> Data:
+    """Spell out each list that is indexed, as in `box.high.2`, in case the data leave it to its default."""
+    whole = build(data, place).model_dump(exclude_none=True)
+    for path in paths:
+        node: Any = whole
+        for depth, part in enumerate(path, 1):
+            node = {name.casefold(): item for name, item in node.items()}.get(part) if isinstance(node, dict) else None
+            if isinstance(node, tuple):
+                data = apply_settings(data, {".".join(f'"{name}"' for name in path[:depth]): node})
+    return data
 
 
 def build(data: Data, place: Callable[[KeyPath], str]) -> Scenario:

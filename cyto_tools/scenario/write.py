@@ -38,7 +38,7 @@ def toml_value(value: Any) -> str:
 
 def help_text(field: FieldInfo) -> str:
     choices = choices_of(field)
-    return (field.description or "") + (f" One of: {', '.join(map(str, choices))}." if choices else "")
+    return (field.description or "") + (f" One of: {', '.join(map(str, choices))}." if choices[1:] else "")
 
 
 def _toml_key(name: str) -> str:

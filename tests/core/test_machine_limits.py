@@ -1,0 +1,38 @@
+import os
+import socket
+import types
+
+import pytest
+
+from cyto_tools import machine
+
+
+@pytest.mark.parametrize(
+    ("others", "files", "asked", "threads"),
+    [
+        ([], {}, "", 8),
+        ([], {}, "3,1", 3),
+        ([], {}, "64", 8),
+        ([], {"cpu.max": "250000 100000"}, "", 2),
+        ([], {"cpu.max": "max 100000"}, "", 8),
+        ([], {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, "", 1),
+        ([], {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, "", 8),
+        ([(socket.gethostname(), set(range(8)))] * 3, {}, "", 2),
+        ([(socket.gethostname(), set(range(8, 16)))], {}, "", 8),
+        ([("another node", set(range(8)))], {}, "", 8),
+    ],
+)
+def test_default_threads(monkeypatch, tmp_path, others, files, asked, threads):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "CGROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(range(8)))
+    monkeypatch.setenv("OMP_NUM_THREADS", asked)
+    assert machine.default_threads(types.SimpleNamespace(gather_all=lambda ours: [ours, *others])) == threads
+
+
+def test_memory_limit_of_a_cgroup(monkeypatch, tmp_path):
+    (tmp_path / "memory.max").write_text("1000000\n")
+    monkeypatch.setattr(machine, "CGROUPS", tmp_path)
+    assert machine.memory_limit() == 1e6

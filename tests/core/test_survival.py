@@ -1,0 +1,149 @@
+"""A run that is killed, or runs out of disk, at any moment resumes to the unbroken one."""
+
+import errno
+import itertools
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import netCDF4
+import pytest
+
+from cyto_tools.runfile import open_run, writer
+
+WRITES = ("pwrite", "replace", "ftruncate", "unlink")
+
+
+def sabotage(monkeypatch, moment, disaster):
+    """Call `disaster` in place of every write from that one on. A write of more than a number gets halfway."""
+    calls = itertools.count()
+
+    def wrap(name, real):
+        def call(*arguments, **options):
+            if next(calls) >= moment:
+                disaster(name, real, arguments)
+            return real(*arguments, **options)
+
+        return call
+
+    for name in WRITES:
+        monkeypatch.setattr(os, name, wrap(name, getattr(os, name)))
+
+
+def tear(name, real, arguments):
+    if name == "pwrite" and len(arguments[1]) > 8:
+        real(arguments[0], arguments[1][: len(arguments[1]) // 2], arguments[2])
+
+
+def kill(*call):
+    tear(*call)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def fill_disk(name, real, arguments):
+    if name == "pwrite" and arguments[2] + len(arguments[1]) > os.fstat(arguments[0]).st_size:
+        tear(name, real, arguments)
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def is_killed(cyto, line, moment):
+    if not (child := os.fork()):
+        try:
+            sabotage(pytest.MonkeyPatch(), moment, kill)
+            cyto(line)
+        finally:
+            os._exit(0)
+    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
+
+
+def finds_disk_full(cyto, line, moment):
+    with pytest.MonkeyPatch.context() as patch:
+        sabotage(patch, moment, fill_disk)
+        result = cyto(line, status=(0, 1))
+    assert result.exit_code == 0 or "No space left" in result.stderr
+    return result.exit_code == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("is_hit", [is_killed, finds_disk_full])
+@pytest.mark.parametrize("line", ["cyto-run start.nc -o run.nc --steps 16", "cyto-run run.nc --resume --steps 16"])
+def test_disaster_before_every_write(cyto, toy, contents, monkeypatch, is_hit, line):
+    """The run takes in growing tables, a change with its checkpoint and, if resumed, a provisional frame."""
+    monkeypatch.setattr(os, "fdatasync", lambda descriptor: None)
+    monkeypatch.setattr(writer, "PUBLISH_SECONDS", 0)
+    cyto("cyto-run start.nc -o whole.nc --steps 16")
+    cyto("cyto-run start.nc -o part.nc --steps 7")
+    whole, part = contents("whole.nc"), contents("part.nc")
+    for moment in itertools.count():
+        Path("run.nc").unlink(missing_ok=True)
+        if "--resume" in line:
+            shutil.copy("part.nc", "run.nc")
+        if not is_hit(cyto, line, moment):
+            break
+        if Path("run.nc").exists():
+            left = contents("run.nc")
+            assert left in (whole[: len(left)], part), moment
+            with netCDF4.Dataset("run.nc") as dataset:
+                assert dataset["step"][:].tolist() == [frame["step"] for frame in left]
+            message = cyto("cyto-run run.nc --resume --steps 16").stderr
+            assert "--resume" not in line or "at step 5 " not in message, "the provisional frame's work was lost"
+        else:
+            cyto(line)
+        assert contents("run.nc") == whole, moment
+        assert sorted(os.listdir()) == ["part.nc", "run.nc", "start.nc", "toy.toml", "whole.nc"], moment
+    assert moment > 30
+
+
+def test_a_truncated_file_is_refused_unless_forced(cyto, toy, contents):
+    cyto("cyto-run start.nc -o whole.nc")
+    Path("run.nc").write_bytes(Path("whole.nc").read_bytes()[:-500])
+    assert "truncated" in cyto("cyto-run run.nc --resume", status=2).stderr
+    cyto("cyto-run run.nc --resume --force")
+    assert contents("run.nc") == contents("whole.nc")
+
+
+def test_a_real_limit_on_file_size(cyto, contents):
+    cyto("cyto-init worm-crawl --set time.end=1 -o start.nc")
+    cyto("cyto-run start.nc -o whole.nc")
+    limit = os.path.getsize("whole.nc") * 3 // 4
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limits[1]))
+    try:
+        message = cyto("cyto-run start.nc -o run.nc", status=1).stderr
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "--resume" in message and 10 < len(open_run("run.nc")) < 51
+    cyto("cyto-run run.nc --resume")
+    assert contents("run.nc") == contents("whole.nc")
+
+
+def saved_step(path):
+    checkpoint = Path(f"{path}.checkpoint")
+    return max(open_run(file)[-1].step for file in (path, checkpoint) if os.path.exists(file))
+
+
+def test_real_signals_to_real_processes(cyto, contents, small_scenario):
+    """Each process is watched as it writes, and hit once it has got further than the one before."""
+    cyto("cyto-init -o run.nc", small_scenario)
+    shutil.copy("run.nc", "whole.nc")
+    moments = random.Random(5)
+    for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
+        before = saved_step("run.nc")
+        line = "cyto-run run.nc --resume --steps 1000000000 --threads 1 --checkpoint-every 0.003"
+        process = subprocess.Popen(line.split(), stderr=subprocess.DEVNULL)
+        try:
+            while saved_step("run.nc") <= before and process.poll() is None:
+                time.sleep(0.02)
+            time.sleep(0.02 * moments.random())
+        finally:
+            process.send_signal(number)
+        assert process.wait(60) == (75 if number == signal.SIGTERM else -number)
+    steps = saved_step("run.nc") + 7
+    for name in ("run.nc", "whole.nc"):
+        cyto(f"cyto-run {name} --resume --threads 1 --steps {steps}")
+    assert contents("run.nc") == contents("whole.nc")
