@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +12,8 @@ from pydantic import Field
 from cyto_tools.analysis.measure import Column, Measure, Rows
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, take_rows
+from cyto_tools.machine import default_threads
+from cyto_tools.parallel.team import Solo
 from cyto_tools.scenario.base import NonNegative, Positive, Section, key
 from cyto_tools.worm.sweep import MOST_GAITS, sweep_gaits
 
@@ -43,6 +45,7 @@ class Sweep(Measure):
         wavenumbers: Range = key((0.3, 2.5, 0.05), "", "First, last and step.")
         periods: Range = key((0.1, 2.0, 0.1), "s", "First, last and step.")
         indices: Range | None = key(None, "", "First, last and step of medium.index; by default the scenario's medium.")
+        shape: Literal["straight", "bent"] = key("straight", "", "How each worm starts; this replaces start.shape.")
         best: bool = key(False, "", "Give only the fastest gait in each medium.")
         threads: Annotated[int, Field(gt=0, le=4096)] | None = key(None, "", "How many cores to use; by default all.")
 
@@ -62,7 +65,8 @@ class Sweep(Measure):
         options = self.options
         wavenumbers, periods = _grid("wavenumbers", *options.wavenumbers), _grid("periods", *options.periods)
         indices = _grid("indices", *options.indices) if options.indices else None
-        table = sweep_gaits(self.source.scenario, wavenumbers, periods, indices, options.threads)
+        threads = options.threads or default_threads(Solo())
+        table = sweep_gaits(self.source.scenario, wavenumbers, periods, indices, shape=options.shape, threads=threads)
         yield _fastest(table) if options.best else table
 
     def plot(self, figure: Figure, table: Columns) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from cyto_tools.errors import InputError, RunError
 from cyto_tools.frame import Columns
 from cyto_tools.scenario.base import Scenario
+from cyto_tools.scenario.keys import apply_settings
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.worm import WormScenario
 from cyto_tools.worm.simulation import WormSimulation
@@ -26,10 +27,13 @@ def sweep_gaits(
     wavenumbers: Iterable[float],
     periods: Iterable[float],
     indices: Iterable[float] | None = None,
+    *,
+    shape: str = "straight",
     threads: int | None = None,
 ) -> Columns:
     """Run a worm scenario for `time.end` with every wavenumber and period, in its medium or at each medium index.
 
+    `shape` replaces `start.shape`. A worm that starts bent first has to relax, which favours other gaits in short runs.
     Returns the columns `index`, `wavenumber`, `period`, `speed` (length of the centre of mass's path over time) and
     `net_speed` (its displacement over time), with the period varying fastest. It uses all cores unless told otherwise.
     """
@@ -46,7 +50,7 @@ def sweep_gaits(
     ]
     if not 0 < (count := math.prod(map(len, axes))) <= MOST_GAITS:
         raise InputError(f"a sweep takes from 1 to {MOST_GAITS:,} gaits, not {count:,}")
-    data = scenario.model_dump(exclude_none=True)
+    data = apply_settings(scenario.model_dump(exclude_none=True), {"start.shape": shape})
 
     def with_gait(index: float, wavenumber: float, period: float) -> WormScenario:
         gait = data["gait"] | {"wavenumber": wavenumber, "period": period}
@@ -56,7 +60,7 @@ def sweep_gaits(
 
     with_gait(*map(min, axes)), with_gait(*map(max, axes))  # A bad range is refused before any work.
     speeds = []
-    # The kernel releases the GIL. One row is queued at a time, so that an interrupt need not wait.
+    # The kernel releases the GIL. Gaits are queued in batches, to bound the memory.
     with ThreadPoolExecutor(threads or _usable_cores()) as pool:
         grid = itertools.product(*axes)
         while batch := list(itertools.islice(grid, 1024)):
