@@ -6,7 +6,7 @@ import inspect
 import sys
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 import click
 from click.core import ParameterSource
@@ -92,26 +92,21 @@ def measure_command(name: str) -> click.Command:
 
 def as_flag(option: str, field: FieldInfo) -> click.Option:
     """A flag that hands on its text: the measure's options check it, as they do for callers from Python."""
-    from cyto_tools.scenario.base import unit_of
+    from cyto_tools.scenario.base import choices_of, leaf_types, unit_of
 
     flag, default = "--" + option.replace("_", "-"), field.get_default(call_default_factory=True)
-    kinds = list(_kinds(field.annotation))
+    kinds = list(leaf_types(field.annotation))
     if bool in kinds:
         shown = f" [default: {flag if default else '--no' + flag[1:]}]" if default is not None else ""
         return click.Option([f"{flag}/--no{flag[1:]}", option], help=f"{field.description}{shown}")
     shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
     notes = [unit_of(field), "" if shown in (None, "") else f"default: {shown}"]
     text = f"{field.description} [{'; '.join(filter(None, notes))}]".removesuffix(" []")
-    if choices := [value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)]:
+    if choices := choices_of(field):
         return click.Option([flag, option], type=click.Choice(choices, case_sensitive=False), help=text)
-    if any(get_origin(kind) is tuple for kind in kinds):
+    if any(get_origin(kind) is tuple for kind in (field.annotation, *get_args(field.annotation))):
         return click.Option([flag, option], metavar="A,B,...", help=text, callback=_split)
     return click.Option([flag, option], metavar="N" if int in kinds else "X" if float in kinds else "NAME", help=text)
-
-
-def _kinds(annotation: Any) -> list[Any]:
-    """An annotation and all those within it."""
-    return [annotation, *(kind for inner in get_args(annotation) for kind in _kinds(inner))]
 
 
 def _split(ctx: click.Context, parameter: click.Parameter, text: str | None) -> list[str] | None:

@@ -18,7 +18,6 @@ from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source, open_source
 from cyto_tools.frame import Columns, join_rows
 from cyto_tools.scenario.base import Section
-from cyto_tools.text import suggestion
 
 DTYPES: dict[type, Any] = {float: np.float64, int: np.int64, str: object}
 
@@ -29,15 +28,15 @@ def checked_options(name: str, given: Mapping[str, Any]) -> Section:
         return declared(**given)
     except ValidationError as error:
         first = error.errors()[0]
-    cause = first["msg"].removeprefix("Value error, ")
+    context, cause = first.get("ctx", {}), first["msg"].removeprefix("Value error, ")
+    if first["type"] == "key":
+        raise InputError(f"{name}: option {context['key']}: {context['cause']}")
     if not first["loc"]:
         raise InputError(f"{name}: {cause}")
-    option = str(first["loc"][0])
-    if first["type"] == "extra_forbidden":
-        raise InputError(f"{name} has no option {option}{suggestion(option, declared.model_fields)}")
     if first["type"] == "missing":
         cause = "a value is missing"
-    raise InputError(f"{name}: --{option.replace('_', '-')}: {cause[0].lower()}{cause[1:]}")
+    option = str(first["loc"][0]).replace("_", "-")
+    raise InputError(f"{name}: --{option}: {cause[0].lower()}{cause[1:]}")
 
 
 def select_frames(selection: int | slice | None, count: int) -> range:

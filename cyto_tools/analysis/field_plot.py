@@ -27,7 +27,7 @@ def plot_fields(figure: Figure, columns: Mapping[str, Column], table: Columns, r
     shell = thin_shell(region, spacing) if region.dimensions == 3 else None
     if shell:
         across, up = 0, 2
-        shown, view = take_rows(table, table["y"] <= shell.center[1]), "seen from −y"
+        shown, view = take_rows(table, table["y"] <= shell.center[1]), "seen along y"
     else:
         depth = 2 - int(np.argmin(region.extent[::-1]))
         across, up = (k for k in range(3) if k != depth)

@@ -71,7 +71,7 @@ class Fields(FilamentMeasure):
             "nematic": Column("", "nematic order"),
             **vector_columns("director_", "", "director"),
             **vector_columns("polarity_", "", "polarity"),
-            "polarity_divergence": Column("", "polarity divergence × length"),
+            "polarity_divergence": Column("", "scaled polarity divergence"),
         }
 
     def _default_radius(self) -> float:

@@ -107,8 +107,13 @@ class Region:
         return self.middle + self.nearest(points - self.middle)
 
     def in_bounds(self, points: Array) -> Array:
-        inside = np.abs(self.nearest(points - self.middle)) <= 0.5 * self.extent * (1 + 1e-9)
-        return inside[:, self.in_space & ~self.wraps].all(axis=1)
+        inside = np.ones(len(points), bool)
+        for axis in np.flatnonzero(self.in_space & ~self.wraps):
+            offset, period = points[:, axis] - self.middle[axis], self.period[axis]
+            if period:
+                offset -= period * np.rint(offset / period)
+            inside &= np.abs(offset) <= 0.5 * self.extent[axis] * (1 + 1e-9)
+        return inside
 
     def clearances(self, points: Array) -> Array:
         """Per wall and point, the distance to the wall; negative beyond it."""
@@ -117,7 +122,13 @@ class Region:
         return np.reshape(distances, (len(self.walls), len(points)))
 
     def contains(self, points: Array) -> Array:
-        return self.in_bounds(points) & (self.clearances(points) >= 0).all(axis=0)
+        rows, left = np.arange(len(points)), np.ascontiguousarray(points, float)
+        for wall in range(len(self.walls)):
+            allowed = self._space.clearances(wall, left)[0] >= 0
+            rows, left = rows[allowed], left.compress(allowed, axis=0)
+        inside = np.zeros(len(points), bool)
+        inside[rows] = self.in_bounds(left)
+        return inside
 
     def share_inside(self, points: Array, width: float) -> Array:
         """How much of a cell that wide around each point is in the region; unbiased for flat walls, even close ones."""
@@ -174,10 +185,6 @@ class Region:
         cell = np.searchsorted(edges, (np.arange(drawn) + 0.5) * edges[-1] / drawn)
         points = centers[cell] + sizes[cell] * (random.random((drawn, 3)) - 0.5)
         return random.permutation(points[self.contains(points)])
-
-    def reachable(self, points: Array, separations: Array) -> Array:
-        """Whether a pair could have that separation, as its shortest, with its first member at that point."""
-        return ~self.images(separations).any(axis=1) & self.contains(points + separations)
 
     def directions(self, count: int) -> Array:
         """Unit vectors spread evenly over the sphere, or the circle of a planar run."""

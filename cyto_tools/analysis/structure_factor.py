@@ -43,10 +43,12 @@ def lattice_waves(region: Region, edges: Array, per_bin: int) -> tuple[Array, Ar
     """Wave vectors that fit the box, up to that many in each bin of |q|, and their bins. q and -q are one."""
     step = ratio(2 * np.pi, np.where(region.wraps, region.period, region.extent), 0.0)
     random = np.random.default_rng(0)
-    tries = 20 * per_bin
-    sizes = np.repeat(edges[:-1], tries) + (edges[1] - edges[0]) * random.random(tries * (len(edges) - 1))
-    drawn = random.permutation(region.directions(len(sizes))) * sizes[:, None]
-    whole = np.rint(ratio(drawn, step, 0.0))
+    tries, most = 10 * per_bin, np.floor(ratio(edges[-1], step, 0.0))
+    if (2 * most + 1).prod() <= tries * len(edges):
+        whole = np.indices(tuple(2 * most.astype(int) + 1)).reshape(3, -1).T - most
+    else:
+        sizes = np.repeat(edges[:-1], tries) + edges[1] * random.random(tries * (len(edges) - 1))
+        whole = np.rint(ratio(random.permutation(region.directions(len(sizes))) * sizes[:, None], step, 0.0))
     whole *= np.sign(np.take_along_axis(whole, (whole != 0).argmax(axis=1)[:, None], axis=1))
     waves = random.permutation(np.unique(whole[whole.any(axis=1)] + 0.0, axis=0)) * step
     place = np.searchsorted(edges, norm(waves) * (1 - 1e-12)) - 1
