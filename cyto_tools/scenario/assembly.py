@@ -11,12 +11,13 @@ from cyto_tools.scenario.base import NonNegative, Positive, PositiveOrInfinite, 
 INFINITY = float("inf")
 
 EndState = Literal["static", "growing", "shrinking"]
+FirstState = Literal["default", EndState]
 
 
 class End(Section):
     """How one end assembles. With no catastrophe and no rescue it stays in its first state: steady growth."""
 
-    start: EndState = key("growing", "", "State of this end in a new filament. A static end never changes.")
+    start: EndState = key("growing", "", "State of this end in a new filament.")
     growing_speed: NonNegative = key(0.0, "um/s", "Speed of addition, without load and with the whole pool free.")
     growing_off_speed: NonNegative = key(0.0, "um/s", "Speed of loss while growing, whatever the load and the pool.")
     growing_force: PositiveOrInfinite = key(INFINITY, "pN", "An opposing axial force this large slows addition e-fold.")
@@ -27,6 +28,7 @@ class End(Section):
         0.0, "1/s", "That rate at zero speed; the mean time to catastrophe is linear in between. 0: no dependence."
     )
     rescue_rate: NonNegative = key(0.0, "1/s", "Rate of switching back to growth.")
+    rebirth_rate: NonNegative = key(0.0, "1/s", "Rate at which this end starts to grow while it is static.")
     hydrolysis_rate: NonNegative = key(
         0.0,
         "1/s",
@@ -48,8 +50,7 @@ class Assembly(Section):
     unit_length: Positive = key(0.008, "um", "Length of a unit, for an end with a hydrolysis_rate.")
     min_length: Positive = key(0.008, "um", "A filament that shrinks below this is deleted, unless persistent.")
     max_length: PositiveOrInfinite = key(INFINITY, "um", "Growth stops at this length.")
-    persistent: bool = key(False, "", "Keep a filament at min_length rather than delete it.")
-    rebirth_rate: NonNegative = key(0.0, "1/s", "Rate at which a persistent filament at min_length grows again.")
+    persistent: bool = key(False, "", "Keep a filament at min_length, and make its shrinking ends static.")
     total_polymer: PositiveOrInfinite = key(
         INFINITY, "um", "Length that this type's pool could make in all. Addition slows with the share that is free."
     )

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cyto_tools.scenario.assembly import Assembly, EndState
-from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
+from cyto_tools.scenario.assembly import Assembly, FirstState
+from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key, unit_of
 from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall
@@ -65,8 +65,8 @@ class Newborn(Section):
     length: Positive = key(1.0, "um", "Length of a new fiber; the mean if they vary.")
     length_spread: NonNegative = key(0.0, "um", "Lengths are even within this much of the mean.")
     exponential_length: bool = key(False, "", "Draw lengths from an exponential distribution.")
-    plus_end: Literal["default"] | EndState = key("default", "", "First state, if not assembly.plus.start.")
-    minus_end: Literal["default"] | EndState = key("default", "", "First state, if not assembly.minus.start.")
+    plus_end: FirstState = key("default", "", "First state, if not assembly.plus.start.")
+    minus_end: FirstState = key("default", "", "First state, if not assembly.minus.start.")
 
     @model_validator(mode="after")
     def _has_one_distribution(self) -> Self:
@@ -75,12 +75,23 @@ class Newborn(Section):
         return self
 
 
+def _fixed(name: str) -> Any:
+    """A key of Newborn, for a batch, where a later change would have nothing to act on."""
+    field = Newborn.model_fields[name]
+    return key(field.default, unit_of(field), field.description or "", fixed=True)
+
+
 class Batch(Newborn):
+    length: Positive = _fixed("length")
+    length_spread: NonNegative = _fixed("length_spread")
+    exponential_length: bool = _fixed("exponential_length")
+    plus_end: FirstState = _fixed("plus_end")
+    minus_end: FirstState = _fixed("minus_end")
     count: Count = key(0, "", "How many fibers to make. Raising it in [[changes]] makes the rest then.")
-    place: Placement = key(Placement, "", "Where they start, straight.")
-    lengths: tuple[Positive, ...] = key((), "um", "The length of each fiber, in place of `length`.")
+    place: Placement = key(Placement, "", "Where they start, straight.", fixed=True)
+    lengths: tuple[Positive, ...] = key((), "um", "The length of each fiber, in place of `length`.", fixed=True)
     shapes: tuple[Annotated[tuple[Vector, ...], Field(min_length=2)], ...] = key(
-        (), "um", "For each fiber a path from minus end to plus end, in place of `place` and `length`."
+        (), "um", "For each fiber a path from minus end to plus end, in place of `place` and `length`.", fixed=True
     )
 
     @model_validator(mode="after")
@@ -121,17 +132,19 @@ class Aster(Newborn):
     """Fibers tied to a body by two links each: at one end, and a little way along, which sets their direction."""
 
     fibers: str = key("", "", "Name of the fiber type.")
-    count: Count = key(0, "", "Fibers on each body.")
+    count: Count = key(0, "", "Fibers on each body.", fixed=True)
     end: Literal["minus", "plus"] = key("minus", "", "Which end is tied.")
     stiffness: tuple[NonNegative, NonNegative] = key((1000.0, 500.0), "pN/um", "Of the end link and the second link.")
-    inner_radius: NonNegative = key(0.0, "um", "Distance of the end links from the body's origin.")
-    radius: Positive = key(0.5, "um", "Distance of the second links from the body's origin.")
-    arrangement: Literal["regular", "random"] = key("regular", "", "Directions are evenly spread, or random.")
+    inner_radius: NonNegative = key(0.0, "um", "Distance of the end links from the body's origin.", fixed=True)
+    radius: Positive = key(0.5, "um", "Distance of the second links from the body's origin.", fixed=True)
+    arrangement: Literal["regular", "random"] = key(
+        "regular", "", "Directions are evenly spread, or random.", fixed=True
+    )
     sites: tuple[tuple[Vector, Vector], ...] = key(
-        (), "um", "For each fiber the two links' points in the body's frame, in place of the radii and arrangement."
+        (), "um", "For each fiber its two links' points in the body's frame, in place of the three above.", fixed=True
     )
     nucleation_rate: NonNegative = key(0.0, "1/s", "Rate at which an empty site makes a new fiber.")
-    start_empty: bool = key(False, "", "Leave all sites empty at first.")
+    start_empty: bool = key(False, "", "Leave all sites empty at first.", fixed=True)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -144,13 +157,17 @@ class Aster(Newborn):
 class Bodies(Matter):
     """One type of solid or sphere. A solid with just its `radius` is a bead."""
 
-    kind: Literal["solid", "sphere"] = key("solid", "", "A rigid set of points, or a ball whose points slide on it.")
+    kind: Literal["solid", "sphere"] = key(
+        "solid", "", "A rigid set of points, or a ball whose points slide on it.", fixed=True
+    )
     count: Count = key(0, "", "How many to make. Raising it in [[changes]] makes the rest then.")
-    place: Placement = key(Placement, "", "Where their origins start, and where their x axes point.")
-    radius: NonNegative = key(0.0, "um", "Radius of a ball at the origin, which is then the first point.")
-    radii: tuple[Positive, ...] = key((), "um", "That radius for each body, in place of `radius`.")
-    points: tuple[Points, ...] = key((), "", "Further points.")
+    place: Placement = key(Placement, "", "Where their origins start, and where their x axes point.", fixed=True)
+    radius: NonNegative = key(0.0, "um", "Radius of a ball at the origin, which is then the first point.", fixed=True)
+    radii: tuple[Positive, ...] = key((), "um", "That radius for each body, in place of `radius`.", fixed=True)
+    points: tuple[Points, ...] = key((), "", "Further points.", fixed=True)
     point_mobility: NonNegative = key(0.0, "um/(pN s)", "Mobility of a sphere's points within its surface.")
+    drag: NonNegative = key(0.0, "pN s/um", "Drag of all its balls, if not Stokes's: in a tight cell, say.")
+    rotational_drag: NonNegative = key(0.0, "pN um s", "Drag of all its balls on turning in place, if not Stokes's.")
     force: Vector = key(ZERO, "pN", "External force on the first point.")
     aster: Aster = key(Aster, "", "Fibers that radiate from each body.")
 
@@ -176,13 +193,20 @@ class Bodies(Matter):
 class Site(Section):
     """A place on a fiber or on a body."""
 
-    on: str = key("", "", "Name of a fiber type or a body type.")
-    index: Count = key(0, "", "Which object of that type, in the order made. Further links take the next ones.")
-    stride: Count = key(1, "", "How far the index moves from one link to the next.")
+    on: str = key("", "", "Name of a fiber type or a body type.", fixed=True)
+    index: Count = key(
+        0, "", "Which object of that type, in the order made. Further links take the next ones.", fixed=True
+    )
+    stride: Count = key(1, "", "How far the index moves from one link to the next.", fixed=True)
     end: Literal["minus", "plus", "center"] = key("minus", "", "On a fiber: where `distance` is measured from.")
     distance: float = key(0.0, "um", "On a fiber: distance inward from that end, or plusward from the centre.")
-    point: Count = key(0, "", "On a body: which point.")
-    point_stride: Count = key(0, "", "How far `point` moves from one link to the next.")
+    point: Count = key(0, "", "On a body: which point.", fixed=True)
+    point_stride: Count = key(0, "", "How far `point` moves from one link to the next.", fixed=True)
+
+    @property
+    def from_minus_end(self) -> tuple[float, float]:
+        """On a fiber, the site is at this share of the length, plus this distance."""
+        return {"minus": 0.0, "center": 0.5, "plus": 1.0}[self.end], self.distance * (-1 if self.end == "plus" else 1)
 
 
 class Links(Section):
@@ -191,7 +215,9 @@ class Links(Section):
     count: Count = key(1, "", "How many links.")
     first: Site = key(Site, "", "One end.")
     second: Site = key(Site, "", "The other end. If it is on nothing, it is a fixed point.")
-    anchors: tuple[Vector, ...] = key((), "um", "The fixed point of each link; by default, where `first` starts.")
+    anchors: tuple[Vector, ...] = key(
+        (), "um", "The fixed point of each link; by default, where `first` starts.", fixed=True
+    )
     stiffness: NonNegative = key(100.0, "pN/um", "Stiffness.")
     rest_length: NonNegative = key(0.0, "um", "Length at which there is no force.")
 
@@ -227,7 +253,12 @@ class FibersScenario(Scenario):
 
     @property
     def bounding_walls(self) -> dict[str, Wall]:
-        return {name: wall for name, wall in self.walls.items() if wall.bounds}
+        return self.walls_for()
+
+    def walls_for(self, *placements: Placement) -> dict[str, Wall]:
+        """The walls that bound the system, and those that these placements name."""
+        named = {placement.wall for placement in placements}
+        return {name: wall for name, wall in self.walls.items() if wall.bounds or name in named}
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:

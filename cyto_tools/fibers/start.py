@@ -1,0 +1,31 @@
+"""The first frame of the fibers model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.fibers.layout import VALUES, first_rows
+from cyto_tools.fibers.making import make_missing
+from cyto_tools.fibers.population import Population
+from cyto_tools.fibers.tracks import Segments
+from cyto_tools.frame import Frame, zero_values
+from cyto_tools.motors.start import BodyPoints, first_motors
+from cyto_tools.pyx.fiber_objects import Objects
+from cyto_tools.scenario.fibers import FibersScenario
+
+
+def initial_frame(scenario: FibersScenario) -> Frame:
+    population, objects = Population(), Objects(scenario)
+    make_missing(scenario, population)
+    objects.bind(population.fibers, population.bodies, population.position, population.ball)
+    motors = first_motors(
+        scenario.motors,
+        Segments(scenario, population, objects).tracks,
+        list(scenario.fibers),
+        scenario.box,
+        scenario.walls_for(*(species.place for species in scenario.motors.values())),
+        scenario.seed,
+        BodyPoints(list(scenario.bodies), population.bodies["type"], first_rows(population.bodies["points"])),
+    )
+    values = zero_values(VALUES) | {"next_fiber_id": np.array(population.next_fiber_id, np.int32)}
+    return Frame(0, 0.0, values, population.tables(motors))

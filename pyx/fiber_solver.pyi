@@ -1,0 +1,13 @@
+from cyto_tools.pyx.fiber_objects import Objects
+from cyto_tools.pyx.fiber_springs import SpringList
+
+from cyto_tools.frame import Array
+from cyto_tools.scenario.fibers import FibersScenario
+
+class Mechanics:
+    iterations: int
+    residual: float
+    def __init__(self, objects: Objects, springs: SpringList, scenario: FibersScenario) -> None: ...
+    def step(self, step: int, tension: Array, threads: int) -> None: ...
+    def virials(self) -> Array: ...
+    def end_loads(self) -> Array: ...

@@ -1,0 +1,482 @@
+"""The implicit step of all fibers and bodies: preconditioned conjugate gradients on the system of fiber_system.pxd.
+
+The iterations run in single precision. What they give is then checked in double precision, and refined until the true
+residual is within the tolerance. Every sum is taken in a fixed order, so threads do not change the result.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, isfinite, sqrt
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from cyto_tools.pyx.fiber_body cimport Body, Slider, factorise_body, move_body, solve_body
+from cyto_tools.pyx.fiber_chain cimport Segment, reshape
+from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad_of, quad_part, quad_total, wide_add
+from cyto_tools.pyx.fiber_objects cimport Buffer, Objects, Scene, Task, for_each, kind_of, point_count, spacing_of
+from cyto_tools.pyx.fiber_pack cimport Factor, Terms, factorise, solve_pack
+from cyto_tools.pyx.fiber_springs cimport WALL, Spring, SpringList, at_site, stiffness_times
+from cyto_tools.pyx.fiber_system cimport (
+    Coupling,
+    Group,
+    Member,
+    Scratch,
+    System,
+    add_body_terms,
+    add_fiber_terms,
+    add_spring_forces,
+    balance,
+    list_couplings,
+    load_body,
+    load_fiber,
+    rotation_of,
+    running_residual,
+)
+from cyto_tools.pyx.lanes cimport LANES, Lanes, cloned_void
+from cyto_tools.pyx.random cimport BODY_MOTION, THERMAL_MOTION, step_key
+from cyto_tools.pyx.vec3 cimport Vec3, add, along, dot, sub, vec
+
+from cyto_tools.errors import RunError
+
+
+cdef enum:
+    SPRINGS_PER_TASK = 256
+    MOST_ROUNDS = 30
+
+cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower the residual's energy
+
+
+cdef inline bint holds_fibers(const System* system, const Group* group) noexcept nogil:
+    return group.members[0] < system.scene.fibers
+
+
+cdef inline double worse(double a, double b) noexcept nogil:
+    """The larger, or NaN if either is."""
+    return b if b > a or b != b else a
+
+
+cdef cloned_void set_up(void* context, int task, int thread) noexcept nogil:
+    """The group's forces and blocks."""
+    cdef System* system = <System*>context
+    cdef Group* group = &system.groups[task]
+    cdef Scratch* scratch = &system.scratch[thread]
+    cdef bint fibers = holds_fibers(system, group)
+    cdef int lane, index
+    if fibers:
+        memset(scratch.terms, 0, group.pack.rows * sizeof(Terms))
+    group.largest = 0
+    for lane in range(group.count):
+        index = group.members[lane]
+        if fibers:
+            load_fiber(system, index)
+            balance(system, index, False, scratch.force)
+            add_fiber_terms(system, index, scratch.terms, lane)
+            group.pack.bending[lane] = <float>system.members[index].bending
+        else:
+            load_body(system, index)
+            balance(system, index, False, scratch.force)
+            add_body_terms(system, index)
+            factorise_body(&system.bodies[index - system.scene.fibers])
+            system.move[rotation_of(system.scene, index)] = vec(0, 0, 0)
+        memset(system.move + system.scene.first[index], 0, point_count(system.scene, index) * sizeof(Vec3))
+        list_couplings(system, index)
+        group.largest = max(group.largest, system.members[index].drag)
+    if fibers:
+        for lane in range(group.count, LANES):
+            wide_add(&scratch.terms[0].moments[0].isotropic, lane, 1)
+        factorise(&group.pack, scratch.terms)
+
+
+cdef inline void descend(System* system, int start, int stop) noexcept nogil:
+    cdef Quad advance = quad_of(system.advance)
+    cdef Quad* correction = system.correction
+    cdef Quad* residual = system.residual
+    cdef const Quad* direction = system.direction
+    cdef const Quad* response = system.response
+    cdef int k
+    if system.advance:
+        for k in range(start, stop):
+            correction[k] = correction[k] + advance * direction[k]
+            residual[k] = residual[k] - advance * response[k]
+    else:
+        memset(correction + start, 0, (stop - start) * sizeof(Quad))
+
+
+cdef cloned_void precondition(void* context, int task, int thread) noexcept nogil:
+    """Go `advance` along the direction (0 starts a round), then solve each block for the new residual."""
+    cdef System* system = <System*>context
+    cdef const Scene* scene = system.scene
+    cdef Group* group = &system.groups[task]
+    cdef int lane, index, first, rotation
+    group.total = 0
+    for lane in range(group.count):
+        index = group.members[lane]
+        first, rotation = scene.first[index], rotation_of(scene, index)
+        descend(system, first, scene.first[index + 1])
+        if index >= scene.fibers:
+            descend(system, rotation, rotation + 1)
+            group.total += solve_body(
+                &system.bodies[index - scene.fibers], system.residual + first, system.residual[rotation],
+                system.solved + first, system.solved + rotation,
+            )
+    if holds_fibers(system, group):
+        group.total = solve_pack(&group.pack, system.residual, system.solved, <Lanes*>system.scratch[thread].terms)
+
+
+cdef inline void turn(System* system, int start, int stop) noexcept nogil:
+    """A block times its own solution is the residual, so no block is ever multiplied out."""
+    cdef Quad keep = quad_of(system.keep)
+    cdef Quad* direction = system.direction
+    cdef Quad* response = system.response
+    cdef const Quad* solved = system.solved
+    cdef const Quad* residual = system.residual
+    cdef int k
+    if system.keep:
+        for k in range(start, stop):
+            direction[k], response[k] = solved[k] + keep * direction[k], residual[k] + keep * response[k]
+    else:
+        memcpy(direction + start, solved + start, (stop - start) * sizeof(Quad))
+        memcpy(response + start, residual + start, (stop - start) * sizeof(Quad))
+
+
+cdef inline void couple(System* system, const Member* member, bint axial, bint body) noexcept nogil:
+    cdef const Coupling* coupling
+    cdef const Coupling* couplings = system.couplings + member.first_end
+    cdef const Quad* solved = system.solved
+    cdef Quad* response = system.response
+    cdef Quad* near
+    cdef Quad move, force, onward
+    cdef int entry
+    for entry in range(member.couplings):
+        coupling = &couplings[entry]
+        move, near = solved[coupling.far.point], response + coupling.near.point
+        move = move + quad_of(coupling.far.share) * (solved[coupling.far.point + 1] - move)
+        force = quad_of(quad_part(coupling.stiffness, 3)) * move
+        if axial:  # fills the fourth part of a force, which nothing reads
+            force = force + coupling.stiffness * quad_total(coupling.stiffness * move)
+        onward = quad_of(coupling.near.share) * force
+        near[0] = near[0] - (force - onward)
+        if not body or coupling.near.share:
+            near[1] = near[1] - onward
+
+
+cdef inline double curvature(const System* system, int start, int stop) noexcept nogil:
+    cdef Quad total = quad_of(0)
+    cdef int k
+    for k in range(start, stop):
+        total = total + system.direction[k] * system.response[k]
+    return <double>quad_part(total, 0) + quad_part(total, 1) + quad_part(total, 2)
+
+
+cdef cloned_void multiply(void* context, int task, int thread) noexcept nogil:
+    """The next direction, and the system's response to it."""
+    cdef System* system = <System*>context
+    cdef const Scene* scene = system.scene
+    cdef Group* group = &system.groups[task]
+    cdef int lane, index, rotation
+    group.total = 0
+    for lane in range(group.count):
+        index = group.members[lane]
+        turn(system, scene.first[index], scene.first[index + 1])
+        if index >= scene.fibers:
+            rotation = rotation_of(scene, index)
+            turn(system, rotation, rotation + 1)
+            group.total += curvature(system, rotation, rotation + 1)
+            couple(system, &system.members[index], True, True)
+        elif system.members[index].axial:
+            couple(system, &system.members[index], True, False)
+        else:
+            couple(system, &system.members[index], False, False)
+        group.total += curvature(system, scene.first[index], scene.first[index + 1])
+
+
+cdef void measure(void* context, int task, int thread) noexcept nogil:
+    cdef System* system = <System*>context
+    cdef Group* group = &system.groups[task]
+    cdef int lane
+    group.largest = 0
+    for lane in range(group.count):
+        group.largest = worse(group.largest, running_residual(system, group.members[lane], &system.scratch[thread]))
+
+
+cdef void accept(void* context, int task, int thread) noexcept nogil:
+    cdef System* system = <System*>context
+    cdef const Scene* scene = system.scene
+    cdef int lane, index, k
+    for lane in range(system.groups[task].count):
+        index = system.groups[task].members[lane]
+        for k in range(scene.first[index], scene.first[index + 1]):
+            system.move[k] = add(system.move[k], from_quad(system.correction[k]))
+        if index >= scene.fibers:
+            k = rotation_of(scene, index)
+            system.move[k] = add(system.move[k], from_quad(system.correction[k]))
+
+
+cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
+    """Each spring's force at the displacements, and its share of the stress."""
+    cdef System* system = <System*>context
+    cdef Spring* spring
+    cdef Vec3[6] stress
+    cdef Vec3* tensor
+    cdef Vec3 stretch
+    cdef int i
+    memset(stress, 0, sizeof(stress))
+    for i in range(task * SPRINGS_PER_TASK, min((task + 1) * SPRINGS_PER_TASK, system.spring_count)):
+        spring = &system.springs[i]
+        stretch = at_site(system.move, spring.ends[1]) if spring.ends[1].point >= 0 else vec(0, 0, 0)
+        if spring.ends[0].point >= 0:
+            stretch = sub(stretch, at_site(system.move, spring.ends[0]))
+        spring.force = along(stiffness_times(spring, stretch), spring.gap, spring.pull)
+        if spring.origin != WALL:
+            tensor, stretch = stress + 3 * <int>spring.origin, add(spring.gap, stretch)
+            tensor[0] = along(tensor[0], spring.force, -stretch.x)
+            tensor[1] = along(tensor[1], spring.force, -stretch.y)
+            tensor[2] = along(tensor[2], spring.force, -stretch.z)
+    memcpy(system.stress + 18 * task, stress, sizeof(stress))
+
+
+cdef void verify(void* context, int task, int thread) noexcept nogil:
+    cdef System* system = <System*>context
+    cdef Group* group = &system.groups[task]
+    cdef int lane
+    group.largest = 0
+    for lane in range(group.count):
+        group.largest = worse(group.largest, balance(system, group.members[lane], True, system.scratch[thread].force))
+
+
+cdef void finish(void* context, int task, int thread) noexcept nogil:
+    """Move the points and restore the constraints."""
+    cdef System* system = <System*>context
+    cdef const Scene* scene = system.scene
+    cdef int lane, index, first, k
+    for lane in range(system.groups[task].count):
+        index = system.groups[task].members[lane]
+        first = scene.first[index]
+        if index < scene.fibers:
+            for k in range(first, scene.first[index + 1]):
+                scene.position[k] = add(scene.position[k], system.move[k])
+            reshape(
+                scene.position + first, point_count(scene, index), spacing_of(scene, index), system.segments + first
+            )
+        else:
+            move_body(&system.bodies[index - scene.fibers], system.move + first, system.move[rotation_of(scene, index)])
+
+
+cdef class Mechanics:
+    cdef Objects objects
+    cdef SpringList springs
+    cdef System system
+    cdef dict buffers
+    cdef uint64_t seed
+    cdef double tolerance, athermal_tolerance
+    cdef int max_iterations, threads
+    cdef readonly int iterations
+    cdef readonly double residual
+
+    def __cinit__(self, Objects objects, SpringList springs, scenario):
+        self.objects, self.springs, self.buffers, self.seed = objects, springs, {}, scenario.seed
+        self.tolerance, self.athermal_tolerance = scenario.solver.tolerance, scenario.solver.athermal_tolerance
+        self.max_iterations = scenario.solver.max_iterations
+        self.system.scene, self.system.time_step = &objects.scene, scenario.time.step
+        self.system.kT = scenario.medium.kT if scenario.medium.brownian else 0
+        self.system.flow = vec(scenario.flow[0], scenario.flow[1], 0 if scenario.box.planar else scenario.flow[2])
+
+    def step(self, int64_t step, double[::1] tension, int threads):
+        """Move all objects under the present springs and write the fibers' tensions. A failure changes neither."""
+        cdef System* system = &self.system
+        cdef double limit, largest_drag
+        cdef int _
+        self.threads, self.iterations, self.residual = threads, 0, 0
+        system.fiber_key = step_key(self.seed, step, THERMAL_MOTION)
+        system.body_key = step_key(self.seed, step, BODY_MOTION)
+        self.allocate()
+        self.form_groups()
+        if not system.group_count:
+            return
+        with nogil:
+            self.sort_spring_ends()
+            self.run(set_up)
+            largest_drag = system.groups[self.worst_group()].largest
+            limit = self.tolerance * sqrt(2 * system.kT / largest_drag) if system.kT else self.athermal_tolerance
+            for _ in range(MOST_ROUNDS):
+                self.iterate(limit)
+                self.run(accept)
+                for_each(stretch_springs, system, self.spring_tasks(), threads)
+                self.run(verify)
+                self.residual = system.groups[self.worst_group()].largest
+                if not self.residual > limit or self.iterations >= self.max_iterations:
+                    break
+        if not isfinite(self.residual):
+            raise RunError("the forces on the fibers are no longer finite; try a smaller time.step or softer links")
+        if self.residual > limit:
+            raise RunError(
+                f"the solver left a residual of {self.residual:.3g} um after {self.iterations} iterations, above its"
+                f" limit of {limit:.3g} um; try a smaller time.step, softer links, or more solver.max_iterations"
+            )
+        with nogil:
+            self.run(finish)
+        if system.scene.vertices:
+            memcpy(&tension[0], system.tension, system.scene.vertices * sizeof(double))
+
+    cdef void iterate(self, double limit) noexcept nogil:
+        """One round of conjugate gradients on the residual."""
+        cdef System* system = &self.system
+        cdef double energy, first_energy, previous, along_direction
+        cdef int worst = 0
+        system.advance = system.keep = 0
+        energy = first_energy = self.run(precondition)
+        while energy > SINGLE_PRECISION_GAIN * first_energy and self.iterations < self.max_iterations:
+            self.iterations += 1
+            along_direction = self.run(multiply)
+            if not 0 < along_direction < INFINITY:
+                return
+            system.advance = <float>(energy / along_direction)
+            previous, energy = energy, self.run(precondition)
+            system.keep = <float>(energy / previous)
+            measure(system, worst, 0)  # the group that was worst is usually enough to show that we are not done
+            if system.groups[worst].largest <= limit:
+                self.run(measure)
+                worst = self.worst_group()
+                if system.groups[worst].largest <= 0.99 * limit:
+                    return
+
+    cdef double run(self, Task task) noexcept nogil:
+        """Do the task for all groups, and add up their totals."""
+        cdef double total = 0
+        cdef int group
+        for_each(task, &self.system, self.system.group_count, self.threads)
+        for group in range(self.system.group_count):
+            total += self.system.groups[group].total
+        return total
+
+    cdef int worst_group(self) noexcept nogil:
+        cdef const Group* groups = self.system.groups
+        cdef int group, worst = 0
+        for group in range(self.system.group_count):
+            if groups[group].largest > groups[worst].largest or groups[group].largest != groups[group].largest:
+                worst = group
+        return worst
+
+    cdef int spring_tasks(self) noexcept nogil:
+        return (self.system.spring_count + SPRINGS_PER_TASK - 1) // SPRINGS_PER_TASK
+
+    cdef void* buffer(self, name, size_t size) except NULL:
+        if name not in self.buffers:
+            self.buffers[name] = Buffer()
+        return (<Buffer>self.buffers[name]).reserve(size)
+
+    cdef int allocate(self) except -1:
+        cdef System* system = &self.system
+        cdef const Scene* scene = system.scene
+        cdef size_t bodies = scene.objects - scene.fibers, entries = scene.points + bodies + 1
+        cdef size_t room = scene.most_points + LANES
+        cdef int thread
+        system.springs, system.spring_count = self.springs.springs, self.springs.count
+        system.ends = <int32_t*>self.buffer("ends", 2 * sizeof(int32_t) * system.spring_count)
+        system.couplings = <Coupling*>self.buffer("couplings", 2 * sizeof(Coupling) * system.spring_count)
+        system.stress = <double*>self.buffer("stress", 18 * sizeof(double) * self.spring_tasks())
+        system.members = <Member*>self.buffer("members", scene.objects * sizeof(Member))
+        system.groups = <Group*>self.buffer("groups", (scene.objects // LANES + 2) * sizeof(Group))
+        system.bodies = <Body*>self.buffer("bodies", bodies * sizeof(Body))
+        system.sliders = <Slider*>self.buffer("sliders", (scene.points - scene.vertices) * sizeof(Slider))
+        system.segments = <Segment*>self.buffer("segments", scene.vertices * sizeof(Segment))
+        system.tension = <double*>self.buffer("tension", scene.vertices * sizeof(double))
+        system.load = <Vec3*>self.buffer("load", entries * sizeof(Vec3))
+        system.move = <Vec3*>self.buffer("move", entries * sizeof(Vec3))
+        system.residual = <Quad*>self.buffer("residual", entries * sizeof(Quad))
+        system.solved = <Quad*>self.buffer("solved", entries * sizeof(Quad))
+        system.direction = <Quad*>self.buffer("direction", entries * sizeof(Quad))
+        system.response = <Quad*>self.buffer("response", entries * sizeof(Quad))
+        system.correction = <Quad*>self.buffer("correction", entries * sizeof(Quad))
+        system.residual[entries - 1] = system.solved[entries - 1] = quad_of(0)
+        system.scratch = <Scratch*>self.buffer("scratch", self.threads * sizeof(Scratch))
+        for thread in range(self.threads):
+            system.scratch[thread] = Scratch(
+                <Vec3*>self.buffer(3 * thread, room * sizeof(Vec3)),
+                <double*>self.buffer(3 * thread + 1, room * sizeof(double)),
+                <Terms*>self.buffer(3 * thread + 2, room * sizeof(Terms)),
+            )
+        return 0
+
+    cdef int form_groups(self) except -1:
+        """Sort the fibers by their number of points, so that few lanes stand idle."""
+        cdef System* system = &self.system
+        cdef const Scene* scene = system.scene
+        cdef int32_t* start = <int32_t*>self.buffer("start", (scene.most_points + 2) * sizeof(int32_t))
+        cdef int packs = (scene.fibers + LANES - 1) // LANES, spare = rotation_of(scene, scene.objects)
+        cdef int index, place, lane, points
+        cdef size_t rows = 0
+        cdef Group* group
+        system.group_count = packs + (scene.objects - scene.fibers + LANES - 1) // LANES
+        memset(system.groups, 0, system.group_count * sizeof(Group))
+        memset(start, 0, (scene.most_points + 2) * sizeof(int32_t))
+        for index in range(scene.fibers):
+            start[point_count(scene, index) + 1] += 1
+        for points in range(scene.most_points):
+            start[points + 1] += start[points]
+        for lane in range(LANES if packs else 0):
+            system.groups[packs - 1].pack.first[lane] = system.groups[packs - 1].pack.last[lane] = spare
+        for index in range(scene.objects):
+            points, place = point_count(scene, index), packs * LANES + index - scene.fibers
+            if index < scene.fibers:
+                place = start[points]
+                start[points] += 1
+            group, lane = &system.groups[place // LANES], place % LANES
+            group.members[lane], group.count = index, group.count + 1
+            group.pack.first[lane], group.pack.last[lane] = scene.first[index], scene.first[index + 1] - 1
+            group.pack.points[lane], group.pack.rows = points, max(group.pack.rows, points)
+        for index in range(packs):
+            rows += system.groups[index].pack.rows
+        cdef Factor* factors = <Factor*>self.buffer("factors", rows * sizeof(Factor))
+        for index in range(packs):
+            system.groups[index].pack.factors = factors
+            factors += system.groups[index].pack.rows
+        return 0
+
+    cdef void sort_spring_ends(self) noexcept nogil:
+        cdef System* system = &self.system
+        cdef const int32_t* owner = system.scene.owner
+        cdef Member* member
+        cdef int index, end, point, before = 0
+        memset(system.members, 0, system.scene.objects * sizeof(Member))
+        for end in range(2 * system.spring_count):
+            point = system.springs[end >> 1].ends[end & 1].point
+            if point >= 0:
+                system.members[owner[point]].ends += 1
+        for index in range(system.scene.objects):
+            member = &system.members[index]
+            member.first_end, before, member.ends = before, before + member.ends, 0
+        for end in range(2 * system.spring_count):
+            point = system.springs[end >> 1].ends[end & 1].point
+            if point >= 0:
+                member = &system.members[owner[point]]
+                system.ends[member.first_end + member.ends] = end
+                member.ends += 1
+
+    def virials(self):
+        """Of the last step's contacts, and of its tethers and links: the stress times the volume."""
+        cdef int task, i
+        result = np.zeros((2, 3, 3))
+        cdef double[:, :, ::1] sums = result
+        cdef double* total = &sums[0, 0, 0]
+        for task in range(self.spring_tasks()):
+            for i in range(18):
+                total[i] += self.system.stress[18 * task + i]
+        return result
+
+    def end_loads(self):
+        """Per fiber, the last step's force on the minus and on the plus end, outward along the fiber."""
+        cdef const Scene* scene = self.system.scene
+        cdef Vec3* force = self.system.scratch[0].force
+        cdef const Vec3* x
+        cdef int fiber, last
+        result = np.empty((scene.fibers, 2))
+        cdef double[:, ::1] loads = result
+        for fiber in range(scene.fibers):
+            x, last = scene.position + scene.first[fiber], point_count(scene, fiber) - 1
+            memset(force, 0, (last + 2) * sizeof(Vec3))
+            force[0], force[last] = kind_of(scene, fiber).first_force, kind_of(scene, fiber).last_force
+            add_spring_forces(&self.system, fiber, force)
+            loads[fiber, 0] = dot(force[0], sub(x[0], x[1])) / spacing_of(scene, fiber)
+            loads[fiber, 1] = dot(force[last], sub(x[last], x[last - 1])) / spacing_of(scene, fiber)
+        return result
