@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -51,8 +52,9 @@ def write_xyz(stream: BinaryIO, snapshot: Snapshot, box: Box) -> None:
 
 
 def _words(prefix: str, names: Sequence[str]) -> Array:
-    """Each name as one word, which OVITO takes neither for a number nor for a chemical element."""
-    words = [f"{prefix}:" + re.sub(r"[^\w.+-]", "_", name) for name in names]
+    """Each name as one ASCII word, which OVITO neither garbles nor takes for a number or a chemical element."""
+    plain = (re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)) for name in names)  # without accents
+    words = [f"{prefix}:" + re.sub(r"[^A-Za-z0-9.+-]", "_", name) for name in plain]
     return np.array([f"{word}:{row}" if word in words[:row] else word for row, word in enumerate(words)], object)
 
 

@@ -1,50 +1,28 @@
-"""The ways to colour filaments. Each gives tones, which are rows of a palette, and says what they mean."""
+"""The ways to colour filaments. Each gives tones, and says what they mean."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 
 from cyto_tools.analysis.polylines import Segments, ratio, segment_starts, unit
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.render.legend import Legend, Ramp, Swatch
 from cyto_tools.render.options import Options
+from cyto_tools.render.palette import RAMP_STEPS, Palette, colormap, gradient, rgb
 from cyto_tools.render.stage import box_of
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.snapshot import Motors, Snapshot
-from cyto_tools.text import suggestion
 
-
-def rgb(*colors: str) -> Array:
-    return to_rgba_array(colors)[:, :3]
-
-
-RAMP_STEPS = 256
 NEUTRAL = rgb("#c4c7cc")
 CATEGORIES = rgb(
     "#3f8fd6", "#f08a2c", "#3fae5a", "#dc4345", "#9a6fd0", "#23bfc9", "#e878c2", "#c2c22e", "#a36b52", "#3450b4"
 )
-POLARITY = LinearSegmentedColormap.from_list(
-    "polarity", [(0, "#e8321e"), (0.08, "#f0522a"), (0.24, "#e9e2d8"), (0.55, "#79b4e2"), (1, "#2465b8")]
-)
-FORCE = LinearSegmentedColormap.from_list("force", ["#1648b0", "#58a6e6", "#eeeae0", "#f59440", "#c4161c"])
+POLARITY = gradient({0: "#e8321e", 0.08: "#f0522a", 0.24: "#e2d6c8", 0.55: "#70aee0", 1: "#2465b8"})
+FORCE = gradient({0: "#1648b0", 0.25: "#58a6e6", 0.5: "#eee6cf", 0.75: "#f59440", 1: "#c4161c"})
 DIRECTIONS = {"+x": "#e8402f", "+y": "#3fb950", "+z": "#f7b818", "−x": "#22b8dc", "−y": "#d653c8", "−z": "#4553d8"}  # noqa: RUF001
-
-
-class Palette:
-    """The colours of one frame."""
-
-    def __init__(self) -> None:
-        self.colors = np.empty((0, 3))
-
-    def add(self, colors: Array) -> int:
-        """Returns the tone of the first."""
-        self.colors = np.concatenate([self.colors, colors])
-        return len(self.colors) - len(colors)
 
 
 class Coloring:
@@ -67,11 +45,8 @@ class Coloring:
 class Scale:
     """Colours for a range of numbers. NaN is neutral."""
 
-    def __init__(self, options: Options, colormap: str | LinearSegmentedColormap, low: float, high: float) -> None:
-        if options.colormap is not None and options.colormap not in colormaps:
-            hint = suggestion(options.colormap, colormaps)
-            raise InputError(f"--colormap: matplotlib has no colour map {options.colormap!r}{hint}")
-        self.colors = colormaps.get_cmap(options.colormap or colormap)(np.linspace(0, 1, RAMP_STEPS))[:, :3]
+    def __init__(self, options: Options, colors: Array, low: float, high: float) -> None:
+        self.colors = colors if options.colormap is None else colormap(options.colormap)
         self.low, self.high = options.color_range or (low, high)
 
     def tones(self, values: Array, palette: Palette) -> Array:
@@ -133,7 +108,7 @@ class ByOrder(Coloring):
     options = ("colormap", "color_range")
 
     def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
-        self.scale = Scale(options, "viridis", 0, 1)
+        self.scale = Scale(options, colormap("viridis"), 0, 1)
         self.dimensions = 2 if box_of(scenario).planar else 3
         self.legend = [self.scale.ramp("local order"), Swatch(NEUTRAL[0], "not crosslinked")]
 
@@ -191,7 +166,7 @@ class ByForce(Coloring):
         self.legend = [self.scale.ramp("tension (pN)"), Swatch(NEUTRAL[0], "no tether")]
 
     def _limit(self, snapshot: Snapshot) -> float:
-        own, tethers = snapshot.filaments.tension, snapshot.motors and _tether_tension(snapshot.motors)
+        own, tethers = snapshot.filaments.tension, _tether_tension(snapshot.motors) if snapshot.motors else None
         sizes = [np.abs(values[np.isfinite(values)]) for values in (own, tethers) if values is not None]
         return max((float(np.percentile(size, self.PERCENTILE)) for size in sizes if len(size)), default=0.0)
 

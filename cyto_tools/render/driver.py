@@ -12,7 +12,7 @@ from pathlib import Path
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import open_source
 from cyto_tools.output import check_output, is_stream, output_file
-from cyto_tools.render.options import EXPORTS, FORMATS, MOVIES, STILLS, Options
+from cyto_tools.render.options import EXPORTS, FORMATS, MOVIES, STILLS, TRANSPARENT, Options
 from cyto_tools.render.pictures import choose_picture
 from cyto_tools.render.progress import with_progress
 from cyto_tools.render.writers import write_movie, write_still
@@ -40,6 +40,8 @@ def render(
     numbered = kind in STILLS and output is not None and NUMBER.search(Path(output).name) is not None
     if fps is not None and kind not in MOVIES:
         raise InputError(f"--fps is for movies, and the output is a .{kind}")
+    if kind in MOVIES and options.background.lower() in TRANSPARENT:
+        raise InputError("a movie cannot be transparent; give --background a colour")
     if not numbered:
         check_output(output, force, binary=kind not in (*EXPORTS, "svg"))
     source = open_source(run)
@@ -63,20 +65,20 @@ def render(
             raise InputError(f"a .{kind} file has no use for --picture")
         export(source, frames(kind != "vtp"), options, output, kind, force)
         return
-    with _plain_matplotlib():
+    with _warnings_logged():
         chosen = choose_picture(source.scenario.model, picture, kind in MOVIES or numbered, options)
         indices = frames(kind in MOVIES or numbered or chosen.whole_run)
         paths = [_numbered(output, index) for index in indices] if output and numbered else [output]
         for path in paths if numbered else ():
             check_output(path, force)
-        figures = with_progress(chosen.draw(source, indices, options), 1 if chosen.whole_run else len(indices))
+        pages = with_progress(chosen.draw(source, indices, options), 1 if chosen.whole_run else len(indices))
         if kind in MOVIES:
             with output_file(output, force) as draft:
-                write_movie(figures, draft, kind, fps or DEFAULT_FPS)
+                write_movie(pages, draft, kind, fps or DEFAULT_FPS)
             return
-        for path, figure in zip(paths, figures, strict=True):
+        for path, page in zip(paths, pages, strict=True):
             with output_file(path, force, binary=False) as draft:
-                write_still(figure, draft, kind)
+                write_still(page, draft, kind)
 
 
 def _format(output: str | None, given: str | None) -> str:
@@ -93,17 +95,9 @@ def _numbered(output: str, index: int) -> str:
 
 
 @contextmanager
-def _plain_matplotlib() -> Iterator[None]:
-    """Pictures do not depend on a user's matplotlibrc, and letters that the font lacks get one notice."""
-    import matplotlib
-
-    with matplotlib.rc_context(), warnings.catch_warnings(record=True) as caught:
-        matplotlib.rcdefaults()
-        warnings.filterwarnings("default", "Glyph")
+def _warnings_logged() -> Iterator[None]:
+    """Matplotlib's complaints, such as of a letter that its font lacks, become plain messages."""
+    with warnings.catch_warnings(record=True) as caught:
         yield
-    messages = {str(warning.message) for warning in caught}
-    missing = {message for message in messages if message.startswith("Glyph")}
-    if missing:
-        log.warning("the font lacks %d of the letters in the labels; an .svg keeps them as text", len(missing))
-    for message in sorted(messages - missing):
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
         log.warning("%s", message)

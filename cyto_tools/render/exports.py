@@ -17,7 +17,8 @@ from cyto_tools.render.options import Options
 from cyto_tools.render.pictures import refuse_other_options
 from cyto_tools.render.progress import with_progress
 from cyto_tools.render.shapes import shown_motors
-from cyto_tools.render.stage import Stage, box_of
+from cyto_tools.render.stage import stages_of
+from cyto_tools.scenario.space import Box
 from cyto_tools.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -29,26 +30,25 @@ def export(source: Source, frames: Sequence[int], options: Options, path: str | 
     refuse_other_options(options, ("motors", "periodic"), f"a .{kind} file")
     if options.periodic == "cut":
         raise InputError(f"--periodic cut: a .{kind} file holds whole filaments; choose whole or unwrapped")
-    box = box_of(source.scenario)
-    stage = Stage(box, options, "whole")
+    stages = stages_of(source, frames, options, "whole")
 
-    def snapshots() -> Iterator[Snapshot]:
+    def snapshots() -> Iterator[tuple[Snapshot, Box]]:
         for index in with_progress(frames, len(frames)):
-            snapshot = source.snapshot(index)
-            yield stage.arranged(replace(snapshot, motors=shown_motors(snapshot.motors, options.motors)))
+            snapshot, stage = source.snapshot(index), stages[index]
+            yield stage.arranged(replace(snapshot, motors=shown_motors(snapshot.motors, options.motors))), stage.box
 
     if kind == "pvd":
         _export_series(source, frames, snapshots(), path, force)
         return
     with output_file(path, force, binary=False) as draft, draft.open("wb") as stream:
-        for snapshot in snapshots():
+        for snapshot, box in snapshots():
             (write_vtp if kind == "vtp" else write_xyz)(stream, snapshot, box)
     if kind == "xyz":
         log.info("in OVITO, set the particles' standard shape to Spherocylinder")
 
 
 def _export_series(
-    source: Source, frames: Sequence[int], snapshots: Iterable[Snapshot], path: str | None, force: bool
+    source: Source, frames: Sequence[int], snapshots: Iterable[tuple[Snapshot, Box]], path: str | None, force: bool
 ) -> None:
     """The index, and a folder of frames beside it. They all appear at the end, the index last."""
     if path is None or is_stream(path):
@@ -65,9 +65,9 @@ def _export_series(
             check_output(folder.parent / name, force)
         with outputs.enter_context(output_file(path, force)).open("wb") as stream:
             write_pvd(stream, zip(source.times[list(frames)], names, strict=True))
-        for name, snapshot in zip(names, snapshots, strict=True):
+        for name, (snapshot, box) in zip(names, snapshots, strict=True):
             with outputs.enter_context(output_file(folder.parent / name, force)).open("wb") as stream:
-                write_vtp(stream, snapshot, box_of(source.scenario))
+                write_vtp(stream, snapshot, box)
 
 
 def _remove_if_empty(folder: Path) -> None:

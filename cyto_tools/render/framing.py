@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,6 @@ from cyto_tools.render.capsules import Capsules, joined
 from cyto_tools.render.options import VIEWS, Options
 from cyto_tools.render.outlines import box_outline, wall_extent, wall_outlines
 from cyto_tools.render.stage import Stage
-from cyto_tools.scenario.space import Wall
 
 FLAT = 0.34
 """A scene thinner than this share of its width is seen face on."""
@@ -27,15 +26,19 @@ class Framing:
     basis: Array
     reach: Array
     """The scene's extent in that basis."""
-    lines: Capsules
-    """The box and the walls."""
     options: Options
 
     @property
+    def area(self) -> float:
+        return float(np.prod(self.reach[1, :2] - self.reach[0, :2]))
+
+    @property
     def aspect(self) -> float:
-        width, height, _ = self.reach[1] - self.reach[0]
-        closer = self.options.span is not None or self.options.zoom != 1
-        return float(width / height / (self.options.zoom if closer and width > 2 * height else 1))
+        """Width over height of a picture that suits it. Closing in on a long scene crops its length first."""
+        sides = self.reach[1, :2] - self.reach[0, :2]
+        longest = self.options.span or sides.max() / self.options.zoom
+        width, height = np.clip(sides, longest / 10, longest) + 2 * MARGIN * longest
+        return float(width / height)
 
     def camera(self, size: tuple[int, int]) -> Camera:
         options, middle, sides = self.options, self.reach.mean(axis=0), self.reach[1] - self.reach[0]
@@ -48,31 +51,34 @@ class Framing:
 
 
 def frame_scene(
-    stage: Stage, walls: Sequence[Wall], options: Options, last: Callable[[], Capsules], frames: Iterable[Capsules]
-) -> Framing:
-    """The last frame decides the direction of view. Frames are measured only if the cell does not bound them."""
-    axes = 2 if stage.planar else 3
-    extents = [wall_extent(wall) for wall in walls]
-    confined = any(wall.side == "inside" and wall.shape != "plane" for wall in walls)
-    has_box = bool(stage.period.any() and not confined) if options.box is None else options.box
-    fills_cell = stage.mode == "cut" and stage.period[:axes].all() and not confined
-    cell = box_outline(stage.within_slabs(stage.cell))
-    box = [cell] if has_box else []
+    stages: Mapping[int, Stage], options: Options, measured: Callable[[int], Capsules]
+) -> tuple[Framing, dict[Stage, Capsules]]:
+    """The framing of all the frames, and the lines of each stage's box and walls.
 
-    content = union(*(extent(shapes, WORLD) for shapes in [cell if fills_cell else last(), *box]))
-    bounds = _wall_bounds(stage, extents, content)
-    seen = union(content, *(np.clip(reach, *bounds) for reach in extents))
-    basis = view_basis(*(options.view or _default_view(stage, seen, options)), options.roll)
-    lines = joined([*box, wall_outlines(walls, stage, bounds, basis)] if options.walls else box)
-
-    reach = extent(lines, basis)
-    for shapes in [cell] if fills_cell else frames:
-        reach = union(reach, extent(shapes, basis))
-    if not (reach[1, :2] > reach[0, :2]).any():
+    The last frame decides the direction of view. Frames are measured only if the cell does not bound them.
+    """
+    basis, lines, reach = None, {}, union()
+    for index, stage in reversed(list(stages.items())):
+        cell = box_outline(stage.within_slabs(stage.cell))
+        shapes = cell if stage.fills_cell else measured(index)
+        if stage not in lines:
+            has_box = stage.period.any() and not stage.confined if options.box is None else options.box
+            outlines = [cell] if has_box else []
+            content = union(*(extent(part, WORLD) for part in [shapes, *outlines]))
+            extents = [wall_extent(wall) for wall in stage.walls]
+            bounds = _wall_bounds(stage, extents, content)
+            if basis is None:
+                seen = union(content, *(np.clip(wall, bounds[0], bounds[1]) for wall in extents))
+                basis = view_basis(*(options.view or _default_view(stage, seen, options)), options.roll)
+            lines[stage] = joined(outlines + ([wall_outlines(stage, bounds, basis)] if options.walls else []))
+        assert basis is not None
+        reach = union(reach, extent(shapes, basis), extent(lines[stage], basis))
+    assert basis is not None
+    if not (reach[1, :2] > reach[0, :2]).any():  # nothing to see
         reach = extent(box_outline(stage.cell), basis)
     # A line, or a plane seen edge on, still needs some height.
     reach += np.outer([-1, 1], np.full(3, 1e-4 * (reach[1] - reach[0]).max()))
-    return Framing(basis, reach, lines, options)
+    return Framing(basis, reach, options), lines
 
 
 def _wall_bounds(stage: Stage, extents: Sequence[Array], content: Array) -> Array:

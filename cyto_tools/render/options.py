@@ -11,8 +11,11 @@ FORMATS = (*STILLS, *MOVIES, *EXPORTS)
 COLORS = ("polarity", "orientation", "type", "order", "aster", "force")
 MOTORS = ("bound", "linking", "all", "none")
 PERIODIC = ("cut", "whole", "unwrapped")
+TRANSPARENT = ("none", "transparent")
 AXES = "xyz"
 DEFAULT_PIXELS = 1200
+INCHES = 6.0
+"""The longer side of every figure, so that lettering keeps its proportion at any size in pixels."""
 VIEWS = {
     "x": (0, 0),
     "-x": (180, 0),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -35,10 +34,10 @@ def wall_extent(wall: Wall) -> Array:
     return wall.center + np.array([-reach, reach])
 
 
-def wall_outlines(walls: Sequence[Wall], stage: Stage, bounds: Array, basis: Array) -> Capsules:
+def wall_outlines(stage: Stage, bounds: Array, basis: Array) -> Capsules:
     """Silhouettes and edges within the bounds, and the curves along which walls pass through their faces."""
     parts = []
-    for wall in walls:
+    for wall in stage.walls:
         for center in _images(wall, stage, bounds):
             image = wall.model_copy(update={"center": tuple(center)})
             parts.append(_wires(_sections(image, bounds, stage.planar)))
@@ -75,14 +74,15 @@ def _sections(wall: Wall, bounds: Array, planar: bool) -> Array:
     space = Space(OPEN_BOX.model_copy(update={"planar": planar}), [wall])
     reach = wall_extent(wall)
     margin = 1e-3 * (bounds[1] - bounds[0]).max()
-    window = np.clip(reach + [[-margin], [margin]], *bounds)
+    window = np.clip(reach + np.array([[-margin], [margin]]), *bounds)
     lines = [np.empty((0, 2, 3))]
     for axis, side in [(2, 0)] if planar else itertools.product(range(3), (0, 1)):
         across = [other for other in range(3) if other != axis]
         if not reach[0, axis] < bounds[side, axis] < reach[1, axis] or (window[0, across] >= window[1, across]).any():
             continue
         points = np.full((SECTION_POINTS, SECTION_POINTS, 3), bounds[side, axis])
-        points[:, :, across] = np.stack(np.meshgrid(*np.linspace(*window[:, across], SECTION_POINTS).T), axis=-1)
+        ticks = np.linspace(window[0, across], window[1, across], SECTION_POINTS)
+        points[:, :, across] = np.stack(np.meshgrid(*ticks.T), axis=-1)
         clearance = space.clearances(0, points.reshape(-1, 3))[0].reshape(points.shape[:2])
         # A plane that lies on an edge of the window is found from one side or the other.
         levels = (-1e-6 * margin, 1e-6 * margin) if wall.shape == "plane" else (0.0,)

@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from cyto_tools.formats.source import Source
+    from cyto_tools.render.drawing import Drawing
 
 PICTURE_MODULES = {"rods": "scene", "fibers": "scene", "worm": "worm"}
 
 
 @dataclass(frozen=True)
 class Picture:
-    draw: Callable[[Source, Sequence[int], Options], Iterator[Figure]]
+    draw: Callable[[Source, Sequence[int], Options], Iterator[Figure | Drawing]]
     """Given the chosen frames' indices, yields figures of one size. Each is written before the next is asked for."""
     options: Collection[str]
     """The fields of `Options` that it honours. A user who sets another is refused."""

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from cyto_tools.analysis.polylines import centers, ratio, sums
 from cyto_tools.errors import InputError
+from cyto_tools.formats.source import Source
 from cyto_tools.frame import Array
 from cyto_tools.render.capsules import Capsules, cut
 from cyto_tools.render.options import AXES, Options
 from cyto_tools.scenario.base import Scenario
+from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.snapshot import Snapshot
 
@@ -23,12 +27,21 @@ def box_of(scenario: Scenario) -> Box:
     return scenario.box  # type: ignore[attr-defined]
 
 
-def walls_of(scenario: Scenario) -> list[Wall]:
-    return list(scenario.walls.values())  # type: ignore[attr-defined]
+def stages_of(source: Source, frames: Sequence[int], options: Options, default_mode: str) -> dict[int, Stage]:
+    """Frames share a stage unless the scenario's changes move the box or the walls between them."""
+    schedule = Schedule(source.scenario) if source.scenario.changes else None
+    stage = cache(lambda box, walls: Stage(box, walls, options, default_mode))
+    stages = {}
+    for index in frames:
+        # A frame was made by the step before it.
+        scenario = schedule.scenario_at(max(source.frame(index).step - 1, 0)) if schedule else source.scenario
+        stages[index] = stage(box_of(scenario), tuple(scenario.walls.values()))  # type: ignore[attr-defined]
+    return stages
 
 
 class Stage:
-    def __init__(self, box: Box, options: Options, default_mode: str = "cut") -> None:
+    def __init__(self, box: Box, walls: Sequence[Wall], options: Options, default_mode: str) -> None:
+        self.box, self.walls = box, walls
         self.planar, self.mode = box.planar, options.periodic or default_mode
         self.cell = np.array([box.low, box.high])
         self.period = np.where(box.periodic, self.cell[1] - self.cell[0], 0.0)
@@ -45,6 +58,15 @@ class Stage:
             straddles = slab.low < self.cell[0, slab.axis] or slab.high > self.cell[1, slab.axis]
             if straddles and slab.high - slab.low <= self.period[slab.axis]:
                 self.cell[:, slab.axis] += (slab.low + slab.high) / 2 - self.cell[:, slab.axis].mean()
+
+    @property
+    def confined(self) -> bool:
+        return any(wall.side == "inside" and wall.shape != "plane" for wall in self.walls)
+
+    @property
+    def fills_cell(self) -> bool:
+        """Whether filaments may be anywhere in the cell, and nowhere else."""
+        return self.mode == "cut" and bool(self.period[: 2 if self.planar else 3].all()) and not self.confined
 
     def arranged(self, snapshot: Snapshot) -> Snapshot:
         """With whatever is not to be cut moved to the periodic image in which it is shown."""

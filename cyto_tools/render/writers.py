@@ -1,4 +1,4 @@
-"""Figures to still images and movies."""
+"""Pages to still images and movies."""
 
 from __future__ import annotations
 
@@ -9,14 +9,17 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PIL import Image
 
 from cyto_tools.errors import CytoError
+from cyto_tools.render.drawing import Drawing
+from cyto_tools.render.options import INCHES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from cyto_tools.frame import Array
 
 ENCODINGS = {
     # Players want H.264 in 4:2:0, which needs even sides.
@@ -28,26 +31,28 @@ ENCODINGS = {
     # A palette for each frame, since a shared one would hold the whole movie in memory.
     "gif": ["-vf", "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1:dither=none", "-loop", "0"],
 }
-SAVING: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_type": zlib.Z_RLE}},  # the default takes longer than drawing, and saves little
-    "pdf": {"metadata": {"CreationDate": None}},
-    "svg": {"metadata": {"Date": None}},
-}
+UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def write_still(figure: Figure, path: Path, kind: str) -> None:
-    """The same figure gives the same bytes. In PDF and SVG, lettering stays text."""
+def write_still(page: Figure | Drawing, path: Path, kind: str) -> None:
+    """The same page gives the same bytes. In PDF and SVG, lettering stays text."""
+    if kind == "png":
+        image = _image(page)
+        # The default compression takes longer than drawing, and saves little on a shaded picture.
+        image.save(path, "png", dpi=(max(image.size) / INCHES,) * 2, compress_type=zlib.Z_RLE)
+        return
     from matplotlib import rc_context
 
+    figure = page.figure() if isinstance(page, Drawing) else page
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cyto", "pdf.fonttype": 42, "savefig.bbox": "standard"}):
-        figure.savefig(path, format=kind, dpi="figure", facecolor=figure.get_facecolor(), **SAVING[kind])
+        figure.savefig(path, format=kind, dpi="figure", facecolor=figure.get_facecolor(), metadata=UNDATED[kind])
 
 
-def write_movie(figures: Iterator[Figure], path: Path, kind: str, fps: float) -> None:
-    """Pipe the figures to ffmpeg one at a time."""
-    images = map(_pixels, figures)
+def write_movie(pages: Iterator[Figure | Drawing], path: Path, kind: str, fps: float) -> None:
+    """Pipe the pages to ffmpeg one at a time."""
+    images = map(_image, pages)
     first = next(images)
-    height, width, _ = first.shape
+    width, height = first.size
     command = [
         *(_ffmpeg(), "-y", "-loglevel", "error"),
         *("-f", "rawvideo", "-pix_fmt", "rgba", "-s", f"{width}x{height}", "-framerate", f"{fps:.6f}", "-i", "pipe:0"),
@@ -60,7 +65,7 @@ def write_movie(figures: Iterator[Figure], path: Path, kind: str, fps: float) ->
             # An encoder that stops early says why, below.
             with contextlib.suppress(BrokenPipeError), encoder.stdin:
                 for image in itertools.chain([first], images):
-                    encoder.stdin.write(image.data)
+                    encoder.stdin.write(image.tobytes())
         complaints.seek(0)
         # ffmpeg can report a failed write and still exit with 0.
         message = " ".join(complaints.read().decode(errors="replace").split())
@@ -68,13 +73,14 @@ def write_movie(figures: Iterator[Figure], path: Path, kind: str, fps: float) ->
             raise CytoError(f"the movie encoder failed: {message or f'exit status {encoder.returncode}'}")
 
 
-def _pixels(figure: Figure) -> Array:
-    import numpy as np
+def _image(page: Figure | Drawing) -> Image.Image:
+    if isinstance(page, Drawing):
+        return page.image()
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    canvas = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    canvas = page.canvas if isinstance(page.canvas, FigureCanvasAgg) else FigureCanvasAgg(page)
     canvas.draw()
-    return np.asarray(canvas.buffer_rgba())
+    return Image.fromarray(np.asarray(canvas.buffer_rgba()))
 
 
 def _ffmpeg() -> str:
