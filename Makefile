@@ -16,6 +16,7 @@ help:
 	@sed -nE 's/^([a-z-]+):.*## (.*)/\1\t\2/p' Makefile | expand -t 16
 
 build: $(VENV)/.built ## Install the four commands in .venv/bin
+	@$(BIN)/python -m compileall -q cyto_tools cli
 
 demo: build ## Simulate asters forming, print them, and draw demo/asters.png
 	mkdir -p demo

@@ -10,6 +10,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 MAPPED = {f"cyto_tools.{name}": name for name in ("cli", "pyx", "share")}
+RUNTIME = "cyto_tools.pyx.shared_runtime"
 CHECKED = os.environ.get("CYTO_BOUNDS_CHECKS") == "1"
 DIRECTIVES = {
     "language_level": 3,
@@ -21,7 +22,8 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 # No fused multiply-add, so that results do not depend on which vector instructions a CPU has.
-COMPILER_FLAGS = ["-O3", "-g0", "-fopenmp", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-Wno-psabi"]
+COMPILER_FLAGS = ["-O3", "-g0", "-fopenmp", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+COMPILER_FLAGS += ["-Wno-psabi", "-Wno-unused-function"]
 
 
 def cimport_root() -> str:
@@ -49,8 +51,10 @@ def kernels() -> list[Extension]:
         )
         for source in sources
     ]
+    # Cython's memoryview code would otherwise be compiled into every kernel, and take most of the build's time.
     return cythonize(
-        extensions,
+        [Extension(RUNTIME, [], extra_compile_args=["-O2", "-g0"]), *extensions] if extensions else [],
+        shared_utility_qualified_name=RUNTIME,
         build_dir="build/checked" if CHECKED else "build/c",
         include_path=[cimport_root()],
         compiler_directives=DIRECTIVES,

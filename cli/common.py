@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import re
@@ -106,6 +107,17 @@ set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Give a scenario key a value. May be repeated."
 )
 version_option = click.version_option(__version__, message="%(prog)s %(version)s")
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Load libraries a fifth faster: what they make lives for ever, so the garbage collector need not look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from cyto_tools.cli.common import (
     check_output,
     command_line,
     force_option,
+    importing,
     quiet_option,
     set_option,
     settings_from,
@@ -80,8 +81,10 @@ def main(
     if source is None:
         raise click.UsageError("Missing SOURCE; --list names the shipped scenarios.")
 
-    from cyto_tools.scenario.write import to_toml
-    from cyto_tools.sources import read_source
+    with importing():
+        from cyto_tools.jobs import write_start
+        from cyto_tools.scenario.write import to_toml
+        from cyto_tools.sources import read_source
 
     settings = settings_from(assignments, seed=seed)
     check_output(output, force, binary=not prints)
@@ -90,8 +93,6 @@ def main(
         with text_output(output, force) as stream:
             stream.write(to_toml(setup.scenario, comments=True))
     else:
-        from cyto_tools.jobs import write_start
-
         write_start(setup, output, force, command_line())
 
 

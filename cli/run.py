@@ -15,6 +15,7 @@ from cyto_tools.cli.common import (
     check_output,
     command_line,
     force_option,
+    importing,
     log,
     quiet_option,
     set_option,
@@ -118,13 +119,14 @@ def _run(
     petsc: str | None,
     force: bool,
 ) -> Outcome:
-    from cyto_tools import jobs
-    from cyto_tools.machine import default_threads
-    from cyto_tools.models import Resources
-    from cyto_tools.recorder import on_leader
-    from cyto_tools.run import Conditions
-    from cyto_tools.runfile import open_run
-    from cyto_tools.sources import start_anew
+    with importing():
+        from cyto_tools import jobs
+        from cyto_tools.machine import default_threads
+        from cyto_tools.models import Resources
+        from cyto_tools.recorder import on_leader
+        from cyto_tools.run import Conditions
+        from cyto_tools.runfile import open_run
+        from cyto_tools.sources import start_anew
 
     end = jobs.End(until, steps)
     settings = settings_from(assignments, **{"seed": seed, "time.save_every": save_every})

@@ -56,7 +56,6 @@ class RunLoop:
         self._open(frame)
         if is_regular:
             self._simulation.restart_averages()
-        self._batch = 1
         self._saved_at = monotonic()
         self._saving_seconds = 0.0
 
@@ -76,28 +75,37 @@ class RunLoop:
         return Outcome(step, self._schedule.time_at(step), stopped_by)
 
     def _step_until(self, recorder: Recorder, final_step: int) -> str | None:
-        schedule, step = self._schedule, self._simulation.step
-        while step < final_step:
-            next_frame, next_change = schedule.next_frame(step), schedule.next_change(step)
-            steps = min(self._batch, next_frame - step, next_change - step, final_step - step)
-            seconds_per_step = self._advance(steps) / steps
-            step += steps
-            if step == next_frame:
+        batch = 1
+        while self._simulation.step < final_step:
+            began = monotonic()
+            self._run_batch(recorder, min(self._simulation.step + batch, final_step), final_step)
+            step = self._simulation.step
+            recorder.publish_if_due()
+            self._progress.update(step, self._schedule.time_at(step))
+            if step < final_step:
+                stopped_by, batch, checkpoint_is_due = self._confer(batch, monotonic() - began)
+                if stopped_by:
+                    return stopped_by
+                if checkpoint_is_due:
+                    self._save(recorder.checkpoint)
+        return None
+
+    def _run_batch(self, recorder: Recorder, end: int, final_step: int) -> None:
+        while (step := self._simulation.step) < end:
+            next_frame, next_change = self._schedule.next_frame(step), self._schedule.next_change(step)
+            reached = min(end, next_frame, next_change)
+            try:
+                self._simulation.advance(reached - step)
+            except RunError as error:
+                raise self._at_step(self._simulation.step + 1, error) from None
+            if reached == next_frame:
                 self._save(recorder.append)
                 self._simulation.restart_averages()
-            recorder.publish_if_due()
-            self._progress.update(step, schedule.time_at(step))
-            if step == final_step:
-                break
-            stopped_by, checkpoint_is_due = self._confer(seconds_per_step)
-            if stopped_by:
-                return stopped_by
-            if step == next_change or checkpoint_is_due:
+            if reached == next_change < final_step:
+                # Through a file, so that each rank can read its part as it did at the start.
                 path = self._save(recorder.checkpoint)
-                if step == next_change:
-                    del self._simulation
-                    self._open(open_frames(path)[-1])
-        return None
+                del self._simulation
+                self._open(open_frames(path)[-1])
 
     def _open(self, frame: Frame) -> None:
         scenario = self._schedule.scenario_at(frame.step)
@@ -106,22 +114,13 @@ class RunLoop:
         except RunError as error:
             raise self._at_step(frame.step, error) from None
 
-    def _advance(self, steps: int) -> float:
-        began = monotonic()
-        try:
-            self._simulation.advance(steps)
-        except RunError as error:
-            raise self._at_step(self._simulation.step + 1, error) from None
-        return max(monotonic() - began, 1e-9)
-
-    def _confer(self, seconds_per_step: float) -> tuple[str | None, bool]:
-        """Agree on the next batch, and on whether to stop or to checkpoint before it."""
-        batch = max(1, min(4 * self._batch, int(BATCH_SECONDS / seconds_per_step)))
-        reason = self._conditions.stop.reason(2 * (batch * seconds_per_step + self._saving_seconds))
+    def _confer(self, batch: int, seconds: float) -> tuple[str | None, int, bool]:
+        """Agree, after a batch that took so long, on why to stop, on the next batch, and on whether to checkpoint."""
+        next_batch = max(1, min(4 * batch, int(batch * BATCH_SECONDS / max(seconds, 1e-9))))
+        reason = self._conditions.stop.reason(2 * (seconds * next_batch / batch + self._saving_seconds))
         is_due = monotonic() - self._saved_at > self._conditions.checkpoint_seconds
-        votes = self._team.gather_all((reason, batch, is_due))
-        _, self._batch, is_due = votes[0]
-        return next((vote[0] for vote in votes if vote[0]), None), is_due
+        votes = self._team.gather_all((reason, next_batch, is_due))
+        return next((vote[0] for vote in votes if vote[0]), None), votes[0][1], votes[0][2]
 
     def _record(self, provisional: bool) -> Record:
         step, state = self._simulation.step, self._simulation.state()

@@ -35,6 +35,7 @@ _CONTAINERS = {
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_ESCAPED_AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LOOK_ALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"}
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _INFINITY = re.compile(r"[+-]?\.?inf(?:inity)?", re.IGNORECASE)
@@ -79,9 +80,11 @@ def decode(raw: bytes, source: str) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{source}: byte {error.start} is not valid {encoding}; the file is damaged") from None
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            log.info("%s: not UTF-8; read as Windows-1252", source)
+        if b"\0" in raw.rstrip(b"\0"):
+            raise InputError(f"{source}: not a text file") from None
+        text = raw.decode("utf-8", errors="surrogateescape").translate(_ESCAPED_AS_WINDOWS_1252)
+        line = raw.count(b"\n", 0, error.start) + 1
+        log.info("%s:%d: not UTF-8; such bytes are read as Windows-1252", source, line)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{source}: not a text file")

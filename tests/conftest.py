@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Tests run side by side, so idle threads must sleep and not spin.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 import pytest
 from click.testing import CliRunner

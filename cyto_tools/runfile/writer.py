@@ -10,7 +10,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -60,7 +60,7 @@ class RunWriter:
     def create(cls, path: PathLike, description: Description, first: Frame, force: bool = False) -> RunWriter:
         """A new file, which appears with its first frame in it."""
         target, record = Path(os.path.realpath(path)), as_record(first)
-        with _reporting(path), ExitStack() as stack:
+        with _Reporting(path), ExitStack() as stack:
             with _draft(target, path, description, _counts(record)) as file:
                 if target.exists():
                     stack.callback(os.close, open_locked(target, os.O_RDWR, path))
@@ -110,7 +110,7 @@ class RunWriter:
         self._description = replace(old, history=f"{old.history}\n{command}", final_step=final_step)
         history = self._description.history.encode()
         self._may_change = True
-        with _reporting(self.name):
+        with _Reporting(self.name):
             write_at(self._file.descriptor, encode_count(len(self)), COUNT_OFFSET)
             self._file.trim()
             for file in (self.path, checkpoint_path(self.path)):
@@ -129,7 +129,7 @@ class RunWriter:
     def append(self, record: Record) -> None:
         """Add a frame, in place of a provisional one if the file ends with that."""
         counts = _counts(record)
-        with _reporting(self.name, resumable=True):
+        with _Reporting(self.name, resumable=True):
             if self._ends_provisionally:
                 self._retract()
             if any(count > self._file.capacities[table] for table, count in counts.items()):
@@ -143,7 +143,7 @@ class RunWriter:
     def publish(self, at_once: bool = True) -> None:
         """Show readers the frames appended so far."""
         if at_once or time.monotonic() - self._published_at > PUBLISH_SECONDS:
-            with _reporting(self.name, resumable=True):
+            with _Reporting(self.name, resumable=True):
                 self._file.publish()
             self._published_at = time.monotonic()
 
@@ -152,7 +152,7 @@ class RunWriter:
         self.publish()
         path = checkpoint_path(self.path)
         description = replace(self._description, follows_step=self._regular_step)
-        with _reporting(path, resumable=True), _draft(path, path, description, _counts(record)) as file:
+        with _Reporting(path, resumable=True), _draft(path, path, description, _counts(record)) as file:
             file.append(record)
         os.close(file.descriptor)
         self._has_checkpoint = True
@@ -161,7 +161,7 @@ class RunWriter:
     def finish(self) -> None:
         """End a run whose latest state is the file's last frame."""
         self.publish()
-        with _reporting(self.name, resumable=True):
+        with _Reporting(self.name, resumable=True):
             os.fdatasync(self._file.descriptor)
             checkpoint_path(self.path).unlink(missing_ok=True)
 
@@ -230,10 +230,13 @@ def _draft(path: Path, name: PathLike, description: Description, capacities: Map
         raise
 
 
-@contextmanager
-def _reporting(name: PathLike, resumable: bool = False) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = "; the frames so far are safe, and `cyto-run --resume` goes on from them" if resumable else ""
-        raise CytoError(f"{write_error(name, error)}{remedy}") from None
+class _Reporting(AbstractContextManager[None]):
+    """Turns the system's errors into one message."""
+
+    def __init__(self, name: PathLike, resumable: bool = False) -> None:
+        self._name = name
+        self._remedy = "; the frames so far are safe, and `cyto-run --resume` goes on from them" if resumable else ""
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, OSError):
+            raise CytoError(f"{write_error(self._name, error)}{self._remedy}") from None

@@ -65,7 +65,7 @@ def leaf_types(annotation: Any) -> Iterator[Any]:
 
 
 def choices_of(field: FieldInfo) -> list[Any]:
-    return [choice for leaf in leaf_types(field.annotation) for choice in get_args(leaf)]
+    return list(dict.fromkeys(choice for leaf in leaf_types(field.annotation) for choice in get_args(leaf)))
 
 
 def _refuse(name: str, cause: str) -> PydanticCustomError:

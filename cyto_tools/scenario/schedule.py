@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 from cyto_tools.errors import InputError
 from cyto_tools.scenario.amend import check_takes_effect, plain_data
@@ -25,7 +26,7 @@ class _Epoch:
     """The last step at which the clock's keys changed. Times and frames are counted from there."""
     origin_time: float
 
-    @property
+    @cached_property
     def steps_per_frame(self) -> int:
         clock = self.scenario.time
         return max(1, round(min(clock.save_every / clock.step, MAX_STEPS)))

@@ -37,7 +37,7 @@ def toml_value(value: Any) -> str:
 
 
 def help_text(field: FieldInfo) -> str:
-    choices = choices_of(field)
+    choices = [choice for choice in choices_of(field) if choice != ""]
     return (field.description or "") + (f" One of: {', '.join(map(str, choices))}." if choices[1:] else "")
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from cyto_tools.averages import AVERAGED_STEPS, Averages
 from cyto_tools.errors import RunError
 from cyto_tools.frame import Constant, Frame, Layout, MemoryTable, State, Variable, zero_values
+from cyto_tools.models import MODELS
 from cyto_tools.runfile import open_run
 from cyto_tools.scenario import load
 from cyto_tools.scenario.base import Count, Scenario, key
@@ -98,3 +100,9 @@ def contents():
 @pytest.fixture(params=[signal.SIGTERM, signal.SIGINT, signal.SIGUSR1], ids=lambda number: number.name)
 def stop_signal(request):
     return request.param
+
+
+@pytest.fixture(params=MODELS)
+def small_scenario(request):
+    """The path of a small scenario of each real model, with a change in it."""
+    return Path(__file__).parent / "format-1" / f"{request.param}.toml"

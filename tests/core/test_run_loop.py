@@ -71,7 +71,8 @@ def test_walltime_always_leaves_room_for_a_step_and_the_end_is_remembered(cyto, 
     assert contents("run.nc") == contents("whole.nc")
 
 
-def test_a_finished_run_goes_further_as_if_it_had_not_ended(cyto, toy, contents):
+def test_a_finished_run_goes_further_as_if_it_had_not_ended(cyto, toy, contents, monkeypatch):
+    monkeypatch.setattr(run, "BATCH_SECONDS", 0)
     cyto("cyto-run start.nc -o whole.nc --steps 31")
     cyto("cyto-run start.nc -o run.nc --steps 8")
     toy.signals[11] = signal.SIGTERM
@@ -108,7 +109,8 @@ def test_a_periodic_checkpoint_outlives_a_failure(cyto, monkeypatch):
     assert "resuming run.nc at step 8" in cyto("cyto-run run.nc --resume", status=1).stderr
 
 
-def test_another_run_s_checkpoint_is_not_used(cyto, contents):
+def test_another_run_s_checkpoint_is_not_used(cyto, contents, monkeypatch):
+    monkeypatch.setattr(run, "BATCH_SECONDS", 0)
     cyto("cyto-run start.nc -o other.nc --save-every 9 --checkpoint-every 1e-9 --set fail_at=20", status=1)
     cyto("cyto-run start.nc -o whole.nc")
     os.rename("other.nc.checkpoint", "start.nc.checkpoint")

@@ -29,6 +29,10 @@ def test_what_is_not_text(raw, words):
         decode(raw, "f")
 
 
+def test_a_stray_byte_spoils_nothing_else():
+    assert decode(TEXT.encode() + b"# \xb5m", "f") == TEXT + "# \u00b5m"
+
+
 def test_limits():
     with pytest.raises(InputError, match="limit of 1 MB"):
         read_text("/dev/zero", 1 << 20)
