@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import logging
 import math
 import os
 import re
@@ -15,9 +16,12 @@ from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.text import MAX_DATA_BYTES, as_number, parse_float, quote, read_text
 
+log = logging.getLogger(__name__)
+
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _GAPS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "//", "```")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z][A-Z/0]*[!?]|#+)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 Row = tuple[int, list[str]]
@@ -48,7 +52,7 @@ def parse_table(text: str, source: str, *, allow_gaps: bool = False) -> TextTabl
         raise InputError(f"{source}: holds no rows of two or more numbers")
     above = [cells for _, cells in rows[:start]]
     body = [row for row in rows[start:] if not _is_comment(row[1]) and row[1] not in above]
-    header = _find_header(above, body)
+    header, body = _without_notes(_find_header(above, body), body, source)
     width = max(len(header), *(_filled_width(cells) for _, cells in body))
     _check_widths(body, width, source)
     decimal_comma = _has_decimal_commas(body, source)
@@ -72,6 +76,8 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
+    if cells and _SPREADSHEET_ERROR.fullmatch(cells[0]) and any(map(_is_number, cells[1:2])):
+        return False
     return not cells or (cells[0].startswith(_COMMENTS) and cells[0].lower() not in _GAPS)
 
 
@@ -111,6 +117,17 @@ def _find_header(above: list[list[str]], body: list[Row]) -> tuple[str, ...]:
         if len(names) in widths and all(names[1:]):
             return tuple(names)
     return ()
+
+
+def _without_notes(header: tuple[str, ...], body: list[Row], source: str) -> tuple[tuple[str, ...], list[Row]]:
+    """Leave out each named column after the first that holds words and no number at all."""
+    for column in reversed(range(1, len(header))):
+        filled = [cells[column] for _, cells in body if column < len(cells) and cells[column].lower() not in _GAPS]
+        if filled and all(cell[0].isalpha() and not _is_number(cell) for cell in filled):
+            log.warning("%s: column %s holds no numbers, and is left out", source, quote(header[column]))
+            header = header[:column] + header[column + 1 :]
+            body = [(number, cells[:column] + cells[column + 1 :]) for number, cells in body]
+    return header, body
 
 
 def _check_widths(body: list[Row], width: int, source: str) -> None:

@@ -77,6 +77,12 @@ def test_tables_as_people_save_them(delimiter, comma, quoted, title, has_header,
     assert not has_header or table.header == ("t", "a", "b")
 
 
+def test_a_column_of_notes_is_left_out_with_a_warning(caplog):
+    table = parse_table("t,a,note,b\n0,1,,2\n1,2,omega turn,3\n", "f")
+    assert (table.header, table.values.tolist()) == (("t", "a", "b"), [[0, 1, 2], [1, 2, 3]])
+    assert "'note' holds no numbers" in caplog.text
+
+
 def test_gaps_lines_and_numbered_headers():
     table = parse_table("time,1,2\n\n0,,3\n1,NA,4\n", "f", allow_gaps=True)
     assert (table.header, table.lines.tolist()) == (("time", "1", "2"), [3, 4])
@@ -88,6 +94,7 @@ def test_gaps_lines_and_numbered_headers():
     [
         ("t,a,b\n0,x,1\n1,2,3\n", "f:2: column 2: 'x'"),
         ("t,a,b\nO.5,2,1\n1,2,3\n", "f:2: column 1"),
+        ("t,a,b\n0,1,2\n#DIV/0!,2,3\n", "f:3: column 1"),
         ("0,1,2\n1,2\n2,3,4\n", "f:2: has 2 columns"),
         ("0,1\n1,2,3\n2,3\n", "f:2: has 3 columns"),
         ("0;1,5\n1;2.5\n", "one decimal mark"),
