@@ -30,7 +30,7 @@ def ball(dimension):
 @pytest.mark.parametrize(
     ("text", "dimension", "mean", "variance"),
     [
-        ("1 2 3", 2, (1, 2, 0), (0, 0, 0)),
+        ("1 2 0", 2, (1, 2, 0), (0, 0, 0)),
         ("inside", 3, (0, 0, 0), (9 / 5,) * 3),
         ("inside", 2, (0, 0, 0), (9 / 4, 9 / 4, 0)),
         ("surface", 3, (0, 0, 0), (3, 3, 3)),

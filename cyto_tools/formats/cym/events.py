@@ -16,14 +16,10 @@ LISTED_POSES = 4096
 def new_event(world: World, options: Parameters) -> None:
     options.require("code")
     code = options.code("code") or Code("", options.place)
-    if only_shows(code):
-        world.findings.notice(options.place, "passed over an event that only reports or displays")
-        return
-    if "rate" not in options:
-        raise LineError(options.place, "an event is supported only with a `rate`")
-    add_source(world, options.number("rate", 0), code)
-    options.pass_over(["mark"], "marks have no effect here")
-    options.refuse_unused()
+    if add_event(world, options.number("rate", 0), code):
+        options.require("rate")
+        options.pass_over(["mark"], "marks have no effect here")
+        options.refuse_unused()
 
 
 def only_shows(code: Code) -> bool:
@@ -33,11 +29,14 @@ def only_shows(code: Code) -> bool:
     return all(command.verb in OUTPUT_COMMANDS or displays(command) for command in commands(code))
 
 
-def add_source(world: World, rate: float, code: Code) -> Source:
-    command, *others = [*commands(code)] or [None]
-    words = [word for word in command.words if word not in ("1", "fiber")] if command else []
+def add_event(world: World, rate: float, code: Code) -> Source | None:
+    if only_shows(code):
+        world.findings.notice(code.place, "passed over an event that only reports or displays")
+        return None
+    command, *others = commands(code)
+    words = [word for word in command.words if word not in ("1", "fiber")]
     kind = world.named(words[0]) if len(words) == 1 else None
-    if others or not command or command.verb != "new" or command.argument or not kind or kind.category != "fiber":
+    if others or command.verb != "new" or command.argument or not kind or kind.category != "fiber":
         raise LineError(code.place, f"an event can only make one fiber, not `{shorten(code.text)}`")
     options = Parameters(f"new {kind.name}", command.place, world.findings, command.block, poses.ALIASES)
     keys = {"fibers": kind.name, **read_newborn(kind, options).keys, "place": _placement(world, options)}

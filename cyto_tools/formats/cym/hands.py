@@ -67,12 +67,19 @@ def species_keys(world: World, kind: Kind, kT: float, on_body: bool) -> Keys:
     motor.pass_over(["save_unbound"], "it concerns Cytosim's output")
     fixed = is_fixed(kind)
     mixed = motor.word("diffusion") == "fast"
+    well_mixed = motor.flag("fast_diffusion", mixed)
+    if well_mixed and fixed:
+        motor.refuse("diffusion" if mixed else "fast_diffusion", "is not supported for a fixed single")
+    if motor.number("length", 0) and motor.word("activity") != "bridge":
+        world.findings.notice(
+            motor.place_of("length"), "`length` is the rest length of a plain spring, where Cytosim links side to side"
+        )
     keys: Keys = {
         "law": "range",
         "stiffness": motor.number("stiffness", 0),
         "rest_length": motor.number("length", 0),
         "diffusion": 0.0 if mixed else motor.number("diffusion", 0),
-        "well_mixed": motor.flag("fast_diffusion", mixed) and not (on_body or fixed),
+        "well_mixed": well_mixed and not on_body,
         "confined": _confined(world, kind),
     }
     if kind.category == "single":

@@ -11,7 +11,7 @@ import numpy as np
 from cyto_tools.formats.cym import hands, matter, poses
 from cyto_tools.formats.cym.arithmetic import evaluate
 from cyto_tools.formats.cym.dice import Dice
-from cyto_tools.formats.cym.events import OUTPUT_COMMANDS, add_source, new_event, only_shows
+from cyto_tools.formats.cym.events import OUTPUT_COMMANDS, add_event, new_event, only_shows
 from cyto_tools.formats.cym.findings import AlreadyRefused, Findings
 from cyto_tools.formats.cym.new_asters import new_asters
 from cyto_tools.formats.cym.new_bodies import new_beads, new_solids, new_spheres
@@ -24,11 +24,12 @@ from cyto_tools.formats.cym.spaces import read_shape, read_space, stand_in
 from cyto_tools.formats.cym.syntax import Code, Command, LineError, Place, shorten
 from cyto_tools.formats.cym.timeline import Timeline
 from cyto_tools.formats.cym.world import Keys, Kind, MadeSpace, World
+from cyto_tools.scenario.schedule import MAX_STEPS
 from cyto_tools.text import as_number, suggestion
 
 OTHER_COMMANDS = ("delete", "move", "mark", "cut", "import", "load", "call", "equilibrate", "restart")
 OTHER_CLASSES = ("event", "field", "fake")
-MAX_STEPS = 2**53
+MAX_KINDS = 1000
 
 _POLE: Aliases = {"pole": ("focus",)}
 _ALIASES: dict[str, Aliases] = {
@@ -54,7 +55,10 @@ _MAKERS: dict[str, Callable[[World, Kind, int, Parameters], None]] = {
     "bundle": new_bundles,
     "nucleus": new_nuclei,
 }
-_FIXED_KEYS = ("activity", "shape", "geometry", "dimensions", "hand", "hand1", "hand2", "overlap", "focus", "bipolar")
+_FIXED_KEYS = (
+    *("dim", "random_seed", "shape", "geometry", "dimensions", "activity"),
+    *("hand", "hand1", "hand2", "overlap", "focus", "bipolar"),
+)
 _NAME = re.compile(r"[A-Za-z]\w{0,99}")
 _DISPLAY = "cyto-render does the drawing"
 
@@ -116,7 +120,7 @@ class Interpreter:
             if not world.simul.name:
                 world.simul.parameters.place = command.place
             world.simul.name = name
-            self._update(world.simul, block)
+            self._update(world.simul, block, ())
             return
         if not _NAME.fullmatch(name):
             raise LineError(command.place, f"`{shorten(name)}` is not a name: use a letter, then letters, digits and _")
@@ -124,6 +128,8 @@ class Interpreter:
             raise LineError(
                 command.place, f"`{name}` was already set on line {world.kinds[name].parameters.place.line}"
             )
+        if len(world.kinds) == MAX_KINDS:
+            raise LineError(command.place, f"more than {MAX_KINDS:,} kinds are set")
         parameters = Parameters(f"{category} {name}", command.place, self.findings, aliases=_ALIASES.get(category))
         viscosity = matter.medium_viscosity(world.simul.parameters)
         kind = world.kinds[name] = Kind(name, category, parameters, viscosity, refused=True)
@@ -162,12 +168,12 @@ class Interpreter:
         else:
             kinds = [self.world.kind(Code(target, command.place))]
         for kind in kinds:
-            self._update(kind, block)
+            self._update(kind, block, _FIXED_KEYS)
 
     def _is_known(self, name: str) -> bool:
         return bool(self.world.named(name)) or name.lower() == self.world.simul.name.lower()
 
-    def _update(self, kind: Kind, block: Code) -> None:
+    def _update(self, kind: Kind, block: Code, fixed: Sequence[str]) -> None:
         self._changed = True
         spaces = [made for made in self.world.spaces if made.kind is kind]
         for made in spaces:
@@ -177,9 +183,9 @@ class Interpreter:
                 raise LineError(block.place, f"{made.sizes.owner}: the period of a space cannot change")
             made.history.append(space)
         if not spaces:
-            before = [kind.parameters.peek(key) for key in _FIXED_KEYS]
+            before = [kind.parameters.peek(key) for key in fixed]
             kind.parameters.update(block)
-            for key, old in zip(_FIXED_KEYS, before, strict=True):
+            for key, old in zip(fixed, before, strict=True):
                 if kind.parameters.peek(key) != old:
                     kind.parameters.refuse(key, "cannot change once it is set")
 
@@ -276,7 +282,7 @@ class Interpreter:
         elif code:
             self.findings.notice(code.place, "passed over the reports between frames")
         event = options.code("event", 1)
-        source = add_source(self.world, options.number("event", 0), event) if event else None
+        source = add_event(self.world, options.number("event", 0), event) if event else None
         self._changed |= bool(source)
         options.refuse_unused()
         if steps:

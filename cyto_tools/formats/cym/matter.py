@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from cyto_tools.formats.cym.parameters import FLAGS, LARGEST, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import read_vector
-from cyto_tools.formats.cym.world import Keys, Kind, World
+from cyto_tools.formats.cym.world import Bodies, Keys, Kind, World
 
 BOLTZMANN = 1.380649e-5
 """In pN um / K."""
@@ -120,9 +122,27 @@ def body_keys(world: World, kind: Kind) -> Keys:
     keys = _matter_keys(world, kind, _BODY_CONFINEMENTS)
     if kind.category == "sphere":
         body.require("point_mobility")
-        body.accept_if_zero(["piston_effect"])
+        body.flag("piston_effect", False)
         keys |= {"kind": "sphere", "point_mobility": body.number("point_mobility", 0)}
+    elif kind.category == "bead":
+        keys["drag"] = body.number("drag", 0)
     return keys
+
+
+def piston_drag(world: World, bodies: Bodies) -> Keys:
+    """Of a sphere that nearly fills a tube, in the lubrication limit."""
+    sphere = bodies.kind.parameters
+    if bodies.kind.category != "sphere":
+        return {}
+    if sphere.flag("piston_effect", False):
+        with world.findings.collecting():
+            radius, tube = bodies.keys["radius"], world.space(sphere.code("confine", 2), sphere.place).space
+            gap = tube.size[1] / 2 / radius - 1
+            if tube.shape in ("capsule", "cylinder", "cylinderp") and 0 < gap <= 1:
+                scale = math.pi**2 * sphere.positive("viscosity", bodies.kind.viscosity) * radius
+                return {"drag": scale * 9 / 8**0.5 * gap**-2.5, "rotational_drag": scale * radius**2 * (8 / gap) ** 0.5}
+            sphere.refuse("piston_effect", "needs a capsule or cylinder of one to two times the sphere's radius")
+    return {"drag": 0.0, "rotational_drag": 0.0}
 
 
 def length_limits(kind: Kind) -> tuple[float, float]:
@@ -225,7 +245,7 @@ def _end(fiber: Parameters, activity: str, end: int) -> Keys:
     if activity != "grow":
         keys["shrinking_speed"] = loss("shrinking_speed")
     if activity in ("classic", "dynamic"):
-        keys["rebirth_rate"] = min(fiber.number("rebirth_rate", 0, end, high=float("inf")), LARGEST)
+        keys["rebirth_rate"] = min(fiber.number("rebirth_rate", 0, end, high=math.inf), LARGEST)
     if activity == "dynamic":
         keys["hydrolysis_rate"] = fiber.number("hydrolysis_rate", 0, end)
     if activity == "classic":

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from cyto_tools.fibers.shapes import even_directions
 from cyto_tools.formats.cym.blueprint import separated, solid_blueprint
 from cyto_tools.formats.cym.dice import X, Y, Z, unit
 from cyto_tools.formats.cym.new_bodies import Design, make_bodies
@@ -110,13 +111,6 @@ def _sites(world: World, options: Parameters, arrangement: str, count: int, radi
         if arrangement == "disc":
             return np.stack([outward - inner / 2 * X, outward + inner / 2 * X], axis=1)
     return np.stack([inner / radius * outward, outward], axis=1)
-
-
-def even_directions(count: int, planar: bool) -> Array:
-    rows = np.arange(count)[:, None]
-    height = 0 * rows if planar else 1 - (2 * rows + 1) / count
-    angle = rows * (2 * math.pi / max(count, 1) if planar else math.pi * (3 - 5**0.5))
-    return np.sqrt(1 - height**2) * (np.cos(angle) * X + np.sin(angle) * Y) + height * Z
 
 
 def _in_cap(world: World, options: Parameters, count: int) -> Array:

@@ -58,13 +58,13 @@ def make_bodies(world: World, kind: Kind, count: int, options: Parameters, draw_
     if not design.blueprint.radii.any():
         raise LineError(options.place, f"{options.owner} needs a point with a radius, to give it drag")
     alike = world.dice.random.bit_generator.state == before
-    # A placement gives a body's direction but not its roll.
-    has_roll = world.dimension == 3 and (design.blueprint.positions[:, 1:].any() or design.sites is not None)
-    if not count or (alike and not has_roll and is_anywhere(world, options)):
+    if not count or (alike and is_anywhere(world, options)):
         draw_poses(world, options, 0)
         add_bodies(world, kind, design, count, {"clear_of_walls": False})
         return count
     poses = draw_poses(world, options, count, design.blueprint.positions[None])
+    # A placement gives a body's direction but not its roll.
+    has_roll = world.dimension == 3 and (design.blueprint.positions[:, 1:].any() or design.sites is not None)
     if alike and not has_roll and len(poses):
         add_bodies(world, kind, design, len(poses), poses.as_placement())
         return len(poses)

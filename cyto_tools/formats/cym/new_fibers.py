@@ -10,6 +10,7 @@ import numpy as np
 
 from cyto_tools.formats.cym.dice import Dice, X, unit
 from cyto_tools.formats.cym.hands import HEADS
+from cyto_tools.formats.cym.matter import SHORTEST
 from cyto_tools.formats.cym.new_motors import add_motors, counted_name, draw_distances
 from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import Parameters, number
@@ -74,7 +75,7 @@ def read_outlines(world: World, kind: Kind, count: int, options: Parameters) -> 
     world.reserve(count * newborn.varies, options.place)
     lengths = newborn.draw_lengths(world.dice.random, max(count, 1))
     if given := options.codes("fiber_length"):
-        lengths = np.array([number(code, f"{options.owner}: fiber_length", low=1e-9) for code in given])
+        lengths = np.array([number(code, f"{options.owner}: fiber_length", low=SHORTEST) for code in given])
     if persistence := options.number("equilibrate", 0):
         segments = max(2, math.ceil(lengths.max() / kind.parameters.positive("segmentation", 1.0)))
         world.reserve(max(count, 1) * segments, options.place)

@@ -57,11 +57,9 @@ def add_motors(world: World, motors: Motors, place: Place) -> None:
     world.findings.notice(place, f"these {kind.name} never let go, and become permanent links")
     for row in range(motors.count):
         ends = [site_keys(world, site.fibers, int(site.index[row]), float(site.distance[row])) for site in sites]
-        if len(ends) == 2:
-            keys = {"first": ends[0], "second": ends[1]}
-        else:
-            assert motors.positions is not None
-            keys = {"first": ends[0], "anchors": listed(motors.positions[row : row + 1])}
+        keys: Keys = dict(zip(("first", "second"), ends, strict=False))
+        if len(ends) == 1 and motors.positions is not None:
+            keys["anchors"] = listed(motors.positions[row : row + 1])
         world.links.append(Links(kind, 1, True, keys))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyto_tools.formats.cym.matter import fiber_activity, length_limits
+from cyto_tools.formats.cym.matter import SHORTEST, fiber_activity, length_limits
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.syntax import LineError
 from cyto_tools.formats.cym.world import Keys, Kind
@@ -53,7 +53,7 @@ class Newborn:
 def read_newborn(kind: Kind, options: Parameters) -> Newborn:
     least, most = length_limits(kind)
     exponential = options.word("length", 1) == "exponential"
-    length = options.positive("length", min(max(1.0, least), most))
+    length = options.number("length", min(max(1.0, least), most), low=SHORTEST)
     spread = 0.0 if exponential else options.number("length", 0, 1)
     if (spread or exponential) and (most < least or (spread and not least - spread < length < most + spread)):
         raise LineError(

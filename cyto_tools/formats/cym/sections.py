@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cyto_tools.formats.cym.hands import HEADS, head_keys, never_lets_go, species_keys
-from cyto_tools.formats.cym.matter import body_keys, fiber_keys, simul_keys
+from cyto_tools.formats.cym.matter import body_keys, fiber_keys, piston_drag, simul_keys
 from cyto_tools.formats.cym.new_asters import aster_keys
 from cyto_tools.formats.cym.new_bundles import link_keys
 from cyto_tools.formats.cym.positions import draw_positions
 from cyto_tools.formats.cym.syntax import Code, LineError
-from cyto_tools.formats.cym.world import Bodies, Fibers, Keys, Kind, Links, Made, Motors, Source, World, listed
+from cyto_tools.formats.cym.world import Fibers, Keys, Kind, Links, Made, Motors, Source, World, listed
 from cyto_tools.frame import Array
 
 Path = tuple[str, ...]
@@ -40,7 +39,7 @@ def keys_in_force(world: World) -> Tables:
     for path, fibers in _batches(world):
         tables[path] = tables.get(path, {}) | {"count": fibers.count}
     for bodies in world.bodies:
-        keys = read[bodies.kind] | _drag(bodies) | {"count": bodies.count}
+        keys = read[bodies.kind] | piston_drag(world, bodies) | {"count": bodies.count}
         tables["bodies", bodies.name] = keys | ({"aster": read[bodies.aster]} if bodies.aster else {})
     for path, links in _links(world):
         with world.reading(kind := links.kind):
@@ -66,15 +65,7 @@ def _keys_of_kind(world: World, kind: Kind, kT: float) -> Keys:
         return fiber_keys(world, kind)
     if kind.category == "aster":
         return aster_keys(kind)
-    if kind.category == "bead":
-        kind.parameters.code("drag")
     return link_keys(kind) if kind.category in ("bundle", "nucleus") else body_keys(world, kind)
-
-
-def _drag(bodies: Bodies) -> Keys:
-    """A bead with a drag of its own feels the viscosity that gives it."""
-    drag = bodies.kind.parameters.number("drag", 0) if bodies.kind.category == "bead" else 0
-    return {"viscosity": drag / (6 * math.pi * bodies.keys["radius"])} if drag else {}
 
 
 def first_state(world: World) -> Tables:
