@@ -11,10 +11,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from cyto_tools.analysis.crosslinks import bridges, distinct_pairs
-from cyto_tools.analysis.neighbours import search_tree
 from cyto_tools.analysis.polylines import dot, ends, expand, join_chains, ratio, segments, sums
 from cyto_tools.analysis.region import Region
 from cyto_tools.frame import PIECE_ROWS, Array
+from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.snapshot import Filaments, Snapshot
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def find_clusters(
 ) -> Clusters:
     tips = ends(snapshot.filaments, end)
     if method == "dbscan":
-        pairs = search_tree(region, tips).query_pairs(distance, output_type="ndarray")
+        pairs = PointCells(region, tips, distance).pairs()
         label = _dbscan(pairs, len(tips), min_size)
     else:
         pairs, heads = bridges(snapshot)
@@ -66,11 +66,12 @@ def find_clusters(
         inside = member[pairs[:, 0]] & (label[pairs[:, 0]] == label[pairs[:, 1]])
         pairs = pairs[inside]
         if method == "dbscan":
-            shifts = _by_chunks(lambda part: region.images(tips[part[:, 0]] - tips[part[:, 1]]), pairs)
+            shifts = _by_chunks(lambda a, b: region.images(tips.take(a, 0) - tips.take(b, 0)), *pairs.T)
         else:
             shifts = _bridge_images(snapshot.filaments, region, pairs, heads[inside])
         images = _connected_images(label, pairs, shifts)
-        spans_box[label[pairs[(images[pairs[:, 1]] - images[pairs[:, 0]] != shifts).any(axis=1), 0]]] = True
+        closes_loop = (images[pairs[:, 1]] - images[pairs[:, 0]] != shifts).any(axis=1)
+        spans_box[label[pairs[closes_loop, 0]]] = True
         tips = tips + images * region.period
     size = np.bincount(label[member], minlength=count)
     center = sums(label[member], tips[member], count) / size[:, None]

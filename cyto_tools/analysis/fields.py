@@ -7,18 +7,17 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cyto_tools.analysis import matter
 from cyto_tools.analysis.field_plot import plot_fields
 from cyto_tools.analysis.measure import TIME, Column, Rows, vector_columns, vector_rows
-from cyto_tools.analysis.neighbours import pairs_within, search_tree
-from cyto_tools.analysis.nematic import order_and_director, outer
-from cyto_tools.analysis.polylines import Segments, dot, ratio, segments, sums, unit
+from cyto_tools.analysis.nematic import order_and_director
+from cyto_tools.analysis.polylines import dot, ratio, segments
 from cyto_tools.analysis.samples import MOST_SAMPLES, ball_volumes, sample_count, sample_points
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, take_rows
+from cyto_tools.pyx.point_cells import SEGMENT_SUMS, PointCells
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.snapshot import Filaments
 
@@ -29,7 +28,6 @@ log = logging.getLogger(__name__)
 
 PAPER_RADIUS = 0.25
 USUAL_SAMPLES = 250_000
-PIECES_PER_RADIUS = 4
 
 
 class Fields(FilamentMeasure):
@@ -42,7 +40,7 @@ class Fields(FilamentMeasure):
     """
 
     class Options(TypeOption):
-        radius: Positive | None = key(None, "um", "Radius of the ball; by default 0.25, or more in a vast box.")
+        radius: Positive | None = key(None, "um", "Radius of the ball; by default 0.25, if that suits the box.")
         spacing: Positive | None = key(None, "um", "Distance between sample points; by default the radius.")
         motors: matter.MotorState = key("all", "", matter.MOTORS_HELP)
         species: str | None = key(None, "", matter.SPECIES_HELP)
@@ -54,13 +52,17 @@ class Fields(FilamentMeasure):
     def start(self) -> dict[str, Column]:
         region = self.region
         self.radius = self.options.radius or self._default_radius()
-        if 2 * self.radius > region.shortest_period:
-            raise InputError(f"--radius {self.radius:g} is more than half the box's period, {region.shortest_period:g}")
+        if 3 * self.radius * (1 - 1e-9) > region.shortest_period:
+            raise InputError(
+                f"--radius {self.radius:g} is over a third of the box's period, {region.shortest_period:g}"
+            )
         self.spacing = self.options.spacing or self.radius
         if sample_count(region, self.spacing) > MOST_SAMPLES:
             raise InputError(f"a spacing of {self.spacing:g} um makes over {MOST_SAMPLES:,} points; raise --spacing")
         self.points = sample_points(region, self.spacing)
-        self.tree, self.volumes = search_tree(region, self.points), ball_volumes(region, self.points, self.radius)
+        self.volumes = ball_volumes(region, self.points, self.radius)
+        self.near_points = PointCells(region, self.points, self.radius)
+        self.near_pieces = PointCells(region, self.points, 1.5 * self.radius)
         return {
             **TIME,
             "sample": Column("", "sample point", int),
@@ -75,7 +77,7 @@ class Fields(FilamentMeasure):
         }
 
     def _default_radius(self) -> float:
-        largest = 0.5 * self.region.shortest_period
+        largest = self.region.shortest_period / 3
         radius = min(PAPER_RADIUS, largest)
         while self.options.spacing is None and sample_count(self.region, radius) > USUAL_SAMPLES and radius < largest:
             radius = min(1.25 * radius, largest)
@@ -86,11 +88,11 @@ class Fields(FilamentMeasure):
     def frame(self, index: int) -> Iterator[Rows]:
         snapshot, region = self.snapshot(index), self.region
         filaments = snapshot.filaments
-        totals = np.zeros((len(self.points), 21))
+        totals = np.zeros((len(self.points), SEGMENT_SUMS))
         parts = segments(filaments)
-        cross_sections = matter.cross_sections(filaments, region)
-        for pieces in parts.in_chunks(longest=self.radius / PIECES_PER_RADIUS):
-            self._add_pieces(totals, pieces, cross_sections)
+        sections = matter.cross_sections(filaments, region)
+        for pieces in parts.in_chunks(longest=self.radius):
+            self.near_pieces.add_segments(pieces.middle, pieces.vector, sections[pieces.filament], self.radius, totals)
         volume, polarity, moment, weight, weighted, gradient, flux = np.split(totals, [1, 4, 13, 14, 17, 20], axis=1)
         volume, moment = volume[:, 0] + self._cap_volumes(filaments), moment.reshape(-1, 3, 3)
         divergence = ratio(flux[:, 0] - dot(ratio(weighted, weight), gradient), weight[:, 0])
@@ -114,28 +116,12 @@ class Fields(FilamentMeasure):
     def _filament_count(filaments: Filaments) -> int:
         return len(filaments.id if filaments.chain is None else np.unique(filaments.chain))
 
-    def _add_pieces(self, totals: Array, pieces: Segments, cross_sections: Array) -> None:
-        """Add each piece to the sums of the balls that hold its middle."""
-        length, vector = pieces.length, pieces.vector
-        moment = (outer(unit(vector)) * length[:, None, None]).reshape(-1, 9)
-        plain = np.column_stack([length * cross_sections[pieces.filament], vector, moment])
-        carried = np.column_stack([length, vector])
-        for piece, sample, offset in pairs_within(self.region, pieces.middle, self.tree, self.radius):
-            touched, row = np.unique(sample, return_inverse=True)
-            near = csr_array((np.ones(len(row)), (row, piece)), shape=(len(touched), len(length)))
-            kernel = csr_array((1 - dot(offset, offset) / self.radius**2, (row, piece)), shape=near.shape)
-            slope = offset * (2 / self.radius**2)  # of the kernel, as the sample point moves
-            gradient = sums(row, slope * length[piece, None], len(touched))
-            flux = sums(row, dot(slope, vector[piece]), len(touched))
-            totals[touched] += np.column_stack([near @ plain, kernel @ carried, gradient, flux])
-
     def _cap_volumes(self, filaments: Filaments) -> Array | float:
         return self._sum_near(*matter.caps(filaments, self.region)) if self.options.caps else 0.0
 
     def _sum_near(self, places: Array, amounts: Array) -> Array:
         total = np.zeros(len(self.points))
-        for place, sample, _ in pairs_within(self.region, places, self.tree, self.radius):
-            np.add.at(total, sample, amounts[place])
+        self.near_points.add_amounts(places, amounts, total)
         return total
 
     def plot(self, figure: Figure, table: Columns) -> None:

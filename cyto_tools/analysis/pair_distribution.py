@@ -11,12 +11,12 @@ from pydantic import Field
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.ideal_gas import BATCH, PairChance, is_bulk
 from cyto_tools.analysis.measure import Column, Rows
-from cyto_tools.analysis.neighbours import pairs_within, search_tree
-from cyto_tools.analysis.polylines import norm, ratio
+from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.region import spread_directions
 from cyto_tools.analysis.selection import AXIS_HELP, Axis
 from cyto_tools.analysis.sites import SiteMeasure, SiteOptions
 from cyto_tools.frame import Array, Columns, join_rows
+from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
 
 if TYPE_CHECKING:
@@ -60,13 +60,8 @@ class PairDistribution(SiteMeasure):
         }
 
     def frame(self, index: int) -> tuple[()]:
-        points, (slabs, rings) = self.sites(index), self.pairs.shape
-        for first, second, vector in pairs_within(self.region, points, search_tree(self.region, points), self.reach):
-            vector = vector[first < second]
-            slab = (np.abs(vector[:, self.axis]) / self.edges[0][1]).astype(np.intp)
-            ring = (norm(vector[:, self.sideways]) / self.edges[1][1]).astype(np.intp)
-            place = (slab * rings + ring)[(slab < slabs) & (ring < rings)]
-            self.pairs += np.bincount(place, minlength=self.pairs.size).reshape(slabs, rings)
+        points, slab_width, ring_width = self.sites(index), self.edges[0][1], self.edges[1][1]
+        PointCells(self.region, points, self.reach).count_about_axis(self.axis, slab_width, ring_width, self.pairs)
         self.all_pairs += len(points) * (len(points) - 1) // 2
         return ()
 

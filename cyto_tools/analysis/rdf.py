@@ -10,12 +10,12 @@ import numpy as np
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.ideal_gas import shell_volumes
 from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.neighbours import pairs_within, search_tree
-from cyto_tools.analysis.polylines import norm, ratio
+from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.region import Region
 from cyto_tools.analysis.selection import Bins
 from cyto_tools.analysis.sites import SiteMeasure, SiteOptions
 from cyto_tools.frame import Array, Columns
+from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
 
 if TYPE_CHECKING:
@@ -37,10 +37,7 @@ class PairCounts:
         self.points = self.all_pairs = 0
 
     def add(self, points: Array) -> None:
-        bins = len(self.radii)
-        for first, second, vector in pairs_within(self.region, points, search_tree(self.region, points), self.reach):
-            place = (norm(vector[first < second]) * (bins / self.reach)).astype(np.intp)
-            self.pairs += np.bincount(place, minlength=bins)[:bins]
+        PointCells(self.region, points, self.reach).count_by_distance(self.pairs)
         self.points += len(points)
         self.all_pairs += len(points) * (len(points) - 1) // 2
 

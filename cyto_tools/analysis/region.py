@@ -57,7 +57,6 @@ class Region:
         self.dimensions = 2 if box.planar else 3
         self.in_space = np.arange(3) < self.dimensions
         """Per axis, whether things can move along it."""
-        self.origin = np.array(box.low, float)
         self.period = np.where(np.array(box.periodic) & self.in_space, np.subtract(box.high, box.low), 0.0)
         self._space = Space(box, self.walls)
 

@@ -172,7 +172,7 @@ class Straining(FilamentMeasure):
         polarity, velocity = np.concatenate(self.shown, axis=1)
         low, high = 1.2 * np.quantile(np.append(velocity, 0), [0.002, 0.998])
         limits = (-1, 1), (min(low, 0), max(high, 0) if high or low else 1)
-        *_, mesh = axes.hist2d(polarity, velocity, 40, limits, density=True, cmap="Blues", rasterized=True)
+        *_, mesh = axes.hist2d(polarity, velocity, bins=40, range=limits, density=True, cmap="Blues", rasterized=True)
         figure.colorbar(mesh, ax=axes, label="probability density (s/µm)", pad=0.02)
         means = self._means()
         axes.errorbar(means["polarity"], means["straining_velocity"], means["sd"], fmt="o", color=plots.COLORS[1])

@@ -117,7 +117,7 @@ def _declare(dataset: Any, measure: Measure, axes: tuple[str, ...], shape: list[
         variable.setncatts({"units": column.units or "1", "long_name": column.long_name})
 
 
-def _thinned(batches: Iterable[Columns]) -> list[Columns]:
+def thinned(batches: Iterable[Columns]) -> list[Columns]:
     """Every batch, or every second, fourth... so that a plot's memory is bounded."""
     kept: list[Columns] = []
     stride = rows = 0
@@ -135,7 +135,7 @@ def _thinned(batches: Iterable[Columns]) -> list[Columns]:
 
 
 def write_plot(measure: Measure, batches: Iterable[Columns], path: Path, kind: str) -> None:
-    table = whole_table(measure.columns, _thinned(batches))
+    table = whole_table(measure.columns, thinned(batches))
     if not len(next(iter(table.values()))):
         raise InputError("the measure found nothing in these frames, so there is nothing to plot")
     import matplotlib

@@ -101,5 +101,5 @@ def test_divergence_of_meridians_in_a_shell(synthetic, geometry):
 
 
 def test_fields_refuse_a_ball_wider_than_the_box(synthetic):
-    with pytest.raises(InputError, match="more than half the box"):
+    with pytest.raises(InputError, match="over a third of the box"):
         synthetic(synthetic.rods([0, 0, 0]), size=0.6)("fields", radius=0.4)
