@@ -8,7 +8,7 @@ from libc.math cimport exp, log, sqrt
 from libc.stdint cimport int32_t
 
 from cyto_tools.pyx.grid cimport Nearby
-from cyto_tools.pyx.motor_motion cimport drift, is_allowed, move_head, release_point, unbind
+from cyto_tools.pyx.motor_motion cimport is_allowed, move_head, release_point, unbind
 from cyto_tools.pyx.motor_search cimport Site, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.motor_state cimport (
     A,
@@ -24,6 +24,7 @@ from cyto_tools.pyx.motor_state cimport (
     added_radius,
     axis_of,
     filament_of,
+    inlined_void,
     is_anchored,
     is_sphere,
     is_tethered,
@@ -32,8 +33,7 @@ from cyto_tools.pyx.motor_state cimport (
     site_count,
     stretch_of,
 )
-from cyto_tools.pyx.motor_vicinity cimport is_deserted
-from cyto_tools.pyx.random cimport uniform
+from cyto_tools.pyx.random cimport stream_of, uniform
 from cyto_tools.pyx.vec3 cimport Vec3, along, dot, load, store
 
 
@@ -41,9 +41,8 @@ cdef enum:
     MOST_EVENTS = 4096  # in one step of one motor, counting offers that are turned down
 
 
-cdef inline bint comes_in_time(Motor* motor, double rate, double* time_left) noexcept nogil:
-    """Wait for an event, which takes no logarithm where none comes."""
-    cdef double draw = uniform(&motor.stream)
+cdef inline bint comes_in_time(double draw, double rate, double* time_left) noexcept nogil:
+    """Wait for an event. Its chance is below rate x time, so a larger draw needs no logarithm."""
     if not draw < rate * time_left[0]:
         return False
     time_left[0] += log(1 - draw) / rate
@@ -82,11 +81,11 @@ cdef inline const Site* pick_site(Work* work, double draw) noexcept nogil:
     return &work.sites[work.site_count - 1]
 
 
-cdef inline double first_head_rate(const Filaments* filaments, const Motor* motor, int head, int32_t row) noexcept nogil:
+cdef inline double first_rate(const Filaments* filaments, const Motor* motor, int head, int32_t row) noexcept nogil:
     return motor.rates.head[head].on[ALONE] * motor.binds_to[head][filaments.type[row]]
 
 
-cdef inline bint bind_first_head(Work* work, Motor* motor, double* time_left) noexcept nogil:
+cdef inline bint bind_first_head(Work* work, Motor* motor, double draw, double* time_left) noexcept nogil:
     """Equation 14. Like the next two, it returns whether the motor changed its state."""
     cdef const Filaments* filaments = work.filaments
     cdef Vec3 point = load(motor.position)
@@ -94,18 +93,18 @@ cdef inline bint bind_first_head(Work* work, Motor* motor, double* time_left) no
     cdef const Site* site
     cdef int32_t row
     cdef int i, head
-    if not motor.rates.free_reach or is_deserted(work.vicinity, point):
+    if not motor.rates.free_reach:
         return False
     for i in range(search(work, point, motor.rates.capture_radius)):
         row = filament_of(filaments, work.nearby[i].segment)
-        rate = first_head_rate(filaments, motor, A, row) + first_head_rate(filaments, motor, B, row)
+        rate = first_rate(filaments, motor, A, row) + first_rate(filaments, motor, B, row)
         total += add_chord(work, &work.nearby[i], motor.rates.capture_radius, rate * vacancy(filaments, motor, row))
-    if not total or not comes_in_time(motor, total, time_left):
+    if not comes_in_time(draw, total, time_left):
         return False
     site = pick_site(work, total * uniform(&motor.stream))
     row = filament_of(filaments, site.nearby.segment)
-    rate = first_head_rate(filaments, motor, A, row)
-    head = A if uniform(&motor.stream) * (rate + first_head_rate(filaments, motor, B, row)) < rate else B
+    rate = first_rate(filaments, motor, A, row)
+    head = A if uniform(&motor.stream) * (rate + first_rate(filaments, motor, B, row)) < rate else B
     motor.filament[head] = row
     motor.abscissa[head] = abscissa_at(filaments, site.nearby.segment, site.start + site.span * uniform(&motor.stream))
     return True
@@ -118,7 +117,7 @@ cdef inline double offer_sites(Work* work, const Motor* motor, int held, Place p
     cdef double total = 0, rate, reach
     cdef int32_t row, segment
     cdef int i
-    if not rates.head[1 - held].on[BRIDGING] or (place.segment < 0 and is_deserted(work.vicinity, place.point)):
+    if not rates.head[1 - held].on[BRIDGING]:
         return 0
     reach = rates.rest_length + rates.most_stretch + added_radius(filaments, rates, motor.filament[held])
     for i in range(search(work, place.point, rates.bridge_reach)):
@@ -154,13 +153,15 @@ cdef inline bint take_offer(Work* work, Motor* motor, int held, const Site* site
     return False
 
 
-cdef inline bint bridge_or_leave(Work* work, Motor* motor, double* time_left, int* events_left) noexcept nogil:
+cdef inline bint bridge_or_leave(
+    Work* work, Motor* motor, double draw, double* time_left, int* events_left
+) noexcept nogil:
     """Equations 20 and 21, for a motor held by one head or by its anchor."""
     cdef int held = B if motor.filament[B] >= 0 else A
     cdef Place place = place_of(work.filaments, motor, held)
-    cdef double off = motor.rates.head[held].off[ALONE], on = offer_sites(work, motor, held, place), draw
+    cdef double off = motor.rates.head[held].off[ALONE], on = offer_sites(work, motor, held, place)
     cdef Vec3 point
-    while events_left[0] > 0 and comes_in_time(motor, on + off, time_left):
+    while events_left[0] > 0 and comes_in_time(draw, on + off, time_left):
         events_left[0] -= 1
         draw = (on + off) * uniform(&motor.stream)
         if draw < on or not off:
@@ -172,43 +173,64 @@ cdef inline bint bridge_or_leave(Work* work, Motor* motor, double* time_left, in
                 store(motor.position, point)
                 unbind(motor, held)
                 return True
+        draw = uniform(&motor.stream)
     return False
 
 
-cdef inline bint break_bridge(Motor* motor, const Tether* tether, double* time_left) noexcept nogil:
+cdef inline double unbinding_exponent(const Rates* rates, const Tether* tether) noexcept nogil:
+    return (rates.off_square * stretch_of(tether) + rates.off_linear) * stretch_of(tether)
+
+
+cdef inline bint break_bridge(Motor* motor, const Tether* tether, double draw, double* time_left) noexcept nogil:
     """Equation 25."""
     cdef const Rates* rates = motor.rates
-    cdef double rate = rates.head[A].off[BRIDGING] + rates.head[B].off[BRIDGING], stretch = stretch_of(tether)
-    cdef double exponent = (rates.off_square * stretch + rates.off_linear) * stretch, draw = uniform(&motor.stream)
-    if not rate or (exponent < 4 and draw > 55 * rate):  # 55 > e^4
-        return False
-    time_left[0] += log(1 - draw) / (rate * exp(exponent))
-    if not time_left[0] > 0:
+    cdef double rate = rates.head[A].off[BRIDGING] + rates.head[B].off[BRIDGING]
+    if not rate or not comes_in_time(draw, rate * exp(unbinding_exponent(rates, tether)), time_left):
         return False
     unbind(motor, A if rate * uniform(&motor.stream) < rates.head[A].off[BRIDGING] else B)
     return True
 
 
-cdef inline void step_by_energy(Work* work, Motor* motor) noexcept nogil:
+cdef inline void follow_events(Work* work, Motor* motor, Tether* tether, double draw) noexcept nogil:
+    """Go through one step's events, the first timed by `draw`."""
     cdef double time_left = 1
     cdef int events_left = MOST_EVENTS
     cdef bint changed = True
-    cdef Tether tether
     while changed:
         if is_tethered(motor):
-            measure(work.filaments, motor, &tether)
-            changed = break_bridge(motor, &tether, &time_left)
+            changed = break_bridge(motor, tether, draw, &time_left)
         elif motor.filament[A] >= 0 or motor.filament[B] >= 0 or is_anchored(motor):
-            changed = bridge_or_leave(work, motor, &time_left, &events_left)
+            changed = bridge_or_leave(work, motor, draw, &time_left, &events_left)
+            if is_tethered(motor):
+                measure(work.filaments, motor, tether)
         else:
-            changed = bind_first_head(work, motor, &time_left)
+            changed = bind_first_head(work, motor, draw, &time_left)
+        draw = uniform(&motor.stream)
     work.out_of_events |= events_left == 0
 
-    if is_tethered(motor):
+
+cdef inline inlined_void step_by_energy(Work* work, Motor* motor, Tether* tether, bint tethered) noexcept nogil:
+    """`tether` is already measured if `tethered`. Events are looked into only if the draw is below a bound."""
+    cdef const Rates* rates = motor.rates
+    cdef double draw = uniform(&motor.stream), most
+    cdef Motor chemistry
+    if tethered:
+        most = 55 * (rates.head[A].off[BRIDGING] + rates.head[B].off[BRIDGING])  # 55 > e^4
+        most = most if unbinding_exponent(rates, tether) < 4 else 1
+    elif motor.filament[A] < 0 and motor.filament[B] < 0 and not is_anchored(motor):
+        most = motor.crowd * rates.most_on[ALONE]
+    else:
+        most = motor.crowd * rates.most_on[BRIDGING] + rates.head[A].off[ALONE] + rates.head[B].off[ALONE]
+    if draw < most:
+        # A stream of its own, so that the moves below do not depend on how tight the bound was.
+        chemistry = motor[0]
+        chemistry.stream = stream_of(motor.stream.counter, 1)
+        follow_events(work, &chemistry, tether, draw)
+        tethered = is_tethered(motor)
+
+    if tethered:
         if motor.filament[A] >= 0:
-            move_head(work, motor, A, &tether)
-        move_head(work, motor, B, &tether)
+            move_head(work, motor, A, tether)
+        move_head(work, motor, B, tether)
     elif motor.filament[A] >= 0 or motor.filament[B] >= 0:
         move_head(work, motor, B if motor.filament[B] >= 0 else A, NULL)
-    elif not is_anchored(motor):
-        drift(work, motor)

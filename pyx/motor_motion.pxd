@@ -21,40 +21,40 @@ from cyto_tools.pyx.motor_state cimport (
     across,
     axis_of,
     happens,
+    inlined_void,
     is_anchored,
     is_sphere,
     is_tethered,
-    load_on,
     measure,
     place_of,
     stretch_of,
 )
-from cyto_tools.pyx.random cimport exponential, in_unit_ball, mix, normal, normal_vector, uniform
+from cyto_tools.pyx.random cimport exponential, in_unit_ball, mix, normal, uniform
 from cyto_tools.pyx.space cimport Space
-from cyto_tools.pyx.vec3 cimport Vec3, along, clamp, cross, dot, load, perpendicular, store, vec
+from cyto_tools.pyx.vec3 cimport Vec3, along, clamp, cross, dot, load, perpendicular, scaled, store, vec
 
 
 cdef inline bint is_allowed(const Work* work, const Motor* motor, Vec3 point) noexcept nogil:
     return not motor.rates.confined or (<Space>work.space).allows(point)
 
 
-cdef inline Vec3 even_noise(Motor* motor, bint planar) noexcept nogil:
-    """Uniform from -1 to 1 on each axis, cut from one random word."""
-    motor.stream.counter += 0x9e3779b97f4a7c15ULL
-    cdef uint64_t bits = mix(motor.stream.counter)
-    cdef double scale = 1.0 / 1048576, middle = 1048575.5
-    return vec(
-        (<int64_t>(bits & 0x1fffff) - middle) * scale,
-        (<int64_t>((bits >> 21) & 0x1fffff) - middle) * scale,
-        0 if planar else (<int64_t>(bits >> 43) - middle) * scale,
-    )
+cdef inline Vec3 even_noise(Motor* motor, int terms, bint planar) noexcept nogil:
+    """On each axis, a sum of terms that are even from -1 to 1. One random word serves all three axes."""
+    cdef uint64_t bits, x = 0, y = 0, z = 0
+    cdef double middle = 1048575.5 * terms
+    cdef int _
+    for _ in range(terms):
+        motor.stream.counter += 0x9e3779b97f4a7c15ULL
+        bits = mix(motor.stream.counter)
+        x, y, z = x + (bits & 0x1fffff), y + (bits >> 21 & 0x1fffff), z + (bits >> 43)
+    return scaled(vec(<int64_t>x - middle, <int64_t>y - middle, 0 if planar else <int64_t>z - middle), 1.0 / 1048576)
 
 
 cdef inline void mix_in(const Work* work, Motor* motor) noexcept nogil:
     cdef Vec3 low = (<Space>work.space).low, high = (<Space>work.space).high, point
     cdef int _
     for _ in range(1000):
-        point = even_noise(motor, work.filaments.planar)
+        point = even_noise(motor, 1, work.filaments.planar)
         point = vec(
             low.x + 0.5 * (1 + point.x) * (high.x - low.x),
             low.y + 0.5 * (1 + point.y) * (high.y - low.y),
@@ -65,16 +65,16 @@ cdef inline void mix_in(const Work* work, Motor* motor) noexcept nogil:
             return
 
 
-cdef inline void drift(const Work* work, Motor* motor) noexcept nogil:
-    """One step of an unbound motor: normal in the energy law, and even with that variance in the range law."""
+cdef inline inlined_void drift(const Work* work, Motor* motor) noexcept nogil:
+    """One step of an unbound motor: bell-shaped in the energy law and even in the range law, of the same variance."""
     cdef Vec3 start = load(motor.position), end
     if motor.rates.well_mixed:
         mix_in(work, motor)
     elif motor.rates.spread:
         if motor.rates.by_energy:
-            end = along(start, normal_vector(&motor.stream, work.filaments.planar), motor.rates.spread)
+            end = along(start, even_noise(motor, 3, work.filaments.planar), motor.rates.spread)
         else:
-            end = along(start, even_noise(motor, work.filaments.planar), 1.7320508075688772 * motor.rates.spread)
+            end = along(start, even_noise(motor, 1, work.filaments.planar), 1.7320508075688772 * motor.rates.spread)
         store(motor.position, (<Space>work.space).reflected(start, end) if motor.rates.confined else end)
 
 
@@ -139,7 +139,7 @@ cdef inline int advance(const Filaments* filaments, Motor* motor, int head, doub
     return end
 
 
-cdef inline void follow_shrinking(const Work* work, Motor* motor, int head) noexcept nogil:
+cdef inline inlined_void follow_shrinking(const Work* work, Motor* motor, int head) noexcept nogil:
     """Deal with a head whose place on the lattice is gone."""
     cdef const Filaments* filaments = work.filaments
     cdef int32_t row = motor.filament[head]
@@ -175,11 +175,17 @@ cdef inline void take_steps(const Work* work, Motor* motor, int head, double dis
         wait += exponential(&motor.stream)
 
 
-cdef inline void walk(const Work* work, Motor* motor, int head, double distance) noexcept nogil:
+cdef inline inlined_void walk(const Work* work, Motor* motor, int head, double distance) noexcept nogil:
     cdef const Head* rates = &motor.rates.head[head]
+    cdef int32_t row = motor.filament[head]
+    cdef double origin = work.filaments.origin[row], target = motor.abscissa[head] + distance
     cdef int end
     if rates.step_size:
         take_steps(work, motor, head, distance)
+    elif rates.hold[MINUS] == rates.hold[PLUS] == 1 and not work.filaments.neighbour[PLUS]:
+        motor.abscissa[head] = clamp(target, origin, origin + work.filaments.length[row])  # no branch to mispredict
+    elif origin <= target <= origin + work.filaments.length[row]:
+        motor.abscissa[head] = target
     else:
         end = advance(work.filaments, motor, head, distance)
         if end != NO_END and not happens(motor, rates.hold[end]):
@@ -212,13 +218,13 @@ cdef inline void diffuse_under_load(const Work* work, Motor* motor, int head) no
     for _ in range(moves):
         row, abscissa = motor.filament[head], motor.abscissa[head]
         noise = sqrt(2 * diffusion) * normal(&motor.stream)
-        move = diffusion * inverse_kT * load_on(work.filaments, motor, &old, head) + noise
+        move = diffusion * inverse_kT * old.load[head] + noise
         if not slide(work, motor, head, move):
             if motor.filament[head] < 0:
                 return
             continue
         measure(work.filaments, motor, &new)
-        back = move + diffusion * inverse_kT * load_on(work.filaments, motor, &new, head)
+        back = move + diffusion * inverse_kT * new.load[head]
         gain = energy_scale * (stretch_of(&old) * stretch_of(&old) - stretch_of(&new) * stretch_of(&new))
         gain += (noise * noise - back * back) / (4 * diffusion)
         draw = uniform(&motor.stream)
@@ -244,7 +250,7 @@ cdef inline void diffuse_and_track(const Work* work, Motor* motor, int head) noe
             slide(work, motor, head, sqrt(2 * rates.diffusion[state]) * normal(&motor.stream))
 
 
-cdef inline void move_head(const Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
+cdef inline inlined_void move_head(const Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
     """Equation 1 of Yan et al., and section 10.1.1 of Nedelec and Foethke. Without a tether there is no load."""
     cdef const Filaments* filaments = work.filaments
     cdef const Head* rates = &motor.rates.head[head]
@@ -256,7 +262,7 @@ cdef inline void move_head(const Work* work, Motor* motor, int head, const Tethe
             distance = rates.travel[ANTIPARALLEL]
     if distance:
         if tether:
-            assistance = load_on(filaments, motor, tether, head) * rates.inverse_stall
+            assistance = tether.load[head] * rates.inverse_stall
             distance *= clamp(
                 1 + (assistance if distance > 0 else -assistance), rates.speed_limits[0], rates.speed_limits[1]
             )

@@ -4,7 +4,7 @@ from libc.math cimport exp, expm1, fabs, log1p
 from libc.stdint cimport int32_t
 
 from cyto_tools.pyx.grid cimport Nearby
-from cyto_tools.pyx.motor_motion cimport drift, let_go, move_head
+from cyto_tools.pyx.motor_motion cimport let_go, move_head
 from cyto_tools.pyx.motor_search cimport Site, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.motor_state cimport (
     A,
@@ -23,15 +23,13 @@ from cyto_tools.pyx.motor_state cimport (
     axis_of,
     filament_of,
     happens,
-    is_anchored,
+    inlined_void,
     is_sphere,
     is_tethered,
     measure,
     place_of,
     stretch_of,
-    unbound_position,
 )
-from cyto_tools.pyx.motor_vicinity cimport is_deserted
 from cyto_tools.pyx.random cimport uniform
 from cyto_tools.pyx.vec3 cimport Vec3, along, dot
 
@@ -86,21 +84,17 @@ cdef inline void consider(Work* work, const Motor* motor, int head, int32_t held
     site.rank, site.start = dot(gap, gap), abscissa
 
 
-cdef inline void try_to_bind(Work* work, Motor* motor, int head, Vec3 point, int32_t held) noexcept nogil:
+cdef inline void try_sites(Work* work, Motor* motor, int head, double draw) noexcept nogil:
     """Each segment in range gets its chance in turn, nearest first. One draw says which try is the first to succeed."""
     cdef const Head* rates = &motor.rates.head[head]
-    cdef double draw, failures
+    cdef Place place = place_of(work.filaments, motor, 1 - head)
+    cdef double failures
     cdef const Site* site
     cdef int32_t row
-    cdef int i, count
+    cdef int i
     cdef Tether tether
-    if not rates.chance or (held < 0 and is_deserted(work.vicinity, point)):
-        return
-    draw, count = uniform(&motor.stream), search(work, point, rates.range)
-    if draw > (count - (held >= 0)) * rates.chance:
-        return
-    for i in range(count):
-        consider(work, motor, head, held, &work.nearby[i])
+    for i in range(search(work, place.point, rates.range)):
+        consider(work, motor, head, place.segment, &work.nearby[i])
     if draw > work.site_count * rates.chance:
         return
     failures = 0 if draw < rates.chance else log1p(-draw) / log1p(-rates.chance)
@@ -116,7 +110,13 @@ cdef inline void try_to_bind(Work* work, Motor* motor, int head, Vec3 point, int
             motor.force[0] = -motor.rates.stiffness * stretch_of(&tether)
 
 
-cdef inline void leave_or_move(Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
+cdef inline inlined_void try_to_bind(Work* work, Motor* motor, int head) noexcept nogil:
+    cdef double draw = uniform(&motor.stream)
+    if draw < motor.crowd * motor.rates.head[head].chance:
+        try_sites(work, motor, head, draw)
+
+
+cdef inline inlined_void leave_or_move(Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
     cdef const Head* rates = &motor.rates.head[head]
     cdef double exponent = 0, draw, rate = rates.off[ALONE]
     if rate:
@@ -129,26 +129,19 @@ cdef inline void leave_or_move(Work* work, Motor* motor, int head, const Tether*
     move_head(work, motor, head, tether)
 
 
-cdef inline void step_by_range(Work* work, Motor* motor) noexcept nogil:
-    cdef Tether tether
-    cdef Place place
+cdef inline inlined_void step_by_range(Work* work, Motor* motor, const Tether* tether, bint tethered) noexcept nogil:
     cdef int head = B
-    if is_tethered(motor):
-        measure(work.filaments, motor, &tether)
+    if tethered:
         if motor.filament[A] >= 0:
-            leave_or_move(work, motor, A, &tether)
-        leave_or_move(work, motor, B, &tether)
+            leave_or_move(work, motor, A, tether)
+        leave_or_move(work, motor, B, tether)
     elif motor.filament[A] >= 0 or motor.filament[B] >= 0:
-        head = B if motor.filament[B] >= 0 else A
-        if motor.rates.head[1 - head].chance and not (head == B and motor.rates.trans_activated):
-            place = place_of(work.filaments, motor, head)
-            try_to_bind(work, motor, 1 - head, place.point, place.segment)
+        head = motor.filament[B] >= 0
+        if not (motor.rates.trans_activated and head == B):
+            try_to_bind(work, motor, 1 - head)
         leave_or_move(work, motor, head, NULL)
     else:
-        if not is_anchored(motor):
-            drift(work, motor)
         if motor.rates.kind == TWO_HEADED:  # one head tries, by the toss of a coin
-            head = A if uniform(&motor.stream) < 0.5 else B
-            if head == B and motor.rates.trans_activated:
-                return
-        try_to_bind(work, motor, head, unbound_position(work.filaments, motor), -1)
+            head = uniform(&motor.stream) < 0.5
+        if not (motor.rates.trans_activated and head == B):
+            try_to_bind(work, motor, head)

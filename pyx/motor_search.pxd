@@ -6,7 +6,6 @@ from libc.stdlib cimport free, malloc, qsort
 
 from cyto_tools.pyx.grid cimport Nearby, SegmentGrid
 from cyto_tools.pyx.motor_state cimport MINUS, PLUS, Filaments, Motor, across, filament_of
-from cyto_tools.pyx.motor_vicinity cimport Vicinity
 from cyto_tools.pyx.vec3 cimport Vec3
 
 
@@ -20,7 +19,6 @@ cdef struct Site:  # a stretch of one segment, or a point on it
 
 cdef struct Work:  # one thread's view of a step
     const Filaments* filaments
-    const Vicinity* vicinity
     void* grid
     void* space
     Nearby* nearby
@@ -110,7 +108,8 @@ cdef inline bint makes_short_loop(
                 break
             if other == row:
                 abscissa -= filaments.origin[row]
-                return distance + (abscissa if end == PLUS else filaments.length[row] - abscissa) <= motor.rates.min_loop
+                distance += abscissa if end == PLUS else filaments.length[row] - abscissa
+                return distance <= motor.rates.min_loop
             distance += filaments.length[other] if filaments.length[other] > 0 else 2 * filaments.radius[other]
             other = across(filaments, other, end)
     return False

@@ -7,6 +7,14 @@ from cyto_tools.pyx.space cimport Periods, nearest_image
 from cyto_tools.pyx.vec3 cimport Vec3, along, clamp, dot, load, norm, sub
 
 
+cdef extern from * nogil:
+    """
+    #define inlined_void __attribute__((always_inline)) void
+    """
+    ctypedef void inlined_void  # for the few functions that every motor runs in every step
+    void prefetch "__builtin_prefetch" (const void* address)
+
+
 cdef enum:
     TWO_HEADED, ONE_HEADED, FIXED, ANCHORED, ON_BODY  # as KINDS in motors/rates.py
 
@@ -43,6 +51,7 @@ cdef struct Rates:
     double added_radius  # to the rest length, for each filament held; negative for the filament's own
     double spread  # standard deviation of a free step on one axis
     double free_reach, bridge_reach, capture_radius, min_loop, site_density
+    double[2] most_on  # the highest rate of binding to one segment, or of being offered it
     double steepness, peak_stretch, most_stretch  # a second head binds as exp(-steepness (stretch - peak_stretch)^2)
     double off_square, off_linear  # and lets go as exp((off_square stretch + off_linear) stretch)
     double[2] parallel_factor, cosines
@@ -79,6 +88,7 @@ cdef struct Motor:  # one row of the columns
     double* force
     const int32_t* anchor
     Stream stream
+    int crowd  # no more segments than this are within reach of where it starts the step, apart from its own
 
 
 cdef struct Place:
@@ -91,6 +101,7 @@ cdef struct Tether:
     Place[2] end
     Vec3 vector
     double length, rest_length
+    double[2] load  # the force on each bound head, toward the plus end
 
 
 cdef inline bint happens(Motor* motor, double chance) noexcept nogil:
@@ -131,23 +142,34 @@ cdef inline double site_count(const Filaments* filaments, int32_t row, double de
     return density * filaments.length[row]
 
 
-cdef inline Place place_on(const Filaments* filaments, int32_t row, double abscissa) noexcept nogil:
-    cdef Place place
-    cdef double length = filaments.length[row], distance = clamp(abscissa - filaments.origin[row], 0, length), index
+cdef inline inlined_void seek(const Filaments* filaments, int32_t row, double abscissa, Place* place) noexcept nogil:
+    """The first half of `locate`: find the segment and send for its data. `arrive` is the second."""
+    cdef double length = filaments.length[row], distance = clamp(abscissa - filaments.origin[row], 0, length)
     cdef int32_t count
     if filaments.first_segment:
         count = filaments.first_segment[row + 1] - filaments.first_segment[row]
-        index = distance * count / length if length > 0 else 0
-        place.segment = min(<int32_t>index, count - 1)
-        index -= place.segment
+        distance *= count / max(length, 1e-100)
+        place.segment = min(<int32_t>distance, count - 1)
+        place.along = distance - place.segment - 0.5
         place.segment += filaments.first_segment[row]
-        place.along = (index - 0.5) * filaments.segment_length[place.segment]
+        prefetch(filaments.segment_length + place.segment)
     else:
         place.segment, place.along = row, distance - 0.5 * length
     if is_sphere(filaments, row):
         place.along = 0
+    prefetch(filaments.center + 3 * <Py_ssize_t>place.segment + 1)
+    prefetch(filaments.axis + 3 * <Py_ssize_t>place.segment + 1)
+
+
+cdef inline inlined_void arrive(const Filaments* filaments, Place* place) noexcept nogil:
+    if filaments.first_segment:
+        place.along *= filaments.segment_length[place.segment]
     place.point = along(center_of(filaments, place.segment), axis_of(filaments, place.segment), place.along)
-    return place
+
+
+cdef inline void locate(const Filaments* filaments, int32_t row, double abscissa, Place* place) noexcept nogil:
+    seek(filaments, row, abscissa, place)
+    arrive(filaments, place)
 
 
 cdef inline double abscissa_at(const Filaments* filaments, int32_t segment, double offset) noexcept nogil:
@@ -173,8 +195,9 @@ cdef inline Place place_of(const Filaments* filaments, const Motor* motor, int h
     """Of a bound head, or of head A's anchor."""
     cdef Place place
     if motor.filament[head] >= 0:
-        return place_on(filaments, motor.filament[head], motor.abscissa[head])
-    place.segment, place.along, place.point = -1, 0, unbound_position(filaments, motor)
+        locate(filaments, motor.filament[head], motor.abscissa[head], &place)
+    else:
+        place.segment, place.along, place.point = -1, 0, unbound_position(filaments, motor)
     return place
 
 
@@ -184,21 +207,30 @@ cdef inline double added_radius(const Filaments* filaments, const Rates* rates, 
     return rates.added_radius if rates.added_radius >= 0 else filaments.radius[row]
 
 
-cdef inline void measure(const Filaments* filaments, const Motor* motor, Tether* tether) noexcept nogil:
+cdef inline inlined_void seek_ends(const Filaments* filaments, const Motor* motor, Tether* tether) noexcept nogil:
+    if motor.filament[A] >= 0:
+        seek(filaments, motor.filament[A], motor.abscissa[A], &tether.end[A])
+    else:
+        tether.end[A] = Place(-1, 0, unbound_position(filaments, motor))
+    seek(filaments, motor.filament[B], motor.abscissa[B], &tether.end[B])
+
+
+cdef inline inlined_void span(const Filaments* filaments, const Motor* motor, Tether* tether) noexcept nogil:
+    """The tether's ends, vector and rest length, after `seek_ends`."""
     cdef const Rates* rates = motor.rates
     cdef double radii = (
         added_radius(filaments, rates, motor.filament[A]) + added_radius(filaments, rates, motor.filament[B])
     )
     cdef double half, foot
     cdef Vec3 axis
-    tether.end[A] = place_of(filaments, motor, A)
-    tether.end[B] = place_on(filaments, motor.filament[B], motor.abscissa[B])
+    if motor.filament[A] >= 0:
+        arrive(filaments, &tether.end[A])
+    arrive(filaments, &tether.end[B])
     tether.vector = nearest_image(&filaments.periods, sub(tether.end[B].point, tether.end[A].point))
-    tether.length = norm(tether.vector)
     if rates.slanted and radii > 0:  # the share of the tether that lies inside the two filaments
         axis, half = axis_of(filaments, tether.end[B].segment), 0.5 * filaments.segment_length[tether.end[B].segment]
         foot = clamp(tether.end[B].along - dot(tether.vector, axis), -half, half)
-        radii *= tether.length / max(radii, norm(along(tether.vector, axis, foot - tether.end[B].along)))
+        radii *= norm(tether.vector) / max(radii, norm(along(tether.vector, axis, foot - tether.end[B].along)))
     tether.rest_length = rates.rest_length + radii
 
 
@@ -206,9 +238,14 @@ cdef inline double stretch_of(const Tether* tether) noexcept nogil:
     return tether.length - tether.rest_length
 
 
-cdef inline double load_on(
-    const Filaments* filaments, const Motor* motor, const Tether* tether, int head
-) noexcept nogil:
-    """The tether's force on a bound head, toward the plus end."""
-    cdef double pull = motor.rates.stiffness * stretch_of(tether) / tether.length if tether.length > 0 else 0
-    return (pull if head == A else -pull) * dot(tether.vector, axis_of(filaments, tether.end[head].segment))
+cdef inline inlined_void find_loads(const Filaments* filaments, const Motor* motor, Tether* tether) noexcept nogil:
+    tether.length = norm(tether.vector)
+    cdef double pull = motor.rates.stiffness * stretch_of(tether) / max(tether.length, 1e-100)
+    tether.load[A] = pull * dot(tether.vector, axis_of(filaments, max(tether.end[A].segment, 0)))
+    tether.load[B] = -pull * dot(tether.vector, axis_of(filaments, tether.end[B].segment))
+
+
+cdef inline void measure(const Filaments* filaments, const Motor* motor, Tether* tether) noexcept nogil:
+    seek_ends(filaments, motor, tether)
+    span(filaments, motor, tether)
+    find_loads(filaments, motor, tether)

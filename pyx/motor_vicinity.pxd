@@ -4,7 +4,7 @@ It folds space onto a small table, so it may call an empty place occupied but ne
 """
 
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
 from cyto_tools.pyx.motor_state cimport Filaments, axis_of, center_of
@@ -12,7 +12,7 @@ from cyto_tools.pyx.vec3 cimport Vec3, along, store
 
 
 cdef enum:
-    MOST_MAP_CELLS = 1 << 18
+    MOVING = 1 << 18  # one past the last cell and always occupied: stands for a cell that is not known
 
 
 cdef struct Vicinity:
@@ -41,12 +41,12 @@ cdef inline int64_t cell_along(const Vicinity* map, int k, double x) noexcept no
     return <int64_t>(x * map.inverse_cell[k] + 1073741824.0)  # the offset makes truncation round down
 
 
-cdef inline bint is_deserted(const Vicinity* map, Vec3 point) noexcept nogil:
-    return map.in_use and not map.occupied[
+cdef inline int32_t cell_of(const Vicinity* map, Vec3 point) noexcept nogil:
+    return <int32_t>(
         (cell_along(map, 0, point.x) & map.mask[0])
         | (cell_along(map, 1, point.y) & map.mask[1]) << map.shift[1]
         | (cell_along(map, 2, point.z) & map.mask[2]) << map.shift[2]
-    ]
+    )
 
 
 cdef inline void mark_piece(Vicinity* map, Vec3 center, Vec3 axis, double half_length) noexcept nogil:
@@ -73,6 +73,7 @@ cdef inline void draw_vicinity(Vicinity* map, const Filaments* filaments, Py_ssi
     cdef Py_ssize_t segment, piece, pieces, cells = (map.mask[2] + 1) << map.shift[2]
     cdef double per_length = 0.5 * max(map.inverse_cell[0], map.inverse_cell[1], map.inverse_cell[2])
     cdef double cost = 0.005 * cells, length  # in searches
+    cdef Vec3 center, axis
     map.in_use = False
     if filaments.segments > searches or cells == 1:
         return
@@ -84,11 +85,7 @@ cdef inline void draw_vicinity(Vicinity* map, const Filaments* filaments, Py_ssi
     for segment in range(filaments.segments):
         pieces = <Py_ssize_t>(filaments.segment_length[segment] * per_length) + 1
         length = filaments.segment_length[segment] / pieces
+        center, axis = center_of(filaments, segment), axis_of(filaments, segment)
         for piece in range(pieces):
-            mark_piece(
-                map,
-                along(center_of(filaments, segment), axis_of(filaments, segment), (piece + 0.5 * (1 - pieces)) * length),
-                axis_of(filaments, segment),
-                0.5 * length,
-            )
+            mark_piece(map, along(center, axis, (piece + 0.5 * (1 - pieces)) * length), axis, 0.5 * length)
     map.in_use = True

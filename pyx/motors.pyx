@@ -13,9 +13,8 @@ from libc.string cimport memset
 
 from cyto_tools.pyx.bags cimport share_count, share_start
 from cyto_tools.pyx.grid cimport SegmentGrid
-from cyto_tools.pyx.motor_energy cimport step_by_energy
-from cyto_tools.pyx.motor_motion cimport follow_shrinking, unbind
-from cyto_tools.pyx.motor_range cimport step_by_range
+from cyto_tools.pyx.motor_batch cimport Surroundings, Table, motor_at, step_rows
+from cyto_tools.pyx.motor_motion cimport unbind
 from cyto_tools.pyx.motor_search cimport Work
 from cyto_tools.pyx.motor_state cimport (
     A,
@@ -27,18 +26,21 @@ from cyto_tools.pyx.motor_state cimport (
     TWO_HEADED,
     Filaments,
     Motor,
+    Place,
     Rates,
     Tether,
     happens,
     is_anchored,
     is_tethered,
+    locate,
     measure,
     place_of,
-    place_on,
+    seek_ends,
     site_count,
+    span,
     stretch_of,
 )
-from cyto_tools.pyx.motor_vicinity cimport MOST_MAP_CELLS, Vicinity, draw_vicinity, is_deserted, shape_vicinity
+from cyto_tools.pyx.motor_vicinity cimport MOVING, Vicinity, cell_of, draw_vicinity, shape_vicinity
 from cyto_tools.pyx.random cimport MOTOR_BINDING, MOTOR_MOTION, normal_vector, step_key, stream_of
 from cyto_tools.pyx.space cimport Space, nearest_image
 from cyto_tools.pyx.vec3 cimport Vec3, add, dot, load, store, sub, unit
@@ -50,19 +52,6 @@ cdef enum:
     MOTORS_PER_THREAD = 256  # fewer are not worth waking a thread for
 
 
-cdef struct Table:
-    Py_ssize_t count, type_count
-    const int32_t* id
-    const int32_t* species
-    int32_t* filament
-    double* abscissa
-    double* position
-    const int32_t* anchor
-    double* force
-    const Rates* rates
-    const uint8_t* binds_to
-
-
 cdef struct SpringColumns:
     int32_t* motor
     int32_t* segment
@@ -72,39 +61,6 @@ cdef struct SpringColumns:
     double* rest_length
     double* stiffness
     double* force
-
-
-cdef inline Motor motor_at(const Table* table, Py_ssize_t row) noexcept nogil:
-    cdef Motor motor
-    motor.rates = table.rates + table.species[row]
-    motor.binds_to[A] = table.binds_to + 2 * table.species[row] * table.type_count
-    motor.binds_to[B] = motor.binds_to[A] + table.type_count
-    motor.filament, motor.abscissa = table.filament + 2 * row, table.abscissa + 2 * row
-    motor.position, motor.force, motor.anchor = table.position + 6 * row, table.force + row, table.anchor + row
-    motor.stream.counter = 0
-    return motor
-
-
-cdef void step_rows(Work* work, const Table* table, uint64_t key, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Vicinity vicinity = work.vicinity[0]
-    cdef Py_ssize_t row, unbound = 0
-    cdef Motor motor
-    for row in range(start, stop):
-        if table.filament[2 * row + A] < 0 and table.filament[2 * row + B] < 0:
-            unbound += 1
-            if table.rates[table.species[row]].kind == ANCHORED and is_deserted(&vicinity, load(table.position + 6 * row)):
-                continue
-        motor = motor_at(table, row)
-        motor.stream = stream_of(key, table.id[row])
-        if motor.filament[A] >= 0:
-            follow_shrinking(work, &motor, A)
-        if motor.filament[B] >= 0:
-            follow_shrinking(work, &motor, B)
-        if motor.rates.by_energy:
-            step_by_energy(work, &motor)
-        else:
-            step_by_range(work, &motor)
-    work.unbound = unbound
 
 
 cdef inline bint is_spring(const Table* table, Py_ssize_t row) noexcept nogil:
@@ -121,16 +77,17 @@ cdef Py_ssize_t count_springs(const Table* table, Py_ssize_t start, Py_ssize_t s
 
 
 cdef Py_ssize_t write_springs(
-    const Filaments* filaments, const Table* table, Py_ssize_t start, Py_ssize_t stop, SpringColumns out, Py_ssize_t i
+    const Filaments* filaments, Table table, Py_ssize_t start, Py_ssize_t stop, SpringColumns out, Py_ssize_t i
 ) noexcept nogil:
     """From spring `i` on; returns the number of the next."""
     cdef Py_ssize_t row
     cdef Motor motor
     cdef Tether tether
     for row in range(start, stop):
-        if is_spring(table, row):
-            motor = motor_at(table, row)
-            measure(filaments, &motor, &tether)
+        if is_spring(&table, row):
+            motor = motor_at(&table, row)
+            seek_ends(filaments, &motor, &tether)
+            span(filaments, &motor, &tether)
             out.motor[i], out.anchor[i], out.force[i] = <int32_t>row, motor.anchor[0], motor.force[0]
             out.segment[2 * i], out.segment[2 * i + 1] = tether.end[A].segment, tether.end[B].segment
             out.along[2 * i], out.along[2 * i + 1] = tether.end[A].along, tether.end[B].along
@@ -185,7 +142,8 @@ cdef Table view_table(columns) except *:
     table.abscissa = doubles(columns["abscissa"], 2 * table.count)
     table.position = doubles(columns["position"], 6 * table.count)
     table.anchor, table.force = integers(columns["anchor"], table.count), doubles(columns["force"], table.count)
-    table.rates, table.binds_to, table.type_count = NULL, NULL, 0
+    table.map_cell, table.rates, table.binds_to, table.type_count = NULL, NULL, NULL, 0
+    table.drifts = False
     return table
 
 
@@ -195,6 +153,7 @@ def place_heads(columns, tracks, Space space not None, const uint8_t[::1] anchor
     cdef Table table = view_table(columns)
     cdef Py_ssize_t row
     cdef const int32_t* held
+    cdef Place place
     cdef Vec3 a, b
     with nogil:
         for row in range(table.count):
@@ -202,12 +161,14 @@ def place_heads(columns, tracks, Space space not None, const uint8_t[::1] anchor
             if table.anchor[row] >= 0:
                 a = load(filaments.body_points + 3 * <Py_ssize_t>table.anchor[row])
             elif held[A] >= 0:
-                a = place_on(&filaments, held[A], table.abscissa[2 * row + A]).point
+                locate(&filaments, held[A], table.abscissa[2 * row + A], &place)
+                a = place.point
             else:
                 a = load(table.position + 6 * row)
             b = a
             if held[B] >= 0:
-                b = place_on(&filaments, held[B], table.abscissa[2 * row + B]).point
+                locate(&filaments, held[B], table.abscissa[2 * row + B], &place)
+                b = place.point
                 if held[A] >= 0 or anchored[table.species[row]]:
                     b = add(a, nearest_image(&filaments.periods, sub(b, a)))
                 else:
@@ -222,21 +183,24 @@ cdef class MotorKernel:
     cdef Rates* rates
     cdef Py_ssize_t species_count, unbound, last_anchor
     cdef const uint8_t[:, :, ::1] binds_to
+    cdef int32_t[::1] map_cell
     cdef Space space
     cdef uint64_t seed
     cdef bint nucleates
     cdef Table table
     cdef Filaments filaments
     cdef Vicinity vicinity
+    cdef Surroundings around
     cdef SpringColumns spring_columns
     cdef object columns, tracks, spring_arrays
 
     def __cinit__(self, rates, binds_to, Space space not None, uint64_t seed):
         self.species_count, self.binds_to, self.space, self.seed = len(rates), binds_to, space, seed
         self.rates = <Rates*>calloc(len(rates) + 1, sizeof(Rates))
-        self.vicinity.occupied = <uint8_t*>calloc(MOST_MAP_CELLS, 1)
+        self.vicinity.occupied = <uint8_t*>calloc(MOVING + 1, 1)
         if not self.rates or not self.vicinity.occupied:
             raise MemoryError
+        self.vicinity.occupied[MOVING] = 1
         for index, one in enumerate(rates):
             self.rates[index] = one
             self.nucleates |= self.rates[index].nucleation_chance > 0
@@ -251,6 +215,7 @@ cdef class MotorKernel:
         cdef Table table = view_table(columns)
         cdef Py_ssize_t row, last_anchor = -1
         cdef int kind
+        cdef int32_t[::1] map_cell = np.empty(table.count + 1, np.int32)
         for row in range(table.count):
             if not 0 <= table.species[row] < self.species_count:
                 raise InputError(f"motor {table.id[row]} is of a species that the scenario does not have")
@@ -258,6 +223,9 @@ cdef class MotorKernel:
             if (kind == ON_BODY) != (table.anchor[row] >= 0) or (kind >= ANCHORED and table.filament[2 * row] >= 0):
                 raise InputError(f"motor {table.id[row]} is held in a way that its species' kind does not allow")
             last_anchor = max(last_anchor, table.anchor[row])
+            table.drifts |= kind < ANCHORED
+            map_cell[row] = cell_of(&self.vicinity, load(table.position + 6 * row)) if kind == ANCHORED else MOVING
+        self.map_cell, table.map_cell = map_cell, &map_cell[0]
         table.rates, table.type_count = self.rates, self.binds_to.shape[2]
         table.binds_to = &self.binds_to[0, 0, 0] if self.species_count else NULL
         self.table, self.columns, self.tracks = table, dict(columns), None
@@ -291,6 +259,7 @@ cdef class MotorKernel:
         if grid is None or grid.count != self.filaments.segments:
             raise ValueError("stepping needs a grid that is built on the tracks' segments")
         self.filaments.filled = &filled[0] if filled is not None and len(filled) else NULL
+        self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius if grid.count else -1)
         threads = max(1, min(threads, self.table.count // MOTORS_PER_THREAD))
         cdef int share, shares = share_count(threads)
         cdef uint64_t key = step_key(self.seed, step, MOTOR_BINDING)
@@ -319,12 +288,13 @@ cdef class MotorKernel:
 
     cdef Work step_share(self, void* grid, uint64_t key, int share, int shares) noexcept nogil:
         cdef Work work
-        cdef Py_ssize_t count = self.table.count
+        cdef Py_ssize_t start = share_start(self.table.count, share, shares)
         memset(&work, 0, sizeof(Work))
-        work.filaments, work.vicinity, work.grid, work.space = &self.filaments, &self.vicinity, grid, <void*>self.space
-        step_rows(&work, &self.table, key, share_start(count, share, shares), share_start(count, share + 1, shares))
+        work.filaments, work.grid, work.space = &self.filaments, grid, <void*>self.space
+        step_rows(&work, &self.table, &self.around, key, start, share_start(self.table.count, share + 1, shares))
         free(work.nearby)
         free(work.sites)
+        work.nearby, work.sites = NULL, NULL
         return work
 
     def springs(self, tracks, int threads):
@@ -334,7 +304,7 @@ cdef class MotorKernel:
         cdef Py_ssize_t[257] first
         with nogil:
             if shares == 1:
-                total = write_springs(&self.filaments, &self.table, 0, count, self.spring_columns, 0)
+                total = write_springs(&self.filaments, self.table, 0, count, self.spring_columns, 0)
             else:
                 first[0] = 0
                 for share in prange(shares, num_threads=shares):
@@ -345,7 +315,7 @@ cdef class MotorKernel:
                     first[share + 1] += first[share]
                 for share in prange(shares, num_threads=shares):
                     write_springs(
-                        &self.filaments, &self.table, share_start(count, share, shares),
+                        &self.filaments, self.table, share_start(count, share, shares),
                         share_start(count, share + 1, shares), self.spring_columns, first[share],
                     )
                 total = first[shares]
@@ -413,6 +383,7 @@ cdef class MotorKernel:
                     raise ValueError("a held filament is gone, so the old tracks are needed")
                 if not is_anchored(&motor):
                     store(motor.position, place_of(&self.filaments, &motor, head).point)
+                    self.map_cell[row] = MOVING
                 unbind(&motor, head)
 
     def elastic_forces(self, tracks):

@@ -115,7 +115,5 @@ class MotorPool:
         self._kernel.renumber(np.ascontiguousarray(new_rows, np.int32), tracks)
 
     def _adopt(self, columns: Columns) -> None:
-        self.columns = {
-            name: np.require(columns[name], variable.dtype, ["C", "W"]) for name, variable in MOTOR.items()
-        }
+        self.columns = {name: np.require(columns[name], variable.dtype, ["C", "W"]) for name, variable in MOTOR.items()}
         self._kernel.adopt(self.columns)

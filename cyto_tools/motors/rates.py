@@ -96,8 +96,13 @@ def species_rates(
         _add_energy_law(name, species, rates, space.planar, largest_radius, time_step)
     else:
         reach = max((head["range"] for head in heads if head["chance"]), default=0.0)
-        rates.update(free_reach=reach, bridge_reach=reach)
+        rates.update(free_reach=reach, bridge_reach=reach * tethered)
     rates["reach"] = max(rates["free_reach"], rates["bridge_reach"])
+    sphere_area = 4 * math.pi * largest_radius**2
+    rates["most_on"] = [
+        1.001 * sum(head["on"][0] for head in heads) * max(2 * rates["free_reach"], sphere_area),
+        1.001 * max(head["on"][1] for head in heads) * max(2 * rates["bridge_reach"], sphere_area),
+    ]
     periods = [period for period in space.period[: 2 if space.planar else 3] if period]
     if tethered and periods and 2 * rates["bridge_reach"] > min(periods):
         logger.warning(

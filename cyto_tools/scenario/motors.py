@@ -113,7 +113,7 @@ class Species(Section):
     """One species of motor or crosslinker. Per-head keys take one value for both heads, or a pair [A, B]."""
 
     preset: Literal["", "kinesin-5", "dynein", "kinesin-1", "kinesin-1-inactive"] = key(
-        "", "", "A motor of Yan et al., whose values stand in for the keys that are not given."
+        "", "", "A motor of Yan et al. It only fills in keys that are not given, and --print gives all.", fixed=True
     )
     law: Literal["energy", "range"] = key(
         "energy", "", "Binding in detailed balance (Yan et al.), or within a range (Nedelec and Foethke)."

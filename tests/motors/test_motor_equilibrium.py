@@ -162,7 +162,7 @@ def test_first_head_binds_at_the_rate_of_equation_14(rig, cut):
 
 
 def test_saturating_sites_follow_langmuir(rig):
-    keys = {**LINKER, "kind": "one-headed", "association": 0.03, "off_rate": 100.0, "saturates": True}
+    keys = {**LINKER, "kind": "one-headed", "off_rate": 100.0, "saturates": True}
     keys.update(site_density=1000.0, association=0.06)
     system = rig(PAIR[0], keys, dt=1e-3, size=SIZE).run(200)
     bound = np.mean([system.run(10).held.sum() for _ in range(80)])

@@ -87,7 +87,7 @@ def test_where_a_head_may_bind(rig, cut, x, keys, expected):
 def test_specificity(rig, specificity, angles):
     degrees = np.array([20, 55, 90, 160])
     half = 0.3 * np.stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), 0 * degrees], axis=1)
-    rods = [ROD, *np.stack([(1, 1, 1.03) - half, (1, 1, 1.03) + half], axis=1)]
+    rods = [ROD, *np.add((1, 1, 1.03), np.stack([-half, half], axis=1))]
     keys = {**HAND, "kind": "fixed", "specificity": specificity, "attach": [{"to": "tubule", "count": 200, "at": 0}]}
     springs = rig(rods, keys, dt=0.01, types=(0, 1, 1, 1, 1)).run(1).springs
     assert degrees[np.unique(springs.segment[:, 1]) - 1].tolist() == angles
