@@ -70,7 +70,7 @@ def species_rates(
     dragged = any(head["feels_force"] and head["diffusion"][1] for head in heads)
     if not kT and tethered and (species.law == "energy" or dragged):
         raise InputError(f"motors.{name}.kT must be above 0 for the energy law, and for heads that diffuse under load")
-    rates = {
+    rates: dict[str, Any] = {
         "by_energy": species.law == "energy",
         "kind": KINDS.index(species.kind),
         "head": heads,
