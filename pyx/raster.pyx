@@ -6,15 +6,37 @@ back, so that most of what is hidden fails the cheapest test.
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt, sqrtf
 from libc.stdlib cimport free, malloc
 
+from cyto_tools.pyx.lanes cimport (
+    LANES,
+    LaneMask,
+    Lanes,
+    cloned_void,
+    lanes_abs,
+    lanes_bits,
+    lanes_less,
+    lanes_load,
+    lanes_max,
+    lanes_min,
+    lanes_of,
+    lanes_select,
+    lanes_store,
+)
 from cyto_tools.pyx.vec3 cimport Vec3, along, clamp, dot, scaled, sub, unit, vec
+
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void* address)
+
 
 cdef enum:
     BAND = 16  # rows of pixels
     LAYERS = 32  # of the sort by depth
+    AHEAD = 8  # capsules fetched before their turn
 
+cdef float[8] STEPS = [0, 1, 2, 3, 4, 5, 6, 7]
 cdef double AMBIENT = 0.38, DIFFUSE = 0.72, GLOSS = 0.28
 cdef Vec3 LIGHT = unit(vec(-0.4, -0.55, 0.75))  # from the upper left, over the viewer's shoulder
 cdef Vec3 HALFWAY = unit(vec(LIGHT.x, LIGHT.y, LIGHT.z + 1))
@@ -31,8 +53,9 @@ cdef struct Capsule:
 
 cdef struct Band:
     int top, rows, columns, samples
+    int stride  # a row has room for the lanes that overshoot its end
     float* depth
-    int* owner  # index into `visible`, or -1
+    float* owner  # index into `visible`, or -1
     Capsule* visible
 
 
@@ -50,12 +73,13 @@ def draw_capsules(
     z grows toward the viewer. The tone, interpolated along the axis, is a row of `palette`. Drawing is quickest if z
     stays within half of `depth_range` of zero.
     """
-    cdef int height = pixels.shape[0], bands = (height + BAND - 1) // BAND, index, count
-    cdef Py_ssize_t entry, sample
+    cdef int height = pixels.shape[0], bands = (height + BAND - 1) // BAND, index
+    cdef Py_ssize_t sample
     cdef Band band
     band.columns, band.samples = pixels.shape[1] * samples, samples
-    cdef float[::1] nearest = np.empty(BAND * samples * band.columns, np.float32)
-    cdef int[::1] owner = np.empty(nearest.shape[0], np.intc)
+    band.stride = band.columns + LANES
+    cdef float[::1] nearest = np.empty(BAND * samples * band.stride, np.float32)
+    cdef float[::1] owner = np.empty(nearest.shape[0], np.float32)
     cdef Py_ssize_t[::1] first
     cdef int[::1] members
     first, members = sort_into_bands(ends, radius, pixels.shape[1], bands, depth_range)
@@ -69,10 +93,8 @@ def draw_capsules(
             band.rows = min(BAND, height - index * BAND) * samples
             for sample in range(nearest.shape[0]):
                 nearest[sample], owner[sample] = -INFINITY, -1
-            count = 0
-            for entry in range(first[index], first[index + 1]):
-                band.visible[count] = in_samples(&ends[members[entry], 0, 0], radius[members[entry]], samples)
-                count += cast(&band, count)
+            if first[index + 1] > first[index]:
+                cast_all(&band, &ends[0, 0, 0], &radius[0], &members[first[index]], first[index + 1] - first[index])
             shade(&band, palette, pixels)
     free(band.visible)
 
@@ -121,42 +143,73 @@ cdef inline Capsule in_samples(const float* ends, double radius, double samples)
     return c
 
 
-cdef bint cast(Band* band, int index) noexcept nogil:
+cdef cloned_void cast_all(
+    Band* band, const float* ends, const float* radius, const int* members, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t entry
+    cdef int visible = 0
+    for entry in range(count):
+        if entry + AHEAD < count:
+            prefetch(&ends[8 * <Py_ssize_t> members[entry + AHEAD]])
+            prefetch(&radius[members[entry + AHEAD]])
+        band.visible[visible] = in_samples(&ends[8 * <Py_ssize_t> members[entry]], radius[members[entry]], band.samples)
+        visible += cast(band, visible)
+
+
+cdef inline bint cast(Band* band, int index) noexcept nogil:
     """Claim the samples in which this capsule is the nearest so far. Returns whether there were any."""
     cdef const Capsule* c = &band.visible[index]
     cdef Vec3 end = along(c.start, c.axis, c.length)
     cdef double left = max(min(c.start.x, end.x) - c.radius, 0)
     cdef double right = min(max(c.start.x, end.x) + c.radius, band.columns - 1)
-    cdef double slope = 0, half_width = INFINITY, middle, u, v, chord2, s, bulge2, z
-    cdef float front = max(c.start.z, end.z) + c.radius
-    cdef int x, y, row
-    cdef bint seen = False
+    cdef double slope = 0, half_width = INFINITY, middle
+    cdef Lanes z, old, front = lanes_of(max(c.start.z, end.z) + c.radius)
+    cdef LaneMask nearer
+    cdef int x, y, last, sample
+    cdef unsigned seen = 0
     if fabs(c.along_y) > 1e-6:
         slope, half_width = c.along_x / c.along_y, c.radius / fabs(c.along_y)
     cdef int top = <int> clamp(min(c.start.y, end.y) - c.radius + 1, band.top, band.top + band.rows)
     cdef int bottom = <int> clamp(max(c.start.y, end.y) + c.radius + 1, band.top, band.top + band.rows)
     for y in range(top, bottom):
-        row = (y - band.top) * band.columns
         middle = c.start.x + slope * (y - c.start.y)
-        if middle - half_width > right or middle + half_width < left:
-            continue
-        for x in range(<int> max(left, middle - half_width), <int> min(right, middle + half_width) + 1):
-            if band.depth[row + x] >= front:
-                continue
-            v = (y - c.start.y) * c.along_x - (x - c.start.x) * c.along_y
-            chord2 = c.radius * c.radius - v * v
-            if chord2 < 0:
-                continue
-            # A capsule is the union of balls along its axis, and the ray meets that at `s` first.
-            u = (x - c.start.x) * c.along_x + (y - c.start.y) * c.along_y
-            s = clamp((u + sqrt(chord2) * c.axis.z) * c.per_flat, 0, c.length)
-            bulge2 = chord2 - (u - s * c.flat) * (u - s * c.flat)
-            if bulge2 < 0:
-                continue
-            z = c.start.z + s * c.axis.z + sqrt(bulge2)
-            if z > band.depth[row + x]:
-                band.depth[row + x], band.owner[row + x], seen = z, index, True
-    return seen
+        x = <int> clamp(middle - half_width, left, band.columns)
+        last = <int> (clamp(middle + half_width, -1, right) + 1)
+        while x < last:
+            sample = (y - band.top) * band.stride + x
+            old = lanes_load(&band.depth[sample])
+            if lanes_bits(lanes_less(old, front)):
+                z = surface(c, x - c.start.x, y - c.start.y)
+                nearer = lanes_less(old, z)
+                lanes_store(&band.depth[sample], lanes_max(old, z))
+                lanes_store(&band.owner[sample], lanes_select(nearer, lanes_of(index), lanes_load(&band.owner[sample])))
+                seen |= lanes_bits(nearer)
+            x += LANES
+    return seen != 0
+
+
+cdef inline Lanes surface(const Capsule* c, double x, double y) noexcept nogil:
+    """The z at which neighbouring rays meet the capsule, or minus infinity. The first is at (x, y) from its start."""
+    cdef Lanes zero = lanes_of(0), steps = lanes_load(STEPS)
+    cdef Lanes u = lanes_of(x * c.along_x + y * c.along_y) + steps * lanes_of(c.along_x)  # along the projected axis
+    cdef Lanes v = lanes_of(y * c.along_x - x * c.along_y) - steps * lanes_of(c.along_y)  # across it
+    cdef Lanes chord2 = lanes_of(c.radius * c.radius) - v * v
+    # A capsule is the union of balls along its axis. A ray first meets that at `s`, and misses its centre by `w` and v.
+    cdef Lanes lean = root(chord2) * lanes_of(c.axis.z)
+    cdef Lanes s = lanes_min(lanes_max((u + lean) * lanes_of(c.per_flat), zero), lanes_of(c.length))
+    cdef Lanes w = lanes_min(lanes_max(zero - lean, u - lanes_of(c.length * c.flat)), u)
+    cdef Lanes bulge2 = chord2 - w * w
+    cdef Lanes z = lanes_of(c.start.z) + s * lanes_of(c.axis.z) + root(bulge2)
+    return lanes_select(lanes_less(bulge2, zero), lanes_of(-INFINITY), z)
+
+
+cdef inline Lanes root(Lanes squares) noexcept nogil:
+    cdef float[LANES] values
+    cdef int lane
+    lanes_store(values, lanes_abs(squares))
+    for lane in range(LANES):
+        values[lane] = sqrtf(values[lane])
+    return lanes_load(values)
 
 
 cdef void shade(const Band* band, const float[:, ::1] palette, float[:, :, ::1] pixels) noexcept nogil:
@@ -173,10 +226,10 @@ cdef void shade(const Band* band, const float[:, ::1] palette, float[:, :, ::1] 
                 total[channel] = 0
             for y in range(row * band.samples, (row + 1) * band.samples):
                 for x in range(column * band.samples, (column + 1) * band.samples):
-                    sample = (y - band.top) * band.columns + x
+                    sample = (y - band.top) * band.stride + x
                     if band.owner[sample] < 0:
                         continue
-                    c = &band.visible[band.owner[sample]]
+                    c = &band.visible[<int> band.owner[sample]]
                     offset = sub(vec(x, y, band.depth[sample]), c.start)
                     s = clamp(dot(offset, c.axis), 0, c.length)
                     normal = scaled(along(offset, c.axis, -s), c.per_radius)

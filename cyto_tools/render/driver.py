@@ -15,7 +15,7 @@ from cyto_tools.output import check_output, is_stream, output_file
 from cyto_tools.render.options import EXPORTS, FORMATS, MOVIES, STILLS, TRANSPARENT, Options
 from cyto_tools.render.pictures import choose_picture
 from cyto_tools.render.progress import with_progress
-from cyto_tools.render.writers import write_movie, write_still
+from cyto_tools.render.writers import at_resolution, write_movie, write_still
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +72,7 @@ def render(
         for path in paths if numbered else ():
             check_output(path, force)
         pages = with_progress(chosen.draw(source, indices, options), 1 if chosen.whole_run else len(indices))
+        pages = (at_resolution(page, options.dpi) for page in pages)
         if kind in MOVIES:
             with output_file(output, force) as draft:
                 write_movie(pages, draft, kind, fps or DEFAULT_FPS)

@@ -38,7 +38,7 @@ class Painter:
         self.options, self.coloring = options, coloring
         self.species = SPECIES if options.color == "polarity" else QUIET_SPECIES
         radius = sample.snapshot.filaments.radius
-        self.typical_radius = float(np.median(radius)) if len(radius) else 0.0
+        self.typical_radius = float(np.partition(radius, len(radius) // 2)[len(radius) // 2]) if len(radius) else 0.0
         self.roomy_filament = FILAMENT_COVER * area / max(2 * float(sample.segments.length.sum()), 1e-9)
         self.roomy_head = math.sqrt(
             MOTOR_COVER * area / (math.pi * max(len(sample.motors.id) if sample.motors else 0, 1))

@@ -28,7 +28,7 @@ class Picture:
     draw: Callable[[Source, Sequence[int], Options], Iterator[Figure | Drawing]]
     """Given the chosen frames' indices, yields figures of one size. Each is written before the next is asked for."""
     options: Collection[str]
-    """The fields of `Options` that it honours. A user who sets another is refused."""
+    """The fields of `Options` that it honours. A user who sets another is refused, but for `dpi`."""
     whole_run: bool = False
     """Yields one figure for all the chosen frames, by default the whole run. Otherwise it yields one per frame."""
 
@@ -42,7 +42,7 @@ def choose_picture(model: str, name: str | None, movie: bool, options: Options) 
     picture = pictures[name]
     if movie and picture.whole_run:
         raise InputError(f"--picture {name} shows a whole run at once, so it makes one still, not a series")
-    refuse_other_options(options, picture.options, f"the picture {name!r}")
+    refuse_other_options(options, {*picture.options, "dpi"}, f"the picture {name!r}")
     return picture
 
 

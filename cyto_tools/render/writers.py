@@ -34,6 +34,13 @@ ENCODINGS = {
 UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
+def at_resolution(page: Figure | Drawing, dpi: float | None) -> Figure | Drawing:
+    """A drawing is made at the resolution asked for, while a figure takes it afterwards."""
+    if dpi and not isinstance(page, Drawing):
+        page.set_dpi(dpi)
+    return page
+
+
 def write_still(page: Figure | Drawing, path: Path, kind: str) -> None:
     """The same page gives the same bytes. In PDF and SVG, lettering stays text."""
     if kind == "png":

@@ -135,3 +135,13 @@ def test_a_frame_with_nothing_in_it(made_up, cyto, color, periodic):
 
 def test_an_empty_slab_gets_a_warning(three_frames, cyto):
     assert "nothing lies within --slab" in cyto("cyto-render run -o x.png --dpi 20 --slab z=7:").stderr
+
+
+def test_a_worm_brings_its_own_pictures(cyto):
+    cyto("cyto-init worm-crawl -o start.nc")
+    cyto("cyto-run start.nc --steps 20 -o run.nc")
+    cyto("cyto-render run.nc -o track.png --dpi 50")
+    assert max(Image.open("track.png").size) == 300
+    assert "one still" in cyto("cyto-render run.nc -o x.gif --picture track", status=2).stderr
+    assert "no use for --slab" in cyto("cyto-render run.nc -o x.png --slab z=0:1", status=2).stderr
+    assert "only rods and fibers" in cyto("cyto-render run.nc -o x.vtp", status=2).stderr

@@ -1,6 +1,7 @@
 """The exports' structure, and what VTK's and OVITO's own readers make of them where those are installed."""
 
 import base64
+import json
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -135,3 +136,21 @@ def test_ovito_reads_the_trajectory(cyto):
     names = [particles.particle_types.type_by_id(number).name for number in particles.particle_types]
     assert names == ["filament:12", *["filament:a__b___c__e"] * 2, "filament:12", "motor:motor", "solid", "sphere"]
     assert list(particles["object"]) == [5, 6, 6, 9, 40, 70, 71]
+
+
+@pytest.mark.validate
+def test_ovito_builds_a_capsule_of_the_rods_size(cyto, tmp_path):
+    ovito = pytest.importorskip("ovito.io")
+    cyto("cyto-render run -o x.xyz --frames -1")
+    pipeline = ovito.import_file("x.xyz")
+    pipeline.add_to_scene()
+    data = pipeline.compute()
+    data.particles.vis.shape = type(data.particles.vis).Shape.Spherocylinder
+    data.cell.vis.enabled = False
+    ovito.export_file(None, "x.glb", "gltf")
+    pipeline.remove_from_scene()
+    meshes = (tmp_path / "x.glb").read_bytes()
+    accessors = json.loads(meshes[20 : 20 + int.from_bytes(meshes[12:16], "little")])["accessors"]
+    bounds = np.array([(each["min"], each["max"]) for each in accessors if len(each.get("min", ())) == 3])
+    assert bounds[:, 0].min(axis=0) == pytest.approx([2.95, 2.95, 2.45], abs=2e-3)
+    assert bounds[:, 1].max(axis=0) == pytest.approx([3.05, 3.05, 3.05], abs=2e-3)
