@@ -16,6 +16,9 @@ cdef enum Purpose:  # stored runs depend on these numbers: add, never renumber
     ASSEMBLY = 4
     NUCLEATION = 5
     BODY_MOTION = 6
+    TETHER_NOISE = 7
+    LINK_NOISE = 8
+    TRAP_NOISE = 9
 
 
 cdef struct Stream:

@@ -1,8 +1,11 @@
-"""The processes that share one run, as far as the run loop needs to know them."""
+"""The processes that share one run. Every method is collective: all ranks call it, in the same order."""
 
 from __future__ import annotations
 
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+if TYPE_CHECKING:
+    from cyto_tools.frame import Array, Columns
 
 T = TypeVar("T")
 
@@ -17,6 +20,17 @@ class Team(Protocol):
     def gather_all(self, value: T) -> list[T]:
         """Every rank's value, in rank order, on every rank."""
 
+    def largest(self, value: float) -> float: ...
+
+    def total(self, values: Array) -> Array:
+        """Sum the array over the ranks, in place, and return it."""
+
+    def maxima(self, values: Array) -> Array:
+        """Like `total`, for the largest of each element."""
+
+    def route(self, columns: Columns, ranks: Array) -> Columns:
+        """Send each row to a rank. Returns the rows received, by sender and then in the order sent."""
+
 
 class Solo:
     """A team of one, which needs no MPI."""
@@ -29,3 +43,15 @@ class Solo:
 
     def gather_all(self, value: T) -> list[T]:
         return [value]
+
+    def largest(self, value: float) -> float:
+        return value
+
+    def total(self, values: Array) -> Array:
+        return values
+
+    def maxima(self, values: Array) -> Array:
+        return values
+
+    def route(self, columns: Columns, ranks: Array) -> Columns:
+        return columns

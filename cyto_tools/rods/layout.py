@@ -20,7 +20,7 @@ MEANS = {
 }
 MAXIMA = {
     "solver_residual": Variable("f8", "um", "largest residual left by a solve since the previous frame"),
-    "deepest_overlap": Variable("f8", "um", "deepest overlap of rods with rods or walls since the previous frame"),
+    "deepest_overlap": Variable("f8", "um", "deepest overlap with a rod or wall that a step since the previous frame began with"),
 }
 VALUES = {
     **AVERAGED_STEPS,
@@ -29,24 +29,28 @@ VALUES = {
     "ranks": Variable("i4", "1", "MPI ranks that `rod_rank` refers to; 0 before the first step"),
     "next_rod_id": Variable("i4", "1", "id of the next rod to be made"),
 }
+SLOT = {"slot": Variable("i4", "1", "place in the owner's memory, which fixes the order of sums")}
 ROD = {
     "id": Variable("i4", "1", "id of the rod"),
     "type": Variable("i4", "1", "index among the scenario's rod types"),
     "chain": Variable("i4", "1", "shared by the rods of one filament"),
+    "joined": Variable("i4", "1", "id of the rod across a joint at the minus and the plus end, or -1", (END,)),
     "center": Variable("f8", "um", "centre, unwrapped", (XYZ,)),
     "axis": Variable("f8", "1", "unit vector from minus end to plus end", (XYZ,)),
     "length": Variable("f8", "um", "length of the axis, without the caps"),
     "radius": Variable("f8", "um", "radius"),
     "origin": Variable("f8", "um", "abscissa of the minus end"),
     "end_state": Variable("i1", "1", "assembly state of the minus and the plus end", (END,)),
+    "end_load": Variable("f8", "pN", "force with which contacts push each growing end inward", (END,)),
     "rank": Variable("i4", "1", "MPI rank that owns the rod"),
-    "slot": Variable("i4", "1", "place in that rank's memory, which fixes the order of sums"),
+    **SLOT,
 }
 LINK = {
     "id": Variable("i4", "1", "id of the link"),
     "type": Variable("i4", "1", "index among the scenario's link types"),
     "rod": Variable("i4", "1", "ids of the rod held by its plus end and the rod held by its minus end", (END,)),
     "force": Variable("f8", "pN", "force on the second rod", (XYZ,)),
+    "bending_force": Variable("f8", "pN", "force in the constraints that resist bending", (XYZ,)),
 }
 TRAP = {
     "id": Variable("i4", "1", "id of the trap"),
@@ -55,13 +59,14 @@ TRAP = {
     "position": Variable("f8", "um", "centre of the trap", (XYZ,)),
     "axis": Variable("f8", "1", "direction that a clamp holds", (XYZ,)),
     "force": Variable("f8", "pN", "force of the trap on the rod", (XYZ,)),
+    "bending_force": Variable("f8", "pN", "torque of a clamp over half the rod's length, as a force", (XYZ,)),
 }
 CONTACT = {
     "rod": Variable("i4", "1", "id of a rod, then of the rod it presses on, or -1 minus the index of a wall", (END,)),
     "site": Variable("i4", "1", "tells apart the contacts of one pair"),
     "force": Variable("f8", "pN", "force of the contact in the last step"),
 }
-TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": MOTOR}
+TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": MOTOR | SLOT}
 
 
 def layout(scenario: RodsScenario) -> Layout:

@@ -7,15 +7,17 @@ import math
 
 import numpy as np
 
+from cyto_tools.assembly.growth import first_states
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns, zero_values
 from cyto_tools.motors.layout import ids_of_rows, rows_of_ids
-from cyto_tools.motors.start import first_motors
+from cyto_tools.motors.start import first_motors, topped_up
 from cyto_tools.motors.tracks import Tracks
 from cyto_tools.pyx.motors import place_heads
 from cyto_tools.pyx.space import Space
-from cyto_tools.rods.layout import LINK, ROD, TABLES, TRAP, VALUES
-from cyto_tools.rods.tracks import tracks_of
+from cyto_tools.rods.layout import LINK, ROD, SLOT, TABLES, TRAP, VALUES
+from cyto_tools.rods.relax import relax
+from cyto_tools.rods.tracks import joined_ids, tracks_of
 from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.placement import generator, place
 from cyto_tools.space.room import Room
@@ -40,18 +42,35 @@ def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Co
         made_rods, made_links = _filaments(scenario, name, _next_id(rods), int(rods["chain"].max(initial=-1)) + 1)
         rods, links = join_rows(rods, made_rods), join_rows(links, made_links)
     links["id"][:] = np.arange(len(links["id"]))
+    rods["joined"] = joined_ids(scenario, rods["id"], links)
+    states = [first_states(kind.assembly) for kind in scenario.rods.values()]
+    rods["end_state"] = np.array(states, np.int8).reshape(-1, 2)[rods["type"]]
     _check_fit(scenario, rods, links)
 
     values = zero_values(VALUES) | {"next_rod_id": np.array(_next_id(rods), VALUES["next_rod_id"].dtype)}
     tables = {name: zero_columns(variables, 0) for name, variables in TABLES.items()}
     tables |= {"rod": rods, "link": links, "trap": _traps(scenario, rods, links)}
     frame = Frame(0, 0.0, values, {name: MemoryTable(columns) for name, columns in tables.items()})
-    if scenario.start.relax and len(rods["id"]):
-        from cyto_tools.rods.relax import relax
-
+    if len(rods["id"]):
         frame = relax(scenario, frame)
-    all_motors = _motors(scenario, tracks_of(scenario, frame.tables["rod"].read()), motors)
-    return dataclasses.replace(frame, tables={**frame.tables, "motor": MemoryTable(all_motors)})
+    all_motors = _motors(scenario, tracks_of(frame.tables["rod"].read()), motors)
+    return _with_motors(frame, all_motors)
+
+
+def with_topped_up_motors(scenario: RodsScenario, frame: Frame) -> Frame:
+    if not any(species.top_up for species in scenario.motors.values()):
+        return frame
+    motors = frame.tables["motor"].read()
+    del motors["slot"]
+    more = topped_up(scenario.motors, motors, scenario.box, scenario.walls, scenario.seed)
+    return frame if more is motors else _with_motors(frame, more)
+
+
+def _with_motors(frame: Frame, motors: Columns) -> Frame:
+    """They have no owners yet, so neither has anything else."""
+    table = MemoryTable(motors | zero_columns(SLOT, len(motors["id"])))
+    values = {**frame.values, "ranks": np.array(0, VALUES["ranks"].dtype)}
+    return dataclasses.replace(frame, values=values, tables={**frame.tables, "motor": table})
 
 
 def _next_id(rods: Columns) -> int:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import (
     Count,
     NonNegative,
@@ -16,11 +17,12 @@ from cyto_tools.scenario.base import (
     Vector,
     key,
 )
-from cyto_tools.scenario.motors import Species
+from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall
 
 INFINITY = float("inf")
+MOST_WALLS = 255
 
 
 class Contacts(Section):
@@ -38,6 +40,9 @@ class Solver(Section):
     tolerance: Positive = key(1e-5, "um", "Largest error left in any linearised gap or spring length.")
     max_iterations: Annotated[int, Field(gt=0, lt=2**31)] = key(100_000, "", "The run stops if a solve needs more.")
     method: Literal["cg", "bbpgd"] = key("cg", "", "Projected conjugate gradients, or the paper's BBPGD.")
+    spring_noise: bool = key(
+        True, "", "Give implicit springs their full thermal fluctuation at any time step. The paper has none."
+    )
 
 
 class Start(Section):
@@ -47,16 +52,25 @@ class Start(Section):
 class Rods(Section):
     """One type of rod. A rod shorter than its diameter is a sphere of radius (length + diameter) / 2."""
 
-    count: Count = key(0, "", "How many filaments to make.")
-    length: NonNegative = key(0.5, "um", "Length of a filament's axis, without the caps; the median if they vary.")
-    length_sigma: NonNegative = key(0.0, "", "Standard deviation of ln(length): lengths are log-normal.")
-    diameter: Positive = key(0.025, "um", "Diameter.")
-    segments: Annotated[int, Field(ge=1, lt=2**31)] = key(1, "", "Rods per filament. Length 0 makes a bead chain.")
-    link: str = key("", "", "Name of the link type that joins a filament's rods.")
+    count: Count = key(0, "", "How many filaments to make.", fixed=True)
+    length: NonNegative = key(0.5, "um", "Length of a filament's axis, without the caps; the median if they vary.", fixed=True)
+    length_sigma: NonNegative = key(0.0, "", "Standard deviation of ln(length): lengths are log-normal.", fixed=True)
+    diameter: Positive = key(0.025, "um", "Diameter.", fixed=True)
+    segments: Annotated[int, Field(ge=1, lt=2**31)] = key(1, "", "Rods per filament. Length 0 makes a bead chain.", fixed=True)
+    link: str = key("", "", "Name of the link type that joins a filament's rods.", fixed=True)
     mobile: bool = key(True, "", "An immobile rod stays where it is put, whatever pushes on it.")
+    collides: bool = key(True, "", "Whether these rods meet other rods and walls, or pass through them.")
     force: Vector = key((0.0, 0.0, 0.0), "pN", "External force on the centre of each rod.")
     torque: Vector = key((0.0, 0.0, 0.0), "pN um", "External torque on each rod.")
-    place: Placement = key(Placement, "", "Where the filaments start.")
+    place: Placement = key(Placement, "", "Where the filaments start.", fixed=True)
+    assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
+    segment_length: NonNegative = key(
+        0.0, "um", "Length of the rods that a growing filament with joints is divided into; 0 is length / segments."
+    )
+
+    @property
+    def piece_length(self) -> float:
+        return self.segment_length or self.length / self.segments
 
 
 class Link(Section):
@@ -67,6 +81,7 @@ class Link(Section):
         "",
         "A spring keeps the caps `gap` apart. A joint makes one filament: the ends meet, the two rods do not collide,"
         " and motors walk across.",
+        fixed=True,
     )
     stiffness: PositiveOrInfinite = key(INFINITY, "pN/um", "Stiffness against stretching; inf is rigid.")
     gap: NonNegative = key(0.0, "um", "A spring's rest gap between the caps.")
@@ -90,8 +105,8 @@ class Link(Section):
 class Trap(Section):
     """Holds one end of filaments where it starts: a pin, a clamp or an optical trap. Its force is saved."""
 
-    rods: str = key("", "", "Name of the rod type whose filaments are held.")
-    end: Literal["minus", "plus"] = key("minus", "", "Which end is held.")
+    rods: str = key("", "", "Name of the rod type whose filaments are held.", fixed=True)
+    end: Literal["minus", "plus"] = key("minus", "", "Which end is held.", fixed=True)
     stiffness: PositiveOrInfinite = key(INFINITY, "pN/um", "Stiffness of the trap; inf pins the end.")
     clamp: bool = key(False, "", "Hold the end's direction too.")
     velocity: Vector = key((0.0, 0.0, 0.0), "um/s", "How the trap moves.")
@@ -103,7 +118,7 @@ class RodsScenario(Scenario):
     walls: dict[str, Wall] = key(dict, "", "Hard walls, by name, for rods and free motors.")
     contacts: Contacts = key(Contacts, "", "Hard contacts.")
     solver: Solver = key(Solver, "", "The quadratic program of each step.")
-    start: Start = key(Start, "", "What cyto-init does to the first state.")
+    start: Start = key(Start, "", "What cyto-init does to the first state.", fixed=True)
     rods: dict[str, Rods] = key(dict, "", "Types of rod, by name.")
     links: dict[str, Link] = key(dict, "", "Types of link, by name.")
     traps: dict[str, Trap] = key(dict, "", "Pins, clamps and traps, by name.")
@@ -117,4 +132,35 @@ class RodsScenario(Scenario):
         for name, trap in self.traps.items():
             if trap.rods not in self.rods:
                 raise ValueError(f"traps.{name}.rods must name one of the [rods]: {', '.join(self.rods) or 'none'}")
+        check_motors(self.motors, self.rods)
+        return self
+
+    @model_validator(mode="after")
+    def _can_grow(self) -> Self:
+        for name, rods in self.rods.items():
+            if not (rods.assembly.changes_length and rods.link):
+                continue
+            if self.links[rods.link].kind != "joint":
+                raise ValueError(f'rods.{name}: a chain that grows or shrinks needs links of kind = "joint"')
+            if rods.piece_length < 4 * rods.diameter:
+                raise ValueError(f"rods.{name}: a chain that grows or shrinks needs rods of at least 4 diameters")
+        for name, trap in self.traps.items():
+            end = getattr(self.rods[trap.rods].assembly, trap.end)
+            if end.growing_speed or end.growing_off_speed or end.shrinking_speed:
+                raise ValueError(f"traps.{name}: a trap cannot hold an end that grows or shrinks")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_solved(self) -> Self:
+        if len(self.walls) > MOST_WALLS:
+            raise ValueError(f"walls: {len(self.walls)} are more than the limit of {MOST_WALLS}")
+        for name, wall in self.walls.items():
+            crossed = [axis for axis, n, p in zip("xyz", wall.axis, self.box.periodic, strict=True) if n and p]
+            if wall.shape == "plane" and crossed:
+                raise ValueError(f"walls.{name}: a plane cannot face along {crossed[0]}, which box.periodic wraps")
+        for name, rods in self.rods.items():
+            if self.contacts.max_overlap * rods.diameter * self.contacts.radius_scale < 4 * self.solver.tolerance:
+                raise ValueError(
+                    f"contacts.max_overlap is under 4 times solver.tolerance for rods.{name}; lower the tolerance"
+                )
         return self

@@ -1,0 +1,107 @@
+"""Copies of other ranks' rods that this rank's rods and motors can reach.
+
+Each rank announces a box around all it owns, with a skin. Its ghosts are the rods within reach of that box, plus a
+skin. They serve until something has crossed a skin. Ghosts draw the same kicks and get the same forces as their
+originals, so they move by themselves; and they keep their owners' order, so which of them are here changes no result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cyto_tools.frame import Array, Columns, join_rows
+from cyto_tools.parallel.team import Team
+from cyto_tools.pyx import territory
+from cyto_tools.pyx.rod_bodies import Bodies
+from cyto_tools.pyx.space import Space
+from cyto_tools.rods.placing import Tables
+from cyto_tools.scenario.rods import RodsScenario
+
+if TYPE_CHECKING:
+    from cyto_tools.parallel.halo import Coupling
+
+LIFETIME = 25
+"""The skin adapts so that ghosts serve for about this many steps."""
+
+
+class Ghosts:
+    def __init__(self, space: Space, team: Team, reach: float, scenario: RodsScenario) -> None:
+        self._space, self._team, self._contacts = space, team, scenario.contacts
+        self._reach = self._skin = reach
+        self._age = 0
+        self.sum_over_ranks: Callable[[Array], Array] | None = None
+        """Adds up, in place, an array with a row per rod over the ranks that hold each rod."""
+        self.coupling: Coupling | None = None
+
+    def gather(self, tables: Tables) -> Columns:
+        """This rank's rods, then its ghosts."""
+        rods = {name: np.array(column, order="C") for name, column in tables["rod"].items()}
+        if self._team.size == 1:
+            return rods
+        from cyto_tools.parallel.halo import Coupling, Halo
+
+        self._radius = self._team.largest(float(np.max(rods["radius"], initial=0))) * self._contacts.radius_scale
+        while True:
+            self._halo = Halo(self._team, self._choose_exports(rods, tables["motor"]), len(rods["id"]))
+            together = join_rows(rods, self._halo.fetch(rods))
+            wanted = np.concatenate([tables["link"]["rod"][:, 1], tables["motor"]["filament"].ravel()])
+            if not self._team.largest(not np.isin(wanted[wanted >= 0], together["id"]).all()):
+                break
+            self._reach *= 1.5  # a link is longer than anything else
+        self.sum_over_ranks, self.coupling, self._age = self._halo.sum, Coupling(self._halo), 0
+        return together
+
+    def _choose_exports(self, rods: Columns, motors: Columns) -> dict[int, Array]:
+        """Per rank, the rows of our rods that it needs."""
+        self._ends = territory.ends(rods["center"], rods["axis"], rods["length"] * max(1, self._contacts.length_scale))
+        middle = self._middle(rods["center"] if len(rods["id"]) else motors["position"][:, 0])
+        self._box = territory.enclosing(self._space, middle, self._ends, motors["position"], self._skin)
+        boxes = np.array(self._team.gather_all(self._box))
+        self._freedom = np.full(len(self._ends), np.inf)
+        territory.limit_to_box(self._space, self._box, self._ends, self._freedom)
+        gaps = territory.box_gaps(self._space, self._box, boxes)
+        gaps[self._team.rank] = np.inf
+        within = self._reach + self._skin
+        np.minimum(self._freedom, gaps[gaps > within].min(initial=np.inf) - self._reach + self._skin, out=self._freedom)
+        return {
+            int(rank): territory.near_box(self._space, boxes[rank], self._ends, self._reach, within, self._freedom)
+            for rank in np.flatnonzero(gaps <= within)
+        }
+
+    def _middle(self, points: Array) -> Array:
+        """A point about which these are not cut in two by a periodic face."""
+        period = self._space.period
+        angles = points[:: len(points) // 256 + 1] * (2 * np.pi / np.where(period, period, np.inf))
+        return np.arctan2(np.sin(angles).sum(axis=0), np.cos(angles).sum(axis=0)) * period / (2 * np.pi)
+
+    def are_stale(self, rods: Columns, motors: Columns) -> bool:
+        if self._team.size == 1:
+            return False
+        self._age += 1
+        scale = max(1, self._contacts.length_scale)
+        strayed = territory.rods_strayed(rods, scale, self._ends, self._freedom) or territory.motors_strayed(
+            self._space, self._box, rods, len(self._ends), motors
+        )
+        if not self._team.largest(strayed):
+            return False
+        self._skin *= np.clip((LIFETIME / self._age) ** 0.4, 0.7, 1.5)
+        return True
+
+    def cover(self, bodies: Bodies) -> bool:
+        """Whether all rods that this step's motion could bring together were seen. If not, gather and solve again."""
+        if self._team.size == 1 or np.isinf(self._contacts.max_overlap):
+            return True
+        needed = 2 * self._team.largest(bodies.longest_sweep()) + 4 * self._radius
+        if needed <= self._reach:
+            return True
+        self._reach = 1.2 * needed
+        return False
+
+    def update(self, rods: Columns, names: Iterable[str]) -> None:
+        """Copy these columns from the owners to the ghosts."""
+        if self._team.size > 1:
+            for name in names:
+                self._halo.spread(rods[name])

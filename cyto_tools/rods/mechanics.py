@@ -1,0 +1,119 @@
+"""Finds the forces and motions of one step: collects the constraints, solves, and holds the overlap bound."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cyto_tools.errors import RunError
+from cyto_tools.frame import Array
+from cyto_tools.pyx.grid import SegmentGrid
+from cyto_tools.pyx.rod_constraints import Constraints
+from cyto_tools.pyx.rod_operator import Operator
+from cyto_tools.pyx.rod_overlaps import OverlapGuard
+from cyto_tools.pyx.rod_problem import Problem
+from cyto_tools.rods.solver import Solver
+from cyto_tools.rods.system import System
+
+NO_PAIRS = np.zeros((0, 5), np.int32)
+MOST_ROUNDS = 200
+ROUGH_SHARE = 0.2
+"""While overlaps are still being found, solves stop at this share of the bound."""
+
+
+class Mechanics:
+    def __init__(self, system: System, solver: Solver) -> None:
+        self._system, self._solver = system, solver
+        self.constraints = Constraints()
+        self._paths = SegmentGrid(system.space)
+        self._bind()
+
+    def _bind(self) -> None:
+        system = self._system
+        self.problem = Problem(self.constraints, system.bodies, system.threads, system.ghosts.sum_over_ranks)
+        self.matrix = Operator(self.problem, system.ghosts.coupling)
+        if math.isfinite(bound := system.scenario.contacts.max_overlap):
+            self._guard = OverlapGuard(system.bodies, bound, system.threads)
+
+    def find_pairs(self) -> None:
+        system = self._system
+        self._pairs = system.grid.pairs(system.threads, system.owned) if system.scenario.contacts.enabled else NO_PAIRS
+
+    def collect(self, step: int, with_motors: bool = True) -> None:
+        """Equation 5: a row for each spring, and for each pair or wall within the buffer."""
+        system, rows = self._system, self.constraints
+        bodies, threads = system.bodies, system.threads
+        if self.problem.bodies is not bodies:
+            self._bind()
+        rows.clear()
+        if with_motors and len(system.pool):
+            springs = system.pool.springs(system.tracks, threads)
+            system.tethers.add_rows(rows, bodies, springs, system.pool.columns["id"], step, threads)
+        system.links.add_rows(rows, bodies, step, threads)
+        system.traps.add_rows(rows, bodies, step)
+        system.contacts.add_rows(rows, bodies, self._pairs, threads)
+
+    def solve(self) -> None:
+        """Equations 8 and 9, once or until true geometry keeps to the bound."""
+        self.iterations, self.rounds = 0, 0
+        scenario = self._system.scenario
+        self.problem.update_motions()
+        if math.isinf(scenario.contacts.max_overlap):
+            self._solve_to(scenario.solver.tolerance)
+        else:
+            self._solve_within_bound()
+
+    def keep_forces(self) -> Array:
+        """Store the forces, as output and to start the next solve. Returns this process's share of the virials."""
+        system, rows = self._system, self.constraints
+        if len(system.pool):
+            system.tethers.store_forces(rows, system.pool.columns["force"], system.threads)
+        system.links.store_forces(rows)
+        system.traps.store_forces(rows)
+        system.contacts.remember(rows, system.bodies)
+        return rows.virials(system.bodies, system.threads)
+
+    def _solve_within_bound(self) -> None:
+        system, guard = self._system, self._guard
+        scenario, anywhere = system.scenario, system.team.largest
+        fine = scenario.solver.tolerance
+        rough = max(fine, ROUGH_SHARE * min(scenario.contacts.max_overlap, 0.1) * 2 * system.least_radius)
+        self._solve_to(rough if system.bodies.kT else fine)
+        guard.watch(self._pairs, False)
+        misses_pairs = self._misses_pairs()
+        for _ in range(MOST_ROUNDS):
+            if misses_pairs:
+                self._paths.build(*guard.envelopes(), system.threads)
+                guard.watch(self._paths.pairs(system.threads, system.owned), True)
+            if anywhere(guard.add_rows(self.constraints)):
+                self._solve_to(rough)
+                misses_pairs = False
+            elif not (misses_pairs := self._misses_pairs()):
+                if self.residual <= fine:
+                    return
+                self._solve_to(fine)
+            # The list of the step's start is only ever checked while it is complete, or results could depend on it.
+            misses_pairs = misses_pairs or (not guard.of_envelopes and self._misses_pairs())
+        raise RunError(
+            f"overlaps still exceed contacts.max_overlap after {self.rounds} solves: the rods are jammed or move too"
+            " far in one step; try a smaller time.step"
+        )
+
+    def _misses_pairs(self) -> bool:
+        system = self._system
+        return system.scenario.contacts.enabled and bool(system.team.largest(not self._guard.watches_all()))
+
+    def _solve_to(self, tolerance: float) -> None:
+        most = self._system.scenario.solver.max_iterations
+        iterations, self.residual = self._solver.solve(self.problem, self.matrix, tolerance, most)
+        self.iterations += iterations
+        self.rounds += 1
+        if math.isinf(self.residual):
+            raise RunError("a force or position is NaN or has run away; try a smaller time.step")
+        if self.residual > tolerance:
+            raise RunError(
+                f"the solver did not converge: after {iterations} iterations an error of {self.residual:.2g} um is left,"
+                f" against a tolerance of {tolerance:.2g}; try a smaller time.step or a larger solver.max_iterations,"
+                " and check that the rods have room"
+            )

@@ -1,0 +1,117 @@
+"""The time step of the rods model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.averages import Averages, Stopwatch
+from cyto_tools.frame import Frame, State
+from cyto_tools.models import Resources
+from cyto_tools.parallel.team import Solo
+from cyto_tools.rods import placing
+from cyto_tools.rods.growth import RodGrowth
+from cyto_tools.rods.layout import MAXIMA, MEANS, PHASES
+from cyto_tools.rods.mechanics import Mechanics
+from cyto_tools.rods.relax import within_bound
+from cyto_tools.rods.solver import Descent, Solver
+from cyto_tools.rods.start import with_topped_up_motors
+from cyto_tools.rods.system import System
+from cyto_tools.scenario.rods import RodsScenario
+
+REARRANGE_EVERY = 100
+"""Steps between migrations. The schedule is fixed, because the order in memory shows in the last bits of a result."""
+FEW_OBJECTS = 2000
+"""So few rods and motors fit in the cache in any order."""
+
+
+class RodsSimulation:
+    def __init__(self, scenario: RodsScenario, frame: Frame, resources: Resources) -> None:
+        self.step = frame.step
+        self._scenario, self._team = scenario, resources.team
+        self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
+        tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._team)
+        self.system = System(scenario, within_bound(scenario, tables, resources), resources)
+        self.mechanics = Mechanics(self.system, _solver(scenario, resources))
+        self._growth = RodGrowth(self.system, int(frame.values["next_rod_id"]))
+        self._averages = Averages(frame.values, MEANS, MAXIMA)
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self._take_step()
+            self.step += 1
+
+    def _take_step(self) -> None:
+        """The three tasks of Yan et al.: motors step, motors bind and unbind, filaments move."""
+        system, mechanics, step, clock = self.system, self.mechanics, self.step, Stopwatch(PHASES)
+        self._growth.step(step)
+        clock.lap("move")
+        self._rearrange_if_due()
+        system.renew_ghosts_if_due()
+        clock.lap("exchange")
+
+        system.prepare(step)
+        clock.lap("search")
+        if self._scenario.motors:
+            system.pool.step(system.tracks, step, system.threads, system.ghosts.sum_over_ranks)  # equations 1 and 2
+        clock.lap("motors")
+
+        while True:
+            mechanics.find_pairs()
+            clock.lap("search")
+            mechanics.collect(step)  # equations 5 and 6
+            clock.lap("constraints")
+            mechanics.solve()  # equations 8 and 9
+            clock.lap("solve")
+            if system.ghosts.cover(system.bodies):
+                break
+            system.bind(system.tables())
+            system.prepare(step)
+
+        virials = mechanics.keep_forces()
+        self._growth.keep_loads(mechanics.constraints)
+        system.bodies.move(system.threads)  # equation 7a
+        system.traps.move(self._scenario.time.step)
+        clock.lap("move")
+        self._record(virials, clock)
+
+    def _rearrange_if_due(self) -> None:
+        system = self.system
+        is_worthwhile = self._team.size > 1 or system.owned + len(system.pool) > FEW_OBJECTS
+        if self.step and self.step % REARRANGE_EVERY == 0 and is_worthwhile:
+            system.bind(placing.rearranged(system.tables(), self._scenario.box, self._team))
+
+    def _record(self, virials: np.ndarray, clock: Stopwatch) -> None:
+        mechanics = self.mechanics
+        collision, motor = self._team.total(virials) / self._volume
+        self._averages.add(
+            {
+                "collision_stress": collision,
+                "motor_stress": motor,
+                "solver_iterations": mechanics.iterations,
+                "solver_rounds": mechanics.rounds,
+                "constraints": self._team.total(np.array([mechanics.problem.used]))[0],
+                "solver_residual": mechanics.residual,
+                "deepest_overlap": self._team.largest(self.system.contacts.deepest),
+                **clock.seconds,
+            }
+        )
+
+    def state(self) -> State:
+        values = {"ranks": np.array(self._team.size), "next_rod_id": np.array(self._growth.next_id)}
+        return State(self._averages.values() | values, placing.spread(self.system.tables(), self._team))
+
+    def restart_averages(self) -> None:
+        self._averages.restart()
+
+
+def open_simulation(scenario: RodsScenario, frame: Frame, resources: Resources) -> RodsSimulation:
+    return RodsSimulation(scenario, frame, resources)
+
+
+def _solver(scenario: RodsScenario, resources: Resources) -> Solver:
+    descent = Descent(scenario.solver.method, resources.team)
+    if isinstance(resources.team, Solo):
+        return descent
+    from cyto_tools.parallel.tao import Tao
+
+    return Tao(descent, resources.team)

@@ -1,0 +1,156 @@
+"""One-sided constraints at the start of a step: rod against rod, and rod against wall."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t
+
+from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.rod_bodies cimport Bodies, Shape, sweep
+from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
+from cyto_tools.pyx.rod_gaps cimport (
+    MOST_IMAGES,
+    MOST_WALL_TOUCHES,
+    Touch,
+    image_shift,
+    is_ours_and_collides,
+    pair_site,
+    touch_of,
+    wall_images,
+    wall_touches,
+)
+from cyto_tools.pyx.vec3 cimport Vec3, add, sub
+
+# A barrier watched only once a step acts as if moved by this many kicks: -zeta(1/2) / sqrt(2 pi).
+cdef double BARRIER_SHIFT = 0.5826
+
+
+cdef class Contacts:
+    """Makes the rows, and keeps the forces of one step to start the next one's solve."""
+
+    cdef readonly double deepest, deepest_in_diameters  # of the overlaps among the last rows made
+    cdef bint thermal_gap
+    cdef double softness
+    cdef int32_t[::1] first  # per rod, into the three arrays below
+    cdef int32_t[::1] partner
+    cdef int32_t[::1] site
+    cdef double[::1] force
+
+    def __cinit__(self, bint thermal_gap, double softness=0):
+        """With `softness`, a lone contact removes only 1 / (1 + softness) of an overlap, and no set is impossible."""
+        self.thermal_gap, self.softness = thermal_gap, softness
+
+    def recall(self, Py_ssize_t rods, rows, partners, sites, forces):
+        """Take stored forces: per contact, the first rod's row and the other's id, or -1 minus the wall's index."""
+        order = np.argsort(rows, kind="stable")
+        self.first = np.searchsorted(rows[order], np.arange(rods + 1)).astype(np.int32)
+        self.partner, self.site = partners[order].astype(np.int32), sites[order].astype(np.int32)
+        self.force = forces[order]
+
+    def remembered(self):
+        """What `recall` takes, but for the number of rods."""
+        rows = np.repeat(np.arange(self.first.shape[0] - 1), np.diff(self.first))
+        count = len(rows)
+        return rows, np.array(self.partner)[:count], np.array(self.site)[:count], np.array(self.force)[:count]
+
+    def remember(self, Constraints constraints, Bodies bodies):
+        cdef const Row* row
+        cdef Py_ssize_t i, rod, place, total = 0
+        cdef int32_t[::1] pressed = np.empty(constraints.count + 1, np.int32)
+        self.first[:] = 0
+        with nogil:
+            for i in range(constraints.count):
+                row = &constraints.rows[i]
+                pressed[total] = <int32_t>i
+                total += (row.flags & ONE_SIDED != 0) & (row.force > 0)
+            for i in range(total):
+                self.first[constraints.rows[pressed[i]].a] += 1
+            for rod in range(1, self.first.shape[0]):
+                self.first[rod] += self.first[rod - 1]
+        if total > self.force.shape[0]:
+            self.partner, self.site = np.empty((2, 2 * total), np.int32)
+            self.force = np.empty(2 * total)
+        with nogil:
+            for i in range(total - 1, -1, -1):
+                row = &constraints.rows[pressed[i]]
+                self.first[row.a] -= 1
+                place = self.first[row.a]
+                self.partner[place] = bodies.shapes[row.b].id if row.b >= 0 else -1 - row.wall
+                self.site[place], self.force[place] = row.site, row.force
+
+    def add_rows(self, Constraints constraints, Bodies bodies, const int32_t[:, ::1] pairs, int threads):
+        cdef Py_ssize_t i, count = pairs.shape[0]
+        cdef int share, shares = share_count(threads)
+        cdef double[:, ::1] deepest = np.zeros((shares, 16))
+        cdef Row* rows = constraints.extend(count)
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
+                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+                    self.pair_row(&rows[i], bodies, &pairs[i, 0], &deepest[share, 0])
+                if bodies.space.wall_count:
+                    for i in range(
+                        share_start(bodies.owned, share, shares), share_start(bodies.owned, share + 1, shares)
+                    ):
+                        self.wall_rows(&bags[share], bodies, <int32_t>i, &deepest[share, 0])
+            rows = constraints.extend(total_in(bags, shares))
+            for share in prange(shares, nogil=True, num_threads=threads):
+                pour(bags, share, rows, sizeof(Row))
+        finally:
+            free_bags(bags, shares)
+        self.deepest = self.deepest_in_diameters = 0
+        for share in range(shares):
+            self.deepest = max(self.deepest, deepest[share, 0])
+            self.deepest_in_diameters = max(self.deepest_in_diameters, deepest[share, 1])
+
+    cdef inline void pair_row(self, Row* row, Bodies bodies, const int32_t* pair, double* deepest) noexcept nogil:
+        cdef const Shape* a = &bodies.shapes[pair[0]]
+        cdef const Shape* b = &bodies.shapes[pair[1]]
+        row.flags = 0
+        if not is_ours_and_collides(bodies, pair[0], pair[1]):
+            return
+        cdef Vec3 offset = add(sub(b.pose.center, a.pose.center), image_shift(bodies.space, pair + 2))
+        cdef Touch touch = touch_of(offset, a.pose.axis, a.half_length, b.pose.axis, b.half_length, bodies.space.planar)
+        cdef double gap = touch.distance - (a.radius + b.radius)
+        if gap >= bodies.buffer * (a.radius + b.radius):
+            return
+        set_row(row, pair[0], pair[1], ONE_SIDED, touch.normal, touch.arm_a, touch.arm_b, gap)
+        narrow(row.separation, offset)
+        row.site = pair_site(a, b, pair + 2)
+        self.finish(row, bodies, b.id, a.radius + b.radius, deepest)
+
+    cdef void wall_rows(self, Bag* bag, Bodies bodies, int32_t rod, double* deepest) noexcept nogil:
+        cdef const Shape* shape = &bodies.shapes[rod]
+        cdef double reach = shape.radius * (1 + 2 * bodies.buffer) + 2 * sweep(shape, &bodies.free_motions[rod])
+        cdef Vec3[MOST_IMAGES] centers
+        cdef Touch[MOST_WALL_TOUCHES] touches
+        cdef Row* row
+        cdef int wall, image, k
+        for wall in range(bodies.space.wall_count if shape.mobile and shape.collides else 0):
+            for image in range(wall_images(bodies.space, wall, shape, centers)):
+                for k in range(wall_touches(bodies.space, wall, centers[image], &shape.pose, shape.half_length, touches)):
+                    if touches[k].distance >= reach:
+                        continue
+                    row = <Row*>room_in(bag, 1, sizeof(Row))
+                    if not row:
+                        return
+                    bag.count += 1
+                    set_row(
+                        row, rod, -1, ONE_SIDED, touches[k].normal, touches[k].arm_a, 0,
+                        touches[k].distance - shape.radius,
+                    )
+                    row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k
+                    self.finish(row, bodies, -1 - wall, 2 * shape.radius, deepest)
+
+    cdef inline void finish(self, Row* row, Bodies bodies, int32_t partner, double diameter, double* deepest) noexcept nogil:
+        cdef Py_ssize_t i
+        deepest[0] = max(deepest[0], -row.gap)
+        if -row.gap > deepest[1] * diameter:
+            deepest[1] = -row.gap / diameter
+        if self.thermal_gap:
+            row.gap -= BARRIER_SHIFT * sqrt(2 * bodies.kT * own_mobility(row, bodies.mobilities))
+        if self.softness:
+            row.compliance = <float>(self.softness * own_mobility(row, bodies.mobilities))
+        for i in range(self.first[row.a], self.first[row.a + 1]):
+            row.force += self.force[i] * ((self.partner[i] == partner) & (self.site[i] == row.site))
