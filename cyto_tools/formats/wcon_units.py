@@ -31,11 +31,11 @@ _LONG_PREFIXES = {
     "giga": 1e9,
 }
 # Sizes are in seconds or millimetres.
-_SHORT = {
+_SHORT: dict[str, dict[str, float]] = {
     "time": {"s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400},
     "length": {"m": 1000, "in": 25.4, "ft": 304.8},
 }
-_LONG = {
+_LONG: dict[str, dict[str, float]] = {
     "time": {"second": 1, "minute": 60, "hour": 3600, "day": 86400},
     "length": {"metre": 1000, "meter": 1000, "micron": 1e-3, "inch": 25.4, "foot": 304.8, "feet": 304.8},
 }

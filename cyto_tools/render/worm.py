@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 HEAD, TAIL, BODY, INK = "#E69F00", "#56B4E9", "#E8E0CF", "#222222"
 FONT_SIZE = 7
 MOST_ARROWS = 25
-MOST_OUTLINES = 12
+MOST_OUTLINES = 8
 OUTLINE_SPACING = 0.75
 """In body lengths along the track."""
 ARROW_LENGTH = 0.2
@@ -49,7 +49,7 @@ def track(source: Source, indices: Sequence[int], options: Options) -> Iterator[
         arrows = _force_arrows(axes, motion, frame, strong)
         if options.time:
             box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-            style = {"textcoords": "offset points", "fontsize": FONT_SIZE, "bbox": box, "zorder": 6}
+            style: dict[str, Any] = {"textcoords": "offset points", "fontsize": FONT_SIZE, "bbox": box, "zorder": 6}
             axes.annotate(f"{motion.time[frame]:.3g} s", motion.midline[frame, 0], (4, 5), **style)
     if options.legend:
         _legend(axes, arrows, strong)
@@ -92,7 +92,7 @@ def kymogram(source: Source, indices: Sequence[int], options: Options) -> Iterat
     if colormap not in colormaps:
         raise InputError(f"--colormap: matplotlib has no colour map {colormap!r}")
     figure = _figure(options, (1200, 720))
-    reach = max(np.abs(motion["target"]).max(), np.abs(motion.bends).max()) or 1.0
+    reach = float(np.quantile(np.abs([motion["target"], motion.bends]), 0.999)) or 1.0
     scale = ScalarMappable(Normalize(*(options.color_range or (-reach, reach))), colormap)
     time = motion.time
     edges = np.concatenate([time[:1], 0.5 * (time[1:] + time[:-1]), time[-1:]])
@@ -146,15 +146,18 @@ def _paths(motion: Motion) -> list[tuple[Array, str, str]]:
 
 
 def _spread_along_track(motion: Motion) -> list[int]:
-    """The last frame and the first, then frames whose bodies are clear of those already chosen."""
+    """The first and last frames and the deepest bend, then frames whose bodies are clear of those already chosen."""
     center = motion["center"]
     spacing = max(OUTLINE_SPACING * motion["body_length"].max(), np.ptp(motion["distance"]) / MOST_OUTLINES)
-    chosen = [len(center) - 1]
-    clear = np.linalg.norm(center - center[-1], axis=1) > spacing
+    chosen = [0, len(center) - 1]
+    curls = np.abs(motion.bends.sum(axis=1))
+    if curls.max() > 1.5 * curls[chosen].max() + 1:
+        chosen.append(int(curls.argmax()))
+    clear = (np.linalg.norm(center[:, None] - center[chosen], axis=2) > spacing).all(axis=1)
     while clear.any():
         chosen.append(int(clear.argmax()))
         clear &= np.linalg.norm(center - center[chosen[-1]], axis=1) > spacing
-    return sorted(chosen)
+    return sorted(set(chosen))
 
 
 def _outline(motion: Motion, frame: int, radius: float) -> Array:
@@ -202,8 +205,7 @@ def _legend(axes: Axes, arrows: Quiver, strong: float) -> None:
     if strong:
         text = f"one rod's push on the medium: {strong:g} pN"
         font = {"size": FONT_SIZE}
-        key = axes.quiverkey(arrows, 0.86, 1.035, strong, text, labelpos="W", fontproperties=font, labelsep=0.05)
-        key.set_in_layout(False)
+        axes.quiverkey(arrows, 0.84, 0.03, strong, text, labelpos="W", fontproperties=font, labelsep=0.05)
 
 
 PICTURES = {

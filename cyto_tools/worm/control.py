@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from cyto_tools.errors import InputError, RunError
 from cyto_tools.frame import Array
 from cyto_tools.pyx.worm import Chain
-from cyto_tools.scenario.worm import PAPER_RODS, WormScenario
-from cyto_tools.worm.layout import bends, midline
+from cyto_tools.scenario.worm import WormScenario
+from cyto_tools.worm.layout import bends, joint_places, midline
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def ask_targets(control: Control, state: WormState) -> Array:
 
 def follow_gait(chain: Chain, scenario: WormScenario) -> None:
     gait, scale = scenario.gait, scenario.joint_scale
-    place = (np.arange(1, scenario.body.rods) * scale - 1) / (PAPER_RODS - 2)
+    place = joint_places(scenario.body.rods)
     lag, amplitude = 2 * math.pi * gait.wavenumber * place, scale * gait.amplitude
     pulses = [(turn.time, turn.duration, turn.width, scale * turn.amplitude) for turn in gait.turns.values()]
     chain.follow_wave(

@@ -10,7 +10,7 @@ import numpy as np
 
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Constant, Frame, Layout, Variable
-from cyto_tools.scenario.worm import WormScenario
+from cyto_tools.scenario.worm import PAPER_RODS, WormScenario
 from cyto_tools.snapshot import Filaments, Snapshot
 
 XY = ("xy", 2)
@@ -67,6 +67,11 @@ def stored_kymogram(frame: Frame) -> tuple[Array, Array]:
         raise InputError('control is "kymogram", but there is no recording; give one to cyto-init --kymogram')
     time, rows = (np.ascontiguousarray(frame.constants[f"kymogram_{name}"].data, float) for name in ("time", "angle"))
     return time, rows
+
+
+def joint_places(rods: int) -> Array:
+    """Where the joints lie, on a scale with the paper's first joint at 0 and its last at 1."""
+    return (np.arange(1, rods) * (PAPER_RODS / rods) - 1) / (PAPER_RODS - 2)
 
 
 def bends(angle: Array) -> Array:

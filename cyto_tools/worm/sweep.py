@@ -59,7 +59,7 @@ def sweep_gaits(
         return varied
 
     with_gait(*map(min, axes)), with_gait(*map(max, axes))  # A bad range is refused before any work.
-    speeds = []
+    speeds: list[tuple[float, float]] = []
     # The kernel releases the GIL. Gaits are queued in batches, to bound the memory.
     with ThreadPoolExecutor(threads or _usable_cores()) as pool:
         grid = itertools.product(*axes)

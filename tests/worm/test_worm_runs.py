@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import cyto_tools
 from cyto_tools.analysis.driver import analyze
 from cyto_tools.errors import InputError, RunError
 from cyto_tools.models import Resources, initial_frame
@@ -97,6 +98,19 @@ def test_a_bad_answer_from_the_function_is_named(answer, message):
         controlled(lambda worm: answer, 1)
 
 
+def test_a_function_drives_a_run_file_and_its_resumption(tmp_path):
+    def reflex(worm):
+        return np.r_[0.5 * np.sin(4 * worm.time), worm.bends[:-1]]
+
+    setup = cyto_tools.load("worm-turn", {"control": "function"})
+    cyto_tools.simulate(setup, tmp_path / "whole.nc", until=1, control=reflex).close()
+    cyto_tools.simulate(setup, tmp_path / "parts.nc", until=0.31, control=reflex).close()
+    cyto_tools.resume(tmp_path / "parts.nc", until=1, control=reflex).close()
+    whole = values_of(tmp_path / "whole.nc")
+    assert np.ptp(whole[-1]["angle"]) > 0.1
+    np.testing.assert_equal(values_of(tmp_path / "parts.nc"), whole)
+
+
 def test_controls_that_are_not_there_are_refused(cyto):
     assert "--kymogram" in cyto("cyto-init worm-crawl --set control=kymogram -o a.nc", status=2).stderr
     cyto("cyto-init worm-crawl --set control=function -o b.nc")
@@ -127,7 +141,7 @@ def test_behavior_of_a_made_up_escape(cyto):
     np.testing.assert_allclose(bouts["start"][:5], [0, 3.15, 5.15, 6.6, 8.2], atol=0.15)
     assert "turn" not in analyze("bouts", "run.nc", side="negative")["behavior"]
     steady = {name: column[40] for name, column in analyze("behavior", "run.nc").items()}
-    assert (steady["wavenumber"], steady["wave_speed"]) == pytest.approx((1.5, 2 / 3 / 1.5), rel=0.02)
+    assert (steady["wavenumber"], steady["wave_speed"]) == pytest.approx((1.5, 2 / 3 * 0.92 / 1.5), rel=0.02)
     with pytest.raises(InputError, match="too few to follow"):
         analyze("behavior", "run.nc", frames=slice(None, None, 10))
 

@@ -87,7 +87,8 @@ class Behavior(WormMeasure):
         # The paper smooths by integrating the filtered slope, and restoring the mean.
         offset = cumulative_trapezoid(slope(fits["offset"]), time, initial=0)
         offset += (fits["offset"] - offset).mean()
-        wave_speed = slope(np.unwrap(fits["phase"])) / (2 * np.pi * fits["wavenumber"])
+        wavelength = (PAPER_RODS - 2) / PAPER_RODS / fits["wavenumber"]  # In body lengths.
+        wave_speed = wavelength * slope(np.unwrap(fits["phase"])) / (2 * np.pi)
         depth = {"either": np.abs(offset), "negative": -offset, "positive": offset}[options.side]
         slow = (np.abs(wave_speed) < options.pause_speed) | (fits["amplitude"] < 1e-6)
         tests = [depth > options.turn_bend, binary_opening(slow, np.ones(width)), wave_speed > 0]
@@ -156,5 +157,5 @@ def _shade(axes: Axes, start: Array, end: Array, behavior: Array) -> None:
     for name, color in COLORS.items():
         if (chosen := behavior == name).any():
             spans = list(zip(start[chosen], (end - start)[chosen], strict=True))
-            band = {"transform": axes.get_xaxis_transform(), "alpha": 0.22, "linewidth": 0}
-            axes.broken_barh(spans, (0, 1), facecolor=color, label=name, **band)
+            full_height = axes.get_xaxis_transform()
+            axes.broken_barh(spans, (0, 1), facecolor=color, label=name, alpha=0.22, transform=full_height)

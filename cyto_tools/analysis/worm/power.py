@@ -71,7 +71,7 @@ class Power(WormMeasure):
         from cyto_tools.analysis.plots import curves
 
         panels = {
-            "power into the medium": ["friction_power"],
+            "to the medium": ["friction_power"],
             "power": ["muscle_power", "damping_power"],
             "energy": [*TOTALS, "elastic_energy"],
         }

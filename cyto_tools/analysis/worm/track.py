@@ -2,6 +2,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cyto_tools.analysis.measure import TIME, Column, Rows
 from cyto_tools.analysis.worm.motion import Motion, WormMeasure
 from cyto_tools.frame import Columns
@@ -25,8 +27,6 @@ class Track(WormMeasure):
         return dict(zip(self.columns, (motion.time, *motion["center"].T, *motion["angle"].T), strict=True))
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        import numpy as np
-
         from cyto_tools.analysis.plots import polylines
 
         path = np.stack([table["x"], table["y"]], axis=1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cyto_tools.frame import Array
+from cyto_tools.worm.layout import joint_places
 
 WAVENUMBER_STEP = 0.02
 LEAST_WAVENUMBER = 0.5
@@ -15,7 +16,7 @@ MOST_WAVENUMBER = 4.0
 
 
 class Waves(NamedTuple):
-    """bend = offset + amplitude * cos(2 pi wavenumber (place - 1/2) - phase); place is 0 to 1 along the joints."""
+    """bend = offset + amplitude * cos(2 pi wavenumber (place - 1/2) - phase), with place as in a gait."""
 
     amplitude: Array
     wavenumber: Array
@@ -26,7 +27,7 @@ class Waves(NamedTuple):
 def fit_waves(bends: Array) -> Waves:
     """Least squares for each row. The fit is linear at a given wavenumber, so trying them all finds the best."""
     joints = bends.shape[1]
-    place = np.linspace(-0.5, 0.5, joints)
+    place = joint_places(joints + 1) - 0.5
     wavenumbers = np.arange(LEAST_WAVENUMBER, min(MOST_WAVENUMBER, (joints - 1) / 3), WAVENUMBER_STEP)
     explained, best = np.full(len(bends), -1.0), np.zeros((len(bends), 4))
     for wavenumber in wavenumbers:
