@@ -31,14 +31,11 @@ compile() {
         >"$cache/$1.log" 2>&1 || { tail -n 40 "$cache/$1.log" >&2; exit 1; }
 }
 
-# The linker records this environment's folders. Relative ones let the cached wheel serve any other.
+# By way of a rename, so that the cache never holds half a wheel.
 keep() {
-    local package=$1 library=$2 search_path=$3
-    wheel unpack -d "$work" "$work/$package-$version"-*.whl >/dev/null
-    find "$work/$package-$version" -type f -name "$library" -exec patchelf --set-rpath "$search_path" {} \;
-    mkdir -p "$work/packed"
-    wheel pack -d "$work/packed" "$work/$package-$version" >/dev/null
-    mv "$work/packed/$package-$version"-*.whl "$cache/"
+    local wheel=("$work/$1-$version"-*.whl)
+    cp "${wheel[0]}" "$cache/partial"
+    mv "$cache/partial" "$cache/${wheel[0]##*/}"
 }
 
 python -m pip install -q numpy mpich==5.0.2 mpi4py scipy-openblas32
@@ -55,13 +52,18 @@ if ! is_cached petsc; then
     CIBUILDWHEEL=1 MPICC=$venv/bin/mpicc PETSC_CONFIGURE_OPTIONS="--with-fc=0 --with-cxx=0 --with-x=0 \
         --with-debugging=0 COPTFLAGS=-O2 --with-make-np=${JOBS:-$(env -u OMP_NUM_THREADS nproc)} \
         --with-blaslapack-lib=$blas CPPFLAGS=--include=$renames" compile petsc
-    keep petsc 'libpetsc*.so*' '$ORIGIN/../../scipy_openblas32/lib:$ORIGIN/../../../..'
+    keep petsc
 fi
 python -m pip install -q --no-deps "$cache/petsc-$version"-*.whl
 
 if ! is_cached petsc4py; then
     CFLAGS="-O1 -g0" compile petsc4py
-    keep petsc4py 'PETSc*.so' '$ORIGIN/../../petsc/lib:$ORIGIN/../../../..'
+    # mpicc records this environment's lib/, so any other would load two copies of MPI. Make the path relative.
+    wheel unpack -d "$work" "$work/petsc4py-$version"-*.whl >/dev/null
+    rm "$work/petsc4py-$version"-*.whl
+    patchelf --set-rpath '$ORIGIN/../../petsc/lib:$ORIGIN/../../../..' "$work/petsc4py-$version"/petsc4py/lib/PETSc*.so
+    wheel pack -d "$work" "$work/petsc4py-$version" >/dev/null
+    keep petsc4py
 fi
 python -m pip install -q --no-deps "$cache/petsc4py-$version"-*.whl
 
