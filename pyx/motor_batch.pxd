@@ -32,6 +32,7 @@ from cyto_tools.pyx.vec3 cimport load
 
 cdef enum:
     BATCH = 32
+    GROUP = 16  # rows that are passed over at once
 
 
 cdef struct Table:
@@ -64,6 +65,44 @@ cdef inline Motor motor_at(const Table* table, Py_ssize_t row) noexcept nogil:
     motor.position, motor.force, motor.anchor = table.position + 6 * row, table.force + row, table.anchor + row
     motor.stream.counter = motor.crowd = 0
     return motor
+
+
+cdef inline bint group_is_unbound(const int32_t* filament, Py_ssize_t row) noexcept nogil:
+    cdef int32_t common = -1
+    cdef Py_ssize_t head
+    for head in range(2 * GROUP):
+        common &= filament[2 * row + head]
+    return common < 0
+
+
+cdef inline bint group_is_deserted(const uint8_t* occupied, const int32_t* map_cell) noexcept nogil:
+    cdef uint8_t any_occupied = 0
+    cdef int i
+    for i in range(GROUP):
+        any_occupied |= occupied[map_cell[i]]
+    return not any_occupied
+
+
+cdef inline Py_ssize_t next_batch(
+    const Table* table, const Vicinity* vicinity, Py_ssize_t row, Py_ssize_t stop, Py_ssize_t* rows, int* size
+) noexcept nogil:
+    """List the next rows, but for unbound motors far from any filament. Returns the row to go on from."""
+    cdef const uint8_t* occupied = vicinity.occupied
+    cdef const int32_t* filament = table.filament
+    cdef const int32_t* map_cell = table.map_cell
+    cdef Py_ssize_t end, i
+    cdef int count = 0, always = not vicinity.in_use
+    while row < stop and count <= BATCH - GROUP:
+        end = min(row + GROUP, stop)
+        if always or end == stop or not (
+            group_is_deserted(occupied, map_cell + row) and group_is_unbound(filament, row)
+        ):
+            for i in range(row, end):
+                rows[count] = i
+                count += 1 if always else occupied[map_cell[i]] | <int>(filament[2 * i] & filament[2 * i + 1] >= 0)
+        row = end
+    size[0] = count
+    return row
 
 
 cdef inline inlined_void step_one(Work* work, Motor* motor, Tether* tether, bint tethered) noexcept nogil:
@@ -138,27 +177,17 @@ cdef inline void drift_rows(
 cdef inline void step_rows(
     Work* work, const Table* table, const Surroundings* around, uint64_t key, Py_ssize_t row, Py_ssize_t stop
 ) noexcept nogil:
-    cdef const uint8_t* occupied = around.vicinity.occupied if around.vicinity.in_use else NULL
-    cdef const int32_t* filament = table.filament
-    cdef const int32_t* map_cell = table.map_cell
     cdef Py_ssize_t[BATCH] rows
     cdef Motor[BATCH] motors
     cdef Motor* by_state[3][BATCH]
     cdef int[3] counts
     cdef Motor* motor
     cdef Py_ssize_t start
-    cdef int i, count, state
+    cdef int i, state, count = 0
     work.unbound = stop - row
     while row < stop:
-        count = counts[0] = counts[1] = counts[2] = 0
-        start = row
-        while row < stop and count < BATCH:  # passing over unbound motors far from any filament
-            rows[count] = row
-            if occupied:
-                count += occupied[map_cell[row]] | <int>(filament[2 * row + A] & filament[2 * row + B] >= 0)
-            else:
-                count += 1
-            row += 1
+        start, counts[0], counts[1], counts[2] = row, 0, 0, 0
+        row = next_batch(table, around.vicinity, start, stop, rows, &count)
         for i in range(count):
             motor = &motors[i]
             motor[0] = motor_at(table, rows[i])

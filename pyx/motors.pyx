@@ -13,7 +13,7 @@ from libc.string cimport memset
 
 from cyto_tools.pyx.bags cimport share_count, share_start
 from cyto_tools.pyx.grid cimport SegmentGrid
-from cyto_tools.pyx.motor_batch cimport Surroundings, Table, motor_at, step_rows
+from cyto_tools.pyx.motor_batch cimport GROUP, Surroundings, Table, group_is_unbound, motor_at, step_rows
 from cyto_tools.pyx.motor_motion cimport unbind
 from cyto_tools.pyx.motor_search cimport Work
 from cyto_tools.pyx.motor_state cimport (
@@ -64,9 +64,8 @@ cdef struct SpringColumns:
 
 
 cdef inline bint is_spring(const Table* table, Py_ssize_t row) noexcept nogil:
-    return table.filament[2 * row + B] >= 0 and (
-        table.filament[2 * row + A] >= 0 or table.rates[table.species[row]].kind >= ANCHORED
-    )
+    cdef int anchored = table.rates[table.species[row]].kind >= ANCHORED
+    return <int>(table.filament[2 * row + B] >= 0) & (<int>(table.filament[2 * row + A] >= 0) | anchored)
 
 
 cdef Py_ssize_t count_springs(const Table* table, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -80,15 +79,27 @@ cdef Py_ssize_t write_springs(
     const Filaments* filaments, Table table, Py_ssize_t start, Py_ssize_t stop, SpringColumns out, Py_ssize_t i
 ) noexcept nogil:
     """From spring `i` on; returns the number of the next."""
-    cdef Py_ssize_t row
+    cdef Py_ssize_t[GROUP] rows
+    cdef Tether[GROUP] tethers
+    cdef Py_ssize_t group, first, row
+    cdef const Tether* tether
     cdef Motor motor
-    cdef Tether tether
-    for row in range(start, stop):
-        if is_spring(&table, row):
-            motor = motor_at(&table, row)
-            seek_ends(filaments, &motor, &tether)
-            span(filaments, &motor, &tether)
-            out.motor[i], out.anchor[i], out.force[i] = <int32_t>row, motor.anchor[0], motor.force[0]
+    cdef int k, count
+    for group in range((stop - start + GROUP - 1) // GROUP):
+        first = start + group * GROUP
+        if first + GROUP <= stop and group_is_unbound(table.filament, first):
+            continue
+        count = 0
+        for row in range(first, min(first + GROUP, stop)):
+            rows[count] = row
+            count += is_spring(&table, row)
+        for k in range(count):
+            motor = motor_at(&table, rows[k])
+            seek_ends(filaments, &motor, &tethers[k])
+        for k in range(count):
+            motor, tether = motor_at(&table, rows[k]), &tethers[k]
+            span(filaments, &motor, &tethers[k])
+            out.motor[i], out.anchor[i], out.force[i] = <int32_t>rows[k], motor.anchor[0], motor.force[0]
             out.segment[2 * i], out.segment[2 * i + 1] = tether.end[A].segment, tether.end[B].segment
             out.along[2 * i], out.along[2 * i + 1] = tether.end[A].along, tether.end[B].along
             out.rest_length[i], out.stiffness[i] = tether.rest_length, motor.rates.stiffness

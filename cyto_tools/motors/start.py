@@ -82,7 +82,12 @@ def _free_places(
     name: str, species: Species, count: int, first: int, box: Box, walls: Mapping[str, Wall], seed: int
 ) -> Array:
     walls = walls if species.confined or species.place.region == "wall" else {}
-    return place(species.place, box, walls, count, seed, f"motors.{name}.place", first=first)[0]
+    points = place(species.place, box, walls, count, seed, f"motors.{name}.place", first=first)[0]
+    if species.kind == "anchored" and species.place.region != "list" and count > 1:
+        # Neighbours in space become neighbours in memory, where the idle ones are passed over in groups.
+        tiles = np.floor(points * np.sqrt(count) / (4 * np.ptp(points, axis=0).max() or 1))
+        points = points[np.lexsort(tiles.T)]
+    return points
 
 
 def _bind_listed(motors: Columns, species: Species, tracks: Tracks, where: str) -> None:
