@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, get_args, get_origin
 import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
+
+from cyto_tools.analysis.registry import MEASURES, Entry, measure_class
 from cyto_tools.cli.common import (
     Group,
     check_output,
@@ -21,8 +23,6 @@ from cyto_tools.cli.common import (
     text_output,
     version_option,
 )
-
-from cyto_tools.analysis.registry import MEASURES, Entry, measure_class
 from cyto_tools.errors import InputError
 from cyto_tools.output import is_stream
 

@@ -7,8 +7,8 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from cyto_tools.analysis.crosslinks import bridges, distinct_pairs
 from cyto_tools.analysis.polylines import dot, ends, expand, join_chains, ratio, segments, sums
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 DISTANCE = 0.1
 MIN_SIZE = 5
+PAIRS_AT_ONCE = 1 << 19
 
 
 class Clusters(NamedTuple):
@@ -64,13 +65,13 @@ def find_clusters(
     spans_box = np.zeros(count, bool)
     if count and region.period.any():
         inside = member[pairs[:, 0]] & (label[pairs[:, 0]] == label[pairs[:, 1]])
-        pairs = pairs[inside]
+        pairs = pairs.compress(inside, axis=0)
         if method == "dbscan":
             shifts = _by_chunks(lambda a, b: region.images(tips.take(a, 0) - tips.take(b, 0)), *pairs.T)
         else:
             shifts = _bridge_images(snapshot.filaments, region, pairs, heads[inside])
         images = _connected_images(label, pairs, shifts)
-        closes_loop = (images[pairs[:, 1]] - images[pairs[:, 0]] != shifts).any(axis=1)
+        closes_loop = (images.take(pairs[:, 1], 0) - images.take(pairs[:, 0], 0) != shifts).any(axis=1)
         spans_box[label[pairs[closes_loop, 0]]] = True
         tips = tips + images * region.period
     size = np.bincount(label[member], minlength=count)
@@ -81,16 +82,24 @@ def find_clusters(
 
 
 def _dbscan(pairs: Array, count: int, min_size: int) -> Array:
-    """scikit-learn knows no periodic box, so it gets the neighbours ready-made, all at one nominal distance."""
-    if not count:
-        return np.empty(0, int)
-    from sklearn.cluster import dbscan
+    """scikit-learn knows no periodic box, so it gets the neighbours ready-made, all at one nominal distance.
 
-    itself = np.arange(count)
-    rows = np.concatenate([pairs[:, 0], pairs[:, 1], itself], dtype=np.int32)
-    columns = np.concatenate([pairs[:, 1], pairs[:, 0], itself], dtype=np.int32)
-    near = csr_array((np.full(len(rows), 0.5, np.float32), (rows, columns)), shape=(count, count))
-    return dbscan(near, eps=1, min_samples=min_size, metric="precomputed")[1]
+    Ends that no chain of neighbours joins cannot affect each other, so it gets a few such groups at a time.
+    """
+    label = np.full(count, -1)
+    near = csr_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    group = connected_components(near, directed=False)[1]
+    load = np.bincount(group, 1 + np.diff(near.indptr))
+    batch = np.where(np.bincount(group) >= min_size, np.cumsum(load) // PAIRS_AT_ONCE, -1)[group]
+    for number in np.unique(batch[batch >= 0]):
+        from sklearn.cluster import dbscan
+
+        rows = np.flatnonzero(batch == number)
+        part = near[rows][:, rows]
+        distances = 0.5 * (part + part.T + eye_array(len(rows), dtype=bool, format="csr"))
+        found = dbscan(distances, eps=1, min_samples=min_size, metric="precomputed")[1]
+        label[rows[found >= 0]] = label.max() + 1 + found[found >= 0]
+    return label
 
 
 def _components(pairs: Array, count: int, min_size: int) -> Array:

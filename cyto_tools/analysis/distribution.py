@@ -17,6 +17,7 @@ from cyto_tools.scenario.base import Section, key
 from cyto_tools.snapshot import Snapshot
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 STATISTICS = {"mean": "mean", "sd": "standard deviation of", "min": "least", "max": "greatest", "total": "total"}
@@ -68,7 +69,8 @@ class Distribution(FilamentMeasure):
         if self.options.report == "each":
             return {**TIME, **group, **self.identity, **self.quantities}
         if self.options.report == "histogram":
-            self.edges = np.linspace(*(self.options.range or self._whole_range()), self.options.bins + 1)
+            low, high = self.options.range or self._whole_range()
+            self.edges = np.linspace(low, high, self.options.bins + 1)
             self.counts: dict[str, Array] = {}
             quantity = self.quantities[self.binned]
             inverse = quantity.units[2:] if quantity.units.startswith("1/") else f"1/{quantity.units}"
@@ -118,30 +120,40 @@ class Distribution(FilamentMeasure):
                 yield {self.group: name, self.binned: middle, "count": counts, "density": ratio(counts, in_all * width)}
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        if self.options.report == "histogram":
-            (axes,) = plots.panels(figure, 1)
-            for name, rows in plots.groups(table, self.group):
-                density = table["density"][rows]
-                plots.line(axes, np.repeat(self.edges, 2), np.pad(np.repeat(density, 2), 1), name, marker="")
-            axes.set(xlabel=plots.label(self.columns[self.binned]), ylabel=plots.label(self.columns["density"]))
-            axes.set_ylim(bottom=0)
-            plots.legend(axes)
-            return
-        is_summary = self.options.report == "summary"
-        stack = plots.panels(figure, len(self.quantities) + is_summary)
-        for name, rows in plots.groups(table, self.group):
+        draw = {"summary": self._plot_summary, "each": self._plot_each, "histogram": self._plot_histogram}
+        plots.legend(draw[self.options.report](figure, table)[0])
+
+    def _plot_summary(self, figure: Figure, table: Columns) -> list[Axes]:
+        groups = plots.groups(table, self.group)
+        counts_vary = any(np.ptp(table["count"][rows]) for _, rows in groups)
+        stack = plots.panels(figure, len(self.quantities) + counts_vary)
+        for name, rows in groups:
             time = table["time"][rows]
-            for axes, quantity in zip(stack, self.quantities, strict=False):
-                if is_summary:
-                    plots.line(axes, time, table[f"mean_{quantity}"][rows], name, table[f"sd_{quantity}"][rows])
-                else:
-                    plots.line(axes, time, table[quantity][rows], name, linestyle="", marker=".", rasterized=True)
-                axes.set_ylabel(plots.label(self.columns[f"mean_{quantity}" if is_summary else quantity]))
-            if is_summary:
+            for axes, (quantity, column) in zip(stack, self.quantities.items(), strict=False):
+                plots.line(axes, time, table[f"mean_{quantity}"][rows], name, table[f"sd_{quantity}"][rows])
+                axes.set_ylabel(plots.label(column, f"mean {column.long_name} ± s.d."))
+            if counts_vary:
                 plots.line(stack[-1], time, table["count"][rows])
                 stack[-1].set_ylabel(self.counted)
         stack[-1].set_xlabel(plots.label(self.columns["time"]))
-        plots.legend(stack[0])
+        return stack
+
+    def _plot_each(self, figure: Figure, table: Columns) -> list[Axes]:
+        x, stack = "distance" if "distance" in table else "time", plots.panels(figure, len(self.quantities))
+        for axes, (quantity, column) in zip(stack, self.quantities.items(), strict=True):
+            for name, rows in plots.groups(table, self.group):
+                plots.line(axes, table[x][rows], table[quantity][rows], name, linestyle="", marker=".", rasterized=True)
+            axes.set_ylabel(plots.label(column))
+        stack[-1].set_xlabel(plots.label(self.columns[x]))
+        return stack
+
+    def _plot_histogram(self, figure: Figure, table: Columns) -> list[Axes]:
+        (axes,) = plots.panels(figure, 1)
+        for name, rows in plots.groups(table, self.group):
+            plots.line(axes, np.repeat(self.edges, 2), np.pad(np.repeat(table["density"][rows], 2), 1), name, marker="")
+        axes.set(xlabel=plots.label(self.columns[self.binned]), ylabel=plots.label(self.columns["density"]))
+        axes.set_ylim(bottom=0)
+        return [axes]
 
 
 def summarise(group: Array, values: Array, groups: int) -> dict[str, Array]:

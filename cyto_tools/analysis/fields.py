@@ -47,6 +47,7 @@ class Fields(FilamentMeasure):
         caps: bool = key(True, "", matter.CAPS_HELP)
 
     joins_chains = False
+    uses_walls = True
     axes = ("time", "sample")
 
     def start(self) -> dict[str, Column]:

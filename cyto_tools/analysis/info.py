@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from cyto_tools.analysis import matter
-from cyto_tools.analysis.measure import Column, Measure, Rows
+from cyto_tools.analysis.measure import Column, Rows
 from cyto_tools.analysis.polylines import lengths
-from cyto_tools.analysis.region import Region
+from cyto_tools.analysis.selection import FilamentMeasure
+from cyto_tools.scenario.base import Section
 from cyto_tools.snapshot import Snapshot
 
 Fact = tuple[str, Any, str]
 
 
-class Info(Measure):
+class Info(FilamentMeasure):
     """What a file holds, as keys and values: its scenario in brief, its frames, and the objects of the last chosen one.
 
     For the whole scenario, use `cyto-init FILE --print`.
     """
 
+    Options = Section
     models = ("rods", "fibers", "worm")
     can_plot = False
 
@@ -69,7 +71,7 @@ class Info(Measure):
 
     def _space(self, snapshot: Snapshot) -> Iterator[Fact]:
         scenario: Any = self.source.scenario
-        region, filaments = Region.of(scenario), snapshot.filaments
+        region, filaments = self.region, snapshot.filaments
         yield (
             "box.size",
             " x ".join(map(_text, np.subtract(scenario.box.high, scenario.box.low)[region.in_space])),

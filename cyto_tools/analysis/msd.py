@@ -109,3 +109,4 @@ class MeanSquaredDisplacement(FilamentMeasure):
         layout = {"MSD": ["msd", "msd_parallel", "msd_perpendicular"], "orientation correlation": ["orientation"]}
         top, _ = plots.curves(figure, self.columns, table, "lag", layout)
         top.set(xscale="log", yscale="log" if (table["msd"] > 0).any() else "linear")
+        plots.log_ticks(top.xaxis)

@@ -13,11 +13,12 @@ from cyto_tools.frame import Array, Columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#999999")
 """Told apart with any kind of colour vision."""
-STYLE: dict[str, Any] = {
+STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.spines.top": False,
@@ -33,12 +34,20 @@ STYLE: dict[str, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "cyto-tools",
     "agg.path.chunksize": 10_000,
-    "text.parse_math": False,  # users' names are text, whatever signs they hold
+    "text.parse_math": True,
     "text.usetex": False,
 }
 WIDTH = 5.2
 MOST_LEGEND_ENTRIES = 12
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def keep_words_literal(figure: Figure) -> None:
+    """Users' names are text, whatever signs they hold. Only tick labels are left to mathtext."""
+    for axes in figure.axes:
+        entries = box.get_texts() if (box := axes.get_legend()) else []
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label, *entries, *figure.texts):
+            text.set_parse_math(False)
 
 
 def typeset(units: str) -> str:
@@ -70,13 +79,25 @@ def legend(axes: Axes) -> None:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
-def groups(table: Columns, by: str | None) -> list[tuple[str, Array | slice]]:
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis, which do not collide when it spans less than a decade or two."""
+    low, high = axis.get_view_interval()
+    if high < 300 * low:
+        from matplotlib import ticker
+
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def groups(table: Columns, by: str | None) -> list[tuple[str, Array]]:
     """Each value of that column, as text, with its rows."""
     if by is None:
-        return [("", slice(None))]
+        return [("", np.arange(len(next(iter(table.values())))))]
     values, group, counts = np.unique(table[by], return_inverse=True, return_counts=True)
     rows = np.split(np.argsort(group, kind="stable"), np.cumsum(counts)[:-1])
-    names = [value if isinstance(value, str) else f"{by} {value:g}" for value in values.tolist()]
+    pattern = "{:g} s" if by == "time" else by + " {:.12g}"
+    names = [value if isinstance(value, str) else pattern.format(value) for value in values.tolist()]
     return sorted(zip(names, rows, strict=False), key=lambda named: named[1][0])
 
 
@@ -133,7 +154,9 @@ def heat_map(
     ys, up = np.unique(table[y], return_inverse=True)
     image = np.full((len(ys), len(xs)), np.nan)
     image[up, across] = table[value]
-    scale = color_scale(image, centered) | ({"norm": "log"} if logarithmic and (image > 0).any() else {})
+    scale: dict[str, Any] = color_scale(image, centered) | (
+        {"norm": "log"} if logarithmic and (image > 0).any() else {}
+    )
     mesh = axes.pcolormesh(_edges(xs), _edges(ys), image, rasterized=True, **scale)
     axes.figure.colorbar(mesh, ax=axes, label=label(columns[value]), pad=0.02, aspect=14)
     axes.set(xlabel=label(columns[x]), ylabel=label(columns[y]), facecolor="0.9")

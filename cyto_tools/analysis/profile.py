@@ -73,6 +73,7 @@ class Profile(FilamentMeasure):
         caps: bool = key(False, "", matter.CAPS_HELP)
 
     joins_chains = False
+    uses_walls = True
     axes: tuple[str, ...] = ("position",)
 
     def start(self) -> dict[str, Column]:

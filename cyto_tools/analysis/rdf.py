@@ -103,4 +103,7 @@ class RadialDistribution(SiteMeasure):
             return
         (axes,) = plots.curves(figure, self.columns, table, "r", ["g"], by="time" if self.options.per_frame else None)
         axes.axhline(1, color="0.6", linewidth=0.6, zorder=0)
+        if (table["g"] > 20).any():
+            axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+            axes.yaxis.set_major_formatter("{x:g}")
         axes.set(xlim=(0, self.counts.reach), ylim=(0, None))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
@@ -16,6 +17,8 @@ from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.scenario.base import Section, key
 from cyto_tools.snapshot import Snapshot
+
+log = logging.getLogger(__name__)
 
 Axis = Literal["x", "y", "z"]
 Bins = Annotated[int, Field(ge=1, le=100_000)]
@@ -42,10 +45,22 @@ class FilamentMeasure(Measure):
     """Whether a chain of rods counts as one filament."""
     skips_immobile: ClassVar[bool] = False
     """Whether immobile rods are left out unless --type asks for them."""
+    uses_walls: ClassVar[bool] = False
+    """Whether results are normalised by the region's volume."""
 
     @cached_property
     def region(self) -> Region:
-        return Region.of(self.source.scenario)
+        """With the walls that the last chosen frame was made in."""
+        scenario = self.source.scenario
+        if not scenario.changes:
+            return Region.of(scenario)
+        from cyto_tools.scenario.schedule import Schedule
+
+        schedule, steps = Schedule(scenario), (self.source.frame(self.frames[k]).step for k in (0, -1))
+        first, last = (Region.of(schedule.scenario_at(max(step - 1, 0))) for step in steps)
+        if self.uses_walls and first.walls != last.walls:
+            log.warning("the walls change within these frames; all are normalised for those of the last")
+        return last
 
     def snapshot(self, index: int) -> Snapshot:
         snapshot = self.source.snapshot(index)

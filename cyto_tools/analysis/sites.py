@@ -34,6 +34,7 @@ class SiteOptions(AsterOptions):
 class SiteMeasure(AsterMeasure):
     """Points beyond an open side of the box are left out, as no volume could be given for them."""
 
+    uses_walls = True
     seen = used = 0
 
     @property

@@ -55,4 +55,5 @@ class Solver(Measure):
         if "deepest_overlap" in table:
             layout["deepest overlap"] = ["deepest_overlap"]
         layout["time per step"] = ["seconds", *self.phases]
-        plots.curves(figure, self.columns, take_rows(table, table["steps"] > 0), "time", layout)
+        for axes in plots.curves(figure, self.columns, take_rows(table, table["steps"] > 0), "time", layout):
+            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])

@@ -84,4 +84,4 @@ class Spiral(FilamentMeasure):
     def plot(self, figure: Figure, table: Columns) -> None:
         top, _ = plots.curves(figure, self.columns, table, "time", ["radius", "angle"])
         radius, speed = table["mean_radius"][-1], table["angular_speed"][-1]
-        top.set(title=f"mean radius {radius:.3g} µm, angular speed {speed:.3g} rad/s", ylim=(0, None))
+        top.set(title=f"over these frames: radius {radius:.3g} µm, angular speed {speed:.3g} rad/s", ylim=(0, None))

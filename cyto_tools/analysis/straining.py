@@ -177,4 +177,6 @@ class Straining(FilamentMeasure):
         means = self._means()
         axes.errorbar(means["polarity"], means["straining_velocity"], means["sd"], fmt="o", color=plots.COLORS[1])
         mean = np.average(means["straining_velocity"], weights=means["samples"])
-        axes.set(xlabel="local polarity", ylabel="straining velocity (µm/s)", title=f"mean {mean:.3g} µm/s")
+        axes.set(
+            xlabel="local polarity", ylabel="straining velocity (µm/s)", title=f"mean of all samples {mean:.3g} µm/s"
+        )

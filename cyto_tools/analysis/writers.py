@@ -141,10 +141,11 @@ def write_plot(measure: Measure, batches: Iterable[Columns], path: Path, kind: s
     import matplotlib
     from matplotlib.figure import Figure
 
-    from cyto_tools.analysis.plots import STYLE
+    from cyto_tools.analysis.plots import STYLE, keep_words_literal
 
     with matplotlib.rc_context(STYLE):
         figure = Figure(layout="constrained")
         measure.plot(figure, table)
+        keep_words_literal(figure)
         undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
         figure.savefig(path, format=kind, metadata=undated)

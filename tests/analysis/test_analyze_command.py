@@ -91,7 +91,7 @@ def test_names_stay_text_in_plots(cyto, run):
     cyto("cyto-analyze length run.nc -o l.svg")
     with open("l.svg", encoding="utf-8") as picture:
         text = picture.read()
-    assert all(name in text for name in ("=1+1", "$\\bad{$", "_hidden", "mean length (µm)"))
+    assert all(name in text for name in ("=1+1", "$\\bad{$", "_hidden", "mean length ± s.d. (µm)"))
 
 
 @pytest.mark.parametrize(

@@ -60,11 +60,12 @@ def test_a_cluster_longer_than_half_the_box_and_one_that_closes_on_itself(synthe
     assert synthetic(synthetic.rods(line), size=0.6)("asters")["spans_box"].tolist() == [1]
 
 
-def test_dbscan_equals_scikit_learn_on_all_periodic_distances(synthetic, random):
+def test_dbscan_equals_scikit_learn_on_all_periodic_distances(synthetic, random, monkeypatch):
     from sklearn.cluster import DBSCAN
 
     points = random.uniform(-3, 3, (500, 3)) * [1, 1, 0.15]
     points[1] = points[0]
+    monkeypatch.setattr("cyto_tools.analysis.clusters.PAIRS_AT_ONCE", 200)
     apart = points[:, None] - points
     apart[..., :2] -= 0.9 * np.round(apart[..., :2] / 0.9)
     expected = DBSCAN(0.1, min_samples=5, metric="precomputed").fit(np.linalg.norm(apart, axis=-1)).labels_
