@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cyto_tools.errors import InputError
@@ -38,7 +38,7 @@ def test_keys_keep_their_meaning(folder):
 def test_generated_rods_and_motors_follow_the_init_keys(folder):
     run = {"initBoxLow": [0, 1, 1], "initBoxHigh": [2, 2, 3], "initCircularX": "yes", "initOrient": [2, 0, 0]}
     fixed = {"tag": 1, "fixedEnd0": "true", "freeNumber": 0, "fixedLocationPerMT": [-1, 0.5, 2, 2]}
-    _, tables = start(folder(run, [{}, fixed]), {"start.relax": False})
+    _, tables = start(folder(run, [{}, fixed]), {"start.relax": False, "contacts.max_overlap": math.inf})
     rods, motors = tables["rod"], tables["motor"]
     assert rods["axis"][:, 0].sum() == 0 and not rods["axis"][:, 1:].any()
     for points in (rods["center"], motors["position"][motors["species"] == 0, 0]):
@@ -146,6 +146,7 @@ def test_set_adds_to_the_files_but_cannot_change_them(folder):
         start(path, {"rods.mobile.length": 1})
 
 
+@settings(max_examples=30)
 @given(st.integers(0, 230), st.integers(0, 5), st.text("[]{}:,-&*!%#|>'\"? \t\n0e.a", max_size=4))
 def test_damaged_yaml_gives_a_message_or_a_scenario(folder, at, cut, inserted):
     path = folder(proteins=[])

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from cyto_tools.errors import InputError
-from cyto_tools.text import parse_float, parse_int, quote, read_text, suggestion, too_deep
+from cyto_tools.text import MAX_DEPTH, parse_float, parse_int, quote, read_text, suggestion, too_deep
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +83,9 @@ class Keys(dict[str, Any]):
 
 def read_yaml(path: Path) -> Value:
     text = read_text(path, MAX_BYTES)
+    brackets = re.findall(r"[][{}]", re.sub("#.*", "", text))
+    if max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0) > MAX_DEPTH:
+        raise too_deep(str(path))  # before the parser, whose time grows with the square of the depth
     # YAML forbids tabs in indentation, but editors put them there, each at its own width.
     for width in (8, 4) if "\t" in text else ():
         with suppress(InputError):
