@@ -52,6 +52,18 @@ cdef inline void prepare_projection(const Vec3* x, int points, double spacing, S
         segments[k].inverse_pivot = inverse_pivot
 
 
+cdef inline void add_metric_forces(const Segment* segments, int points, double scale, Vec3* force) noexcept nogil:
+    """Rigid segments favour bent shapes. Fixman's potential, kT/2 ln det J J^t, cancels that; scale is kT / spacing."""
+    cdef double between, diagonal = segments[points - 2].inverse_pivot  # entries of the inverse of J J^t
+    cdef Vec3 bend
+    cdef int k
+    for k in range(points - 2, 0, -1):
+        between = segments[k].coupling * diagonal
+        diagonal = segments[k - 1].inverse_pivot + segments[k].coupling * between
+        bend = scaled(sub(segments[k].tangent, segments[k - 1].tangent), scale * between)
+        force[k - 1], force[k], force[k + 1] = sub(force[k - 1], bend), along(force[k], bend, 2), sub(force[k + 1], bend)
+
+
 cdef inline double project(const Segment* segments, int points, Vec3* force, double* tension) noexcept nogil:
     """Add the tensions that keep all segments' lengths; return the largest component of what is left."""
     cdef double carried = 0, coupling = 0, largest = 0
@@ -79,15 +91,15 @@ cdef inline double largest_component(Vec3 v) noexcept nogil:
 cdef inline void reshape(Vec3* x, int points, double spacing, Segment* scratch) noexcept nogil:
     """Restore every segment's length, keeping the centre.
 
-    Newton steps first move the points as little as possible. The paper's sequential rescaling, which alone would drag
-    a curved fiber toward its centre, then removes the last thousandth.
+    Newton steps move the points as little as possible. The paper's sequential rescaling only removes what they leave:
+    alone it keeps the angles that noise has opened, and shortens the persistence length at any time step.
     """
     cdef Vec3 segment, previous, shift, moved, total = vec(0, 0, 0)
     cdef int k, _
     for _ in range(8):
+        shorten(x, points, spacing, scratch)
         if not needs_shortening(x, points, spacing):
             break
-        shorten(x, points, spacing, scratch)
     previous = x[0]
     for k in range(1, points):
         segment, previous = sub(x[k], previous), x[k]

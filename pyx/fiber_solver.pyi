@@ -1,7 +1,6 @@
+from cyto_tools.frame import Array
 from cyto_tools.pyx.fiber_objects import Objects
 from cyto_tools.pyx.fiber_springs import SpringList
-
-from cyto_tools.frame import Array
 from cyto_tools.scenario.fibers import FibersScenario
 
 class Mechanics:

@@ -6,7 +6,7 @@ residual is within the tolerance. Every sum is taken in a fixed order, so thread
 
 import numpy as np
 
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -306,8 +306,8 @@ cdef class Mechanics:
                 self.residual = system.groups[self.worst_group()].largest
                 if not self.residual > limit or self.iterations >= self.max_iterations:
                     break
-        if not isfinite(self.residual):
-            raise RunError("the forces on the fibers are no longer finite; try a smaller time.step or softer links")
+        if not self.residual < 1e12:
+            raise RunError("the forces on the fibers have run away; try a smaller time.step or softer links")
         if self.residual > limit:
             raise RunError(
                 f"the solver left a residual of {self.residual:.3g} um after {self.iterations} iterations, above its"

@@ -1,9 +1,9 @@
 import numpy as np
-from cyto_tools.pyx.fiber_objects import Objects
-from cyto_tools.pyx.space import Space
 
 from cyto_tools.frame import Array, Columns
 from cyto_tools.motors.tracks import Springs
+from cyto_tools.pyx.fiber_objects import Objects
+from cyto_tools.pyx.space import Space
 
 CONFINEMENT: np.dtype[np.void]
 ASTER: np.dtype[np.void]

@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.fiber_body cimport Body, Slider, add_drag, add_fluid_forces, hold_body, project_body, set_drag
-from cyto_tools.pyx.fiber_chain cimport Segment, add_bending, fiber_drag, prepare_projection, project
+from cyto_tools.pyx.fiber_chain cimport Segment, add_bending, add_metric_forces, fiber_drag, prepare_projection, project
 from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad, to_quad, wide_add
 from cyto_tools.pyx.fiber_objects cimport Kind, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fiber_pack cimport Pack, Terms, add_axial, add_vector
@@ -99,6 +99,8 @@ cdef inline void load_fiber(System* system, int fiber) noexcept nogil:
         push = scaled(system.segments[first + k].tangent, 0.5 * spacing * kind.axial_force)
         load[k], load[k + 1] = add(load[k], push), add(load[k + 1], push)
     add_bending(scene.position + first, points, member.bending, load)
+    if system.kT:
+        add_metric_forces(system.segments + first, points, system.kT / spacing, load)
 
 
 cdef inline void load_body(System* system, int index) noexcept nogil:

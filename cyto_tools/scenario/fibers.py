@@ -267,6 +267,12 @@ class FibersScenario(Scenario):
         for place, name, table, known in self._references():
             if name not in known:
                 raise ValueError(f"{place} must name one of the {table}: {', '.join(known) or 'none'}")
+        for name, links in self.links.items():
+            for site in (links.first, links.second):
+                if site.on in self.fibers and (site.point or site.point_stride):
+                    raise ValueError(f"links.{name}: a fiber has no point; give end and distance")
+                if site.on in self.bodies and (site.distance or site.end != "minus"):
+                    raise ValueError(f"links.{name}: a body has no end or distance; give point")
         check_motors(self.motors, self.fibers, self.bodies)
         return self
 

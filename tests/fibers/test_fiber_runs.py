@@ -1,0 +1,127 @@
+"""Whole runs: repeatability, changes, bad input and the shipped scenarios."""
+
+import numpy as np
+import pytest
+
+from cyto_tools.errors import InputError
+from cyto_tools.runfile import open_run
+
+SCENARIOS = ("spiral", "fiber-aster", "yeast-nucleus", "yeast-bundles", "plasmids", "fiber-network")
+
+
+def everything(count):
+    plus = {"growing_speed": 1.0, "growing_force": 2.0, "shrinking_speed": 4.0, "catastrophe_rate": 5.0}
+    hands = {"law": "range", "binding_rate": 50.0, "binding_range": 0.1, "off_rate": 2.0, "speed": 0.5}
+    sphere = {"kind": "sphere", "count": 2, "radius": 0.3, "point_mobility": 1, "points": [{"count": 3, "scatter": 1}]}
+    return {
+        "walls": {"cell": {"radius": 2.0}},
+        "sterics": {"stiffness": 50.0},
+        "fibers": {
+            "actin": {"count": count, "length": 1.5, "length_spread": 0.5, "segmentation": 0.1, "rigidity": 0.1},
+            "mt": {"count": 9, "length": 0.4, "assembly": {"plus": plus, "total_polymer": 50.0, "min_length": 0.1}},
+        },
+        "bodies": {
+            "star": {
+                "count": 1,
+                "radius": 0.2,
+                "aster": {"fibers": "mt", "count": 6, "length": 0.2, "nucleation_rate": 9},
+            },
+            "nucleus": sphere,
+        },
+        "links": {"tie": {"count": 2, "first": {"on": "mt"}, "second": {"on": "nucleus", "point": 1}, "stiffness": 5}},
+        "nucleation": {"bulk": {"fibers": "mt", "rate": 40.0, "length": 0.2}},
+        "motors": {
+            "pair": hands | {"count": 300, "rest_length": 0.02},
+            "cargo": hands
+            | {"kind": "on-body", "attach": [{"to": "nucleus"}], "nucleation": {"rate": 5, "type": "mt"}},
+        },
+    }
+
+
+def assert_same(one, other):
+    for name, table in one.tables.items():
+        for column, values in table.read().items():
+            assert np.array_equal(values, other.tables[name].read()[column]), f"{name}_{column}"
+    for name, value in one.values.items():
+        assert name.startswith("seconds") or np.array_equal(value, other.values[name]), name
+
+
+def test_a_resumed_run_is_the_unbroken_one(world, simulate):
+    whole, broken = world(0.01, 0.0042, **everything(20)), world(0.01, 0.0042, **everything(20))
+    for steps in (1, 17, 1, 25, 16):
+        broken = simulate(broken.scenario, broken.advance(steps))
+    assert_same(whole.advance(60), broken.frame())
+    assert whole.frame().values["next_fiber_id"] > len(whole.frame().tables["fiber"]) > 35
+
+
+def test_threads_do_not_change_the_result(world):
+    one, two = (world(0.01, 0.0042, threads=threads, **everything(150)).advance(3) for threads in (1, 2))
+    assert len(one.tables["vertex"]) > 2000
+    assert_same(one, two)
+
+
+def test_changes_add_objects_recut_fibers_and_start_the_mechanics(cyto, tmp_path):
+    (tmp_path / "late.toml").write_text(
+        """model = "fibers"
+        time = { step = 0.01, end = 0.04, save_every = 0.01 }
+        solver.enabled = false
+        fibers.f = { count = 2, length = 1.0, batches.late = { length = 2.0 } }
+        bodies.bead = { radius = 0.1 }
+        [[changes]]
+        time = 0.02
+        [changes.set]
+        "fibers.f.batches.late.count" = 1
+        "fibers.f.segmentation" = 0.25
+        "bodies.bead.count" = 3
+        "solver.enabled" = true
+        """
+    )
+    cyto("cyto-init late.toml -o start.nc")
+    cyto("cyto-run start.nc -o run.nc")
+    with open_run(tmp_path / "run.nc") as run:
+        first, still, last = ({name: table.read() for name, table in run[i].tables.items()} for i in (0, 1, 4))
+    assert np.array_equal(first["vertex"]["position"], still["vertex"]["position"])
+    assert list(still["fiber"]["points"]) == [3, 3]
+    assert (list(last["fiber"]["points"]), len(last["body"]["id"])) == ([5, 5, 9], 3)
+    assert not np.allclose(first["vertex"]["position"][0], last["vertex"]["position"][0])
+
+
+def test_listed_lengths_and_shapes_are_kept(world):
+    arc = [[np.cos(angle), np.sin(angle), 0] for angle in np.linspace(0, np.pi, 100)]
+    fiber = {"count": 2, "lengths": [0.7, 1.9], "segmentation": 0.1, "batches": {"bent": {"count": 1, "shapes": [arc]}}}
+    run = world(0.01, fibers={"f": fiber})
+    assert run.start.tables["fiber"].read()["length"] == pytest.approx([0.7, 1.9, np.pi], rel=1e-4)
+    filaments = run.snapshot().filaments
+    assert np.linalg.norm(filaments.points[filaments.first_point[2] :], axis=1) == pytest.approx(1, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"fibers": {"f": {"confine": [{"wall": "cel"}]}}}, r"fibers\.f\.confine\.wall must name"),
+        ({"fibers": {"f": {"count": 2, "lengths": [1]}}}, "lengths has 1 entries, but count is 2"),
+        ({"fibers": {"f": {"count": 1, "segmentation": 1e-12}}}, "above the limit"),
+        ({"fibers": {"f": {"count": 1, "shapes": [[[0, 0, 0], [0, 0, 0]]]}}}, "a path has no length"),
+        ({"fibers": {"f": {}}, "bodies": {"f": {"radius": 1}}}, "names both"),
+        ({"bodies": {"b": {"points": [{}]}}}, "to give it drag"),
+        ({"bodies": {"b": {"radius": 1, "aster": {"count": 3, "fibers": "mt"}}}}, r"aster\.fibers must name"),
+        ({"fibers": {"f": {"count": 1}}, "links": {"l": {"count": 2, "first": {"on": "f"}}}}, "reaches index 1 of f"),
+        ({"bodies": {"b": {"count": 1, "radius": 1}}, "links": {"l": {"first": {"on": "b", "point": 1}}}}, "point 1"),
+        ({"fibers": {"f": {}}, "links": {"l": {"first": {"on": "f", "point": 1}}}}, "a fiber has no point"),
+        ({"bodies": {"b": {"radius": 1}}, "links": {"l": {"first": {"on": "b", "distance": 1}}}}, "a body has no"),
+    ],
+)
+def test_bad_scenarios_are_refused_by_place(world, tables, message):
+    with pytest.raises(InputError, match=message):
+        world(0.01, **tables)
+
+
+def test_an_empty_scenario_runs(world):
+    assert world(0.01, 0.0042).advance(2).step == 2
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_shipped_scenarios_run(cyto, name):
+    cyto(f"cyto-init {name} -o start.nc")
+    cyto("cyto-run start.nc --steps 5 --threads 1 -o run.nc")
+    assert ",fiber,0,1," in cyto("cyto-analyze points run.nc --frames -1").stdout
