@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import click
 from click.shell_completion import CompletionItem
+
+from cyto_tools import share
 from cyto_tools.cli.common import (
     Command,
     check_output,
@@ -16,8 +18,6 @@ from cyto_tools.cli.common import (
     text_output,
     version_option,
 )
-
-from cyto_tools import share
 
 
 def _complete_source(ctx: click.Context, parameter: click.Parameter, start: str) -> list[CompletionItem]:

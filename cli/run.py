@@ -9,6 +9,7 @@ import shlex
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from cyto_tools.cli.common import (
     Command,
     as_failure,
@@ -22,7 +23,6 @@ from cyto_tools.cli.common import (
     settings_from,
     version_option,
 )
-
 from cyto_tools.errors import InputError
 from cyto_tools.output import is_stream
 from cyto_tools.stopping import StopRequest, parse_duration

@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 import pytest
-from cyto_tools.cli.common import select_frames
 
 from cyto_tools import share
+from cyto_tools.cli.common import select_frames
 from cyto_tools.errors import InputError
 from cyto_tools.runfile import open_run
 

@@ -94,6 +94,16 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text())
 
 
+def test_tutorial(shell, tmp_path, monkeypatch):
+    printed = shell("\n".join(blocks("tutorial.md", "sh"))).stdout
+    assert printed.count("time,species,unbound,single,double") == 3
+    assert (tmp_path / "rate-1.csv").read_text() != (tmp_path / "rate-100.csv").read_text()
+    assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("motors.png", "last.png"))
+    monkeypatch.chdir(tmp_path)
+    exec(*blocks("file-format.md", "python"), names := {})
+    assert names["centers"].shape == (80, 3)
+
+
 def test_python_examples(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for block in blocks("python.md", "python"):
