@@ -6,7 +6,7 @@ from cyto_tools.pyx.grid cimport Cells
 from cyto_tools.pyx.motor_energy cimport step_by_energy
 from cyto_tools.pyx.motor_motion cimport drift, follow_shrinking
 from cyto_tools.pyx.motor_range cimport step_by_range
-from cyto_tools.pyx.motor_screen cimport UNKNOWN_CROWD, Probe, aim_probe, count_probes
+from cyto_tools.pyx.motor_screen cimport MOST_PROBES, Probe, aim_probes, count_probes
 from cyto_tools.pyx.motor_search cimport Work
 from cyto_tools.pyx.motor_state cimport (
     A,
@@ -53,7 +53,7 @@ cdef struct Table:
 cdef struct Surroundings:
     const Vicinity* vicinity
     const Cells* cells
-    double padding  # of the grid; negative if it is empty
+    double padding  # the least in the grid
 
 
 cdef inline Motor motor_at(const Table* table, Py_ssize_t row) noexcept nogil:
@@ -129,7 +129,7 @@ cdef inline inlined_void step_searching(
     Work* work, const Surroundings* around, Motor** motors, int count, bint holding
 ) noexcept nogil:
     """Motors that hold one filament each, or none."""
-    cdef Probe[BATCH] probes
+    cdef Probe[BATCH + MOST_PROBES] probes
     cdef Tether tether
     cdef Place[BATCH] places
     cdef Motor* motor
@@ -141,20 +141,21 @@ cdef inline inlined_void step_searching(
     for i in range(count):
         motor = motors[i]
         reach = motor.rates.bridge_reach if holding else motor.rates.free_reach
-        if not reach:
+        if not reach or not work.filaments.segments:
             continue
         if holding:
             arrive(work.filaments, &places[i])
         else:
-            places[i].point = unbound_position(work.filaments, motor)
+            places[i].segment, places[i].point = -1, unbound_position(work.filaments, motor)
             if around.vicinity.in_use and not around.vicinity.occupied[cell_of(around.vicinity, places[i].point)]:
                 continue
-        if reach > around.padding:
-            motor.crowd = UNKNOWN_CROWD
-            continue
-        motor.crowd, probes[probe_count].crowd = -holding, &motor.crowd
-        aim_probe(around.cells, &probes[probe_count], places[i].point, reach)
-        probe_count += 1
+        probe_count += aim_probes(
+            around.cells, around.padding, work.filaments.planar, places[i].point, reach, places[i].segment,
+            &motor.crowd, probes + probe_count,
+        )
+        if probe_count >= BATCH:
+            count_probes(around.cells, probes, probe_count)
+            probe_count = 0
     count_probes(around.cells, probes, probe_count)
     for i in range(count):
         step_one(work, motors[i], &tether, False)

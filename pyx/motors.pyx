@@ -270,7 +270,7 @@ cdef class MotorKernel:
         if grid is None or grid.count != self.filaments.segments:
             raise ValueError("stepping needs a grid that is built on the tracks' segments")
         self.filaments.filled = &filled[0] if filled is not None and len(filled) else NULL
-        self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius if grid.count else -1)
+        self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius)
         threads = max(1, min(threads, self.table.count // MOTORS_PER_THREAD))
         cdef int share, shares = share_count(threads)
         cdef uint64_t key = step_key(self.seed, step, MOTOR_BINDING)

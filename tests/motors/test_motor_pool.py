@@ -44,12 +44,13 @@ def test_threads_motor_order_and_restarts_change_nothing(tangle, cut):
     assert all(map(np.array_equal, plain.pool.springs(plain.tracks, threads=2), expected))
 
 
-def test_filament_order_changes_nothing(tangle):
+@pytest.mark.parametrize("padding", [0.0, 0.05])
+def test_filament_order_and_the_grid_change_nothing(tangle, padding):
     plain, other = tangle().run(10), tangle().run(3)
     order = np.random.default_rng(1).permutation(40)
     names = ("center", "axis", "id", "type", "origin", "length", "radius")
     tracks = other.tracks = dataclasses.replace(other.tracks, **{n: getattr(other.tracks, n)[order] for n in names})
-    tracks.grid.build(tracks.center, tracks.axis, tracks.length, tracks.radius)
+    tracks.grid.build(tracks.center, tracks.axis, tracks.length, np.full(40, padding))
     other.pool.renumber(np.argsort(order))
     assert_same(other.run(7).table, plain.table)
 
