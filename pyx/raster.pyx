@@ -295,7 +295,7 @@ def add_depth_cues(
                     behind = positive(around[1] - z * around[0])
                     light *= 1 - darkening * behind / (behind + 3.0 * reach * (bottom - top) * (right - left))
                 fade = clamp((near - z) / (near - far), 0, 1)
-                fade *= haze * sqrt(fade)
+                fade *= haze * fade
                 opacity = cover + (1 - cover) * background[3]
                 mixed = cover * fade + (1 - cover) * background[3]
                 for channel in range(3):

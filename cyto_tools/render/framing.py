@@ -29,15 +29,15 @@ class Framing:
     options: Options
 
     @property
-    def area(self) -> float:
-        return float(np.prod(self.reach[1, :2] - self.reach[0, :2]))
+    def sides(self) -> Array:
+        """The scene's width and height on the screen, in um."""
+        return self.reach[1, :2] - self.reach[0, :2]
 
     @property
     def aspect(self) -> float:
         """Width over height of a picture that suits it. Closing in on a long scene crops its length first."""
-        sides = self.reach[1, :2] - self.reach[0, :2]
-        longest = self.options.span or sides.max() / self.options.zoom
-        width, height = np.clip(sides, longest / 10, longest) + 2 * MARGIN * longest
+        longest = self.options.span or self.sides.max() / self.options.zoom
+        width, height = np.clip(self.sides, longest / 10, longest) + 2 * MARGIN * longest
         return float(width / height)
 
     def camera(self, size: tuple[int, int]) -> Camera:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 ALL_OPTIONS = {field.name for field in fields(Options)}
+SLENDER = 100
 
 
 def draw_scene(source: Source, frames: Sequence[int], options: Options) -> Iterator[Drawing]:
@@ -46,8 +47,11 @@ def draw_scene(source: Source, frames: Sequence[int], options: Options) -> Itera
     if options.slab and not len(last.everything()):
         log.warning("nothing lies within --slab at %g s", last.snapshot.time)
     framing, lines = frame_scene(stages, options, lambda index: shapes(index).everything())
+    shorter, longer = sorted(framing.sides)
+    if longer > SLENDER * shorter and options.span is None and options.zoom == 1:
+        log.info("the scene is %.3g um long and only %.2g um wide; --span shows a stretch of it", longer, shorter)
     coloring = kind(source.scenario, options, (shapes(index).snapshot for index in reversed(frames)))
-    painter = Painter(options, coloring, last, framing.area)
+    painter = Painter(options, coloring, last, shorter * longer)
     legend = painter.legend if options.legend else []
     del last
 

@@ -47,12 +47,10 @@ class Shapes:
         return self.stage.seen(capsules(heads[:, 0], heads[:, 1], 0.0, tones))
 
     def heads(self, tones: Array) -> Capsules:
-        """A ball of radius zero for each head that holds something, and one for a free motor."""
+        """A ball of radius zero for each head that holds a filament. Other heads show as the ends of tethers."""
         if self.motors is None:
             return joined([])
-        drawn = self.motors.attached.copy()
-        drawn[:, 0] |= ~drawn[:, 1]
-        heads = np.flatnonzero(drawn)
+        heads = np.flatnonzero(self.motors.filament >= 0)
         points = self.motors.head_position.reshape(-1, 3).take(heads, axis=0)
         return self.stage.seen(capsules(points, points, 0.0, tones[heads // 2]))
 
