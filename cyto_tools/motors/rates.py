@@ -103,13 +103,24 @@ def species_rates(
         1.001 * sum(head["on"][0] for head in heads) * max(2 * rates["free_reach"], sphere_area),
         1.001 * max(head["on"][1] for head in heads) * max(2 * rates["bridge_reach"], sphere_area),
     ]
-    periods = [period for period in space.period[: 2 if space.planar else 3] if period]
-    if tethered and periods and 2 * rates["bridge_reach"] > min(periods):
-        logger.warning(
-            "motors.%s: a tether could span %.3g um, but none forms beyond half the periodic box, %.3g um",
-            *(name, rates["bridge_reach"], min(periods) / 2),
-        )
+    if tethered:
+        _warn_of_coarseness(name, rates, space)
     return rates
+
+
+def _warn_of_coarseness(name: str, rates: dict[str, Any], space: Space) -> None:
+    periods = [period for period in space.period[: 2 if space.planar else 3] if period]
+    if periods and 2 * rates["bridge_reach"] > min(periods):
+        logger.warning(
+            f"motors.{name}: a tether could span {rates['bridge_reach']:.3g} um, but none forms beyond half the"
+            f" periodic box, {min(periods) / 2:.3g} um"
+        )
+    stalls = rates["stiffness"] * max(abs(h["travel"][1]) * h["inverse_stall"] for h in rates["head"])
+    if stalls > 1:
+        logger.warning(
+            f"motors.{name}: one step of walking builds {stalls:.3g} times the stall force, so forces will be too"
+            " large; lower time.step"
+        )
 
 
 def _head_rates(species: Species, head: int, time_step: float) -> dict[str, Any]:

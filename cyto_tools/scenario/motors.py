@@ -24,6 +24,7 @@ from cyto_tools.scenario.placement import Placement
 
 T = TypeVar("T")
 INFINITY = float("inf")
+DEFAULT_SITE_DENSITY = 400.0
 
 
 def _for_both_heads(value: Any) -> Any:
@@ -123,6 +124,7 @@ class Species(Section):
         "",
         "Head A binds as B does (two-headed), is absent (one-headed), never leaves its filament (fixed),"
         " or is tied to a point in space (anchored) or to a point of a solid or sphere (on-body).",
+        fixed=True,
     )
     count: Count = key(0, "", "How many to make, unbound unless listed in `bound`.", fixed=True)
     place: Placement = key(Placement, "", "Where those start, or are anchored.", fixed=True)
@@ -153,7 +155,7 @@ class Species(Section):
     off_rate: PerHead[NonNegative] = key((0.0, 0.0), "1/s", "Unbinding rate without load (k_o,S).")
     binds_to: TypeNames = key(((), ()), "", "Names of the filament types bound, or a list per head; empty for all.")
     min_loop: NonNegative = key(1.0, "um", "Least distance along one filament between a motor's two heads.")
-    site_density: Positive = key(400.0, "1/um", "Binding sites per length of filament, or per um^2 of a sphere.")
+    site_density: Positive = key(DEFAULT_SITE_DENSITY, "1/um", "Binding sites per length, or per um^2 of a sphere.")
     saturates: bool = key(False, "", "Binding slows as a filament's sites fill, and stops when they are full.")
     nucleation: Nucleation = key(Nucleation, "", "New filaments made by head B (fibers only).")
 
@@ -220,6 +222,8 @@ class Species(Section):
     def _is_consistent(self) -> Self:
         if self.law == "energy" and self.kind != "one-headed" and not self.stiffness:
             raise ValueError("the energy law needs a stiffness above 0")
+        if self.law == "range" and not self.saturates and self.site_density != DEFAULT_SITE_DENSITY:
+            raise ValueError("the range law uses site_density only with saturates = true")
         if any(chance and not size for chance, size in zip(self.step_unbinding, self.step_size, strict=True)):
             raise ValueError("step_unbinding needs a step_size")
         if self.nucleation.rate and not self.nucleation.type:

@@ -125,6 +125,8 @@ def test_impossible_starts(rig, keys, message):
 def test_warnings(rig, caplog):
     rig(ROD, {"preset": "kinesin-5"}, dt=1e-4, size=0.15)
     assert "half the periodic box" in caplog.text
+    rig(ROD, {"preset": "dynein"}, dt=0.02)
+    assert "2 times the stall force" in caplog.text
     keys = {"count": 1, "association": 50.0, "off_rate": 1e12, "place": {"region": "point", "center": (1, 1, 1)}}
     rig(ROD, keys, dt=1e-4).run(3)
     assert caplog.text.count("too often") == 1
@@ -150,6 +152,7 @@ def test_presets_yield_key_by_key_and_survive_being_spelt_out(preset):
         ({"kind": "on-body", "count": 2, "anchors": [(0, 0)]}, "as many anchors"),
         ({"kind": "anchored", "count": 1, "bound": [{"head": "A"}]}, "only head B"),
         ({"count": 1, "bound": [{"motor": 1}]}, "below count"),
+        ({"law": "range", "site_density": 9.0}, "only with saturates"),
         ({"step_unbinding": 0.1}, "needs a step_size"),
     ],
 )
