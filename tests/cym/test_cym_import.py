@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 import pytest
-from cyto_tools.pyx.space import Space
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cyto_tools import models
 from cyto_tools.errors import InputError
 from cyto_tools.formats.cym import read_input
+from cyto_tools.pyx.space import Space
 from cyto_tools.runfile import open_run
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.schedule import Schedule
@@ -290,6 +290,7 @@ def test_a_kind_keeps_the_viscosity_that_it_was_set_with(load, caplog):
         ("new rod (0 0 1)", None, False, f"read as 3D, which line {NEXT_LINE} needs"),
         ("set simul world { dim = 3 }", None, False, ""),
         ("", SPATIAL, False, ""),
+        ("", {"box": {"planar": 0}}, False, ""),
         ("set simul world { dim = 2 }", SPATIAL, False, "has `dim = 2`, but is read as 3D"),
     ],
 )
@@ -305,6 +306,14 @@ def test_the_seed_decides_drawn_positions(load):
 
     seeded = "set simul world { random_seed = 77 }\n"
     assert positions(seeded) == positions("", 77) != positions(seeded, 78)
+
+
+def test_a_count_set_for_listed_places_gets_a_warning(load, caplog):
+    text = "new 3 pin (disc 2); new 3 tie"
+    assert load(text, {"motors.tie.count": 8}).motors["tie"].count == 8
+    assert "reuses" not in caplog.text
+    load(text, {"motors.pin.count": 8})
+    assert "motors.pin.count reuses the places" in caplog.text
 
 
 def test_output_is_passed_over_with_a_notice(load, caplog):
@@ -348,6 +357,7 @@ def test_every_refused_line_is_listed_once(load):
         ("set fiber soft { }", "needs `rigidity`"),
         ("set fibre soft { rigidity = 1 }", "did you mean fiber"),
         ("new 5 rodd", "did you mean rod"),
+        ("report fiber * new 5 rod", "two commands"),
         ("new 2.5 rod", "whole number"),
         ("new pin { attach = fiber1, 0 }", "no fiber `fiber1`"),
         ("new rod { length = 2; attach = pin, 2.5 }", "lies off the fiber"),

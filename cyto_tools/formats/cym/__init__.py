@@ -5,6 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
+
+from pydantic import NonNegativeInt, TypeAdapter, ValidationError
 
 from cyto_tools import models
 from cyto_tools.errors import InputError
@@ -16,7 +19,7 @@ from cyto_tools.formats.cym.program import read_program
 from cyto_tools.formats.cym.syntax import Command
 from cyto_tools.frame import Frame
 from cyto_tools.scenario.base import Scenario
-from cyto_tools.scenario.keys import Data, Settings, apply_settings
+from cyto_tools.scenario.keys import Data, KeyPath, Settings, split_key
 from cyto_tools.space.placement import generator
 
 logger = logging.getLogger(__name__)
@@ -34,15 +37,12 @@ def read_input(path: Path | str, settings: Settings | None = None) -> tuple[Data
         findings.raise_refusals()
         raise InputError(f"{path}: holds no commands")
     simul = _simul_parameters(program, findings)
-    given = apply_settings({"seed": None, "box": {"planar": None}}, settings or {})
-    seed = (
-        given["seed"]
-        if type(given["seed"]) is int and given["seed"] >= 0
-        else simul.integer("random_seed", 0, high=2**32) or 1
-    )
-    planar = given["box"].get("planar") if isinstance(given["box"], dict) else None
-    stated = simul.choice("dim", None, {"2": 2, "3": 3})
-    dimension = (3 - planar) if isinstance(planar, bool) else stated
+    given = {tuple(part.lower() for part in split_key(dotted)): value for dotted, value in (settings or {}).items()}
+    seed = _setting(given, ("seed",), NonNegativeInt)
+    if seed is None:
+        seed = simul.integer("random_seed", 0, high=2**32) or 1
+    planar, stated = _setting(given, ("box", "planar"), bool), simul.choice("dim", None, {"2": 2, "3": 3})
+    dimension = stated if planar is None else 3 - planar
 
     def translated(dimension: int) -> tuple[Data, Findings]:
         found = findings.copy()
@@ -60,6 +60,7 @@ def read_input(path: Path | str, settings: Settings | None = None) -> tuple[Data
         logger.info("%s states no `dim`; read as 2D, Cytosim's default. For 3D: --set box.planar=false", path)
     elif stated not in (None, dimension):
         logger.warning("%s has `dim = %d`, but is read as %dD because of box.planar", path, stated, dimension)
+    _warn_of_settings(given, data)
     return {"model": "fibers", "description": f"From {Path(path).name}", "seed": seed, **data}, models.initial_frame
 
 
@@ -72,3 +73,28 @@ def _simul_parameters(program: Sequence[Command], findings: Findings) -> Paramet
             with findings.collecting():
                 simul.update(command.block)
     return simul
+
+
+def _setting(given: dict[KeyPath, Any], path: KeyPath, annotation: Any) -> Any:
+    """None if it is absent, or bad, which the scenario's own validation reports."""
+    table = given.get(path[:-1])
+    try:
+        return TypeAdapter(annotation).validate_python(
+            given.get(path, table.get(path[-1]) if isinstance(table, dict) else None)
+        )
+    except ValidationError:
+        return None
+
+
+def _warn_of_settings(given: dict[KeyPath, Any], data: Data) -> None:
+    """Of those that come too late for what was drawn while reading."""
+    for path in given:
+        table: Any = data
+        for part in path[:-1]:
+            table = (
+                {name.lower(): value for name, value in table.items()}.get(part) if isinstance(table, dict) else None
+            )
+        if path[-1] == "count" and isinstance(table, dict) and table.get("place", {}).get("region") == "list":
+            logger.warning("--set %s reuses the places drawn for the config's count; edit the config", ".".join(path))
+        elif path[0] == "walls":
+            logger.warning("--set %s changes neither the box nor places already drawn; edit the config", ".".join(path))

@@ -82,10 +82,10 @@ def _plain_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space
 
 
 def _direction(phrase: Phrase) -> Array:
-    direction = unit(phrase.vector())
-    if not direction.any():
+    vector = phrase.vector()
+    if not vector @ vector:
         raise phrase.error("has no direction")
-    return direction
+    return unit(vector)
 
 
 def read_rotations(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
@@ -26,13 +27,14 @@ class NeedsThirdDimension(LineError):
 class Findings:
     def __init__(self, file: str) -> None:
         self.file = file
-        self._refusals: dict[tuple[Place, str], None] = {}
+        self._refusals: dict[tuple[Place, str], str] = {}
         self._notices: dict[tuple[int, str], dict[Place, None]] = {}
         self.out_of_plane: Place | None = None
         """The first place that was refused for want of a third dimension."""
 
     def refuse(self, place: Place, cause: str) -> None:
-        self._refusals[place, cause] = None
+        """The turns of a loop, whose causes differ only in their numbers, are listed once."""
+        self._refusals.setdefault((place, re.sub(r"[-0-9.,]+", "0", cause)), cause)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -60,7 +62,7 @@ class Findings:
             raise AlreadyRefused
 
     def raise_refusals(self) -> None:
-        lines = [f"{self._lines([place])}: {cause}" for place, cause in sorted(self._refusals)]
+        lines = [f"{self._lines([place])}: {cause}" for (place, _), cause in sorted(self._refusals.items())]
         if len(lines) == 1:
             raise InputError(f"{self.file}, {lines[0]}")
         if len(lines) > MAX_LISTED:

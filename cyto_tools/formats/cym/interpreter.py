@@ -60,6 +60,7 @@ _FIXED_KEYS = (
     *("hand", "hand1", "hand2", "overlap", "focus", "bipolar"),
 )
 _NAME = re.compile(r"[A-Za-z]\w{0,99}")
+_REPORTS = "cyto-analyze does the reporting"
 _DISPLAY = "cyto-render does the drawing"
 
 
@@ -81,9 +82,9 @@ class Interpreter:
                 if command.verb in handlers:
                     handlers[command.verb](command)
                 elif command.verb in OUTPUT_COMMANDS:
-                    self.findings.notice(
-                        command.place, f"passed over `{command.verb}`: cyto-analyze does the reporting"
-                    )
+                    if handlers.keys() & set(command.words):
+                        raise LineError(command.place, f"`{command}` runs two commands together; part them with `;`")
+                    self.findings.notice(command.place, f"passed over `{command.verb}`: {_REPORTS}")
                 elif command.verb in OTHER_COMMANDS:
                     self.world.incomplete = True
                     raise LineError(command.place, f"the command `{command}` is not supported")

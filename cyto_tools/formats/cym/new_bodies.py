@@ -68,6 +68,7 @@ def make_bodies(world: World, kind: Kind, count: int, options: Parameters, draw_
     if alike and not has_roll and len(poses):
         add_bodies(world, kind, design, len(poses), poses.as_placement())
         return len(poses)
+    world.reserve(0, options.place, tables=len(poses))
     for row in range(len(poses)):
         add_body(world, kind, draw_design() if row else design, poses.origins[row], poses.rotations[row])
     return len(poses)

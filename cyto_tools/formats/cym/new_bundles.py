@@ -66,9 +66,9 @@ def _add_bundles(world: World, kind: Kind, options: Parameters, poses: Poses) ->
     """Each fiber is tied to the next, and the last to the first, at both ends of their overlap."""
     overlap, pole, bipolar = _geometry(kind)
     size, fiber, inner = _members(world, options, "fibers", "fiber")
+    world.reserve(size * len(poses), options.place, tables=3 * size)
     members = []
     for row in range(size):
-        world.reserve(len(poses), options.place)
         members.append(_add_fibers(world, fiber, inner, poses, overlap / 2, pole, -1 if bipolar and row % 2 else 1))
     for row in range(size * (size > 1)):
         opposed = bipolar and (row - 1) % size % 2 != row % 2

@@ -53,7 +53,7 @@ def add_motors(world: World, motors: Motors, place: Place) -> None:
     steady = all(fiber_activity(site.fibers.kind) == "none" for site in sites)
     if not (holds_two_things and steady and never_lets_go(world, kind)):
         raise LineError(place, f"{kind.name}: after a `run`, new motors cannot start on fibers or bodies")
-    world.reserve(motors.count, place)
+    world.reserve(motors.count, place, tables=motors.count)
     world.findings.notice(place, f"these {kind.name} never let go, and become permanent links")
     for row in range(motors.count):
         ends = [site_keys(world, site.fibers, int(site.index[row]), float(site.distance[row])) for site in sites]

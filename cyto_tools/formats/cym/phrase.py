@@ -35,7 +35,7 @@ class Phrase:
         return LineError(self.code.place, f"`{shorten(self.code.text)}` {cause}")
 
     def unsupported(self, word: str, what: str) -> LineError:
-        return self.error(f"is not supported as a {what}" + (f": `{shorten(word)}`" if word else ""))
+        return LineError(self.code.place, f"`{shorten(word or self.code.text)}` is not supported as a {what}")
 
     def peek(self) -> str:
         return self._tokens[-1] if self._tokens else ""

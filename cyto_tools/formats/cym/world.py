@@ -209,12 +209,12 @@ class World:
         kind.types += 1
         return kind.name if kind.types == 1 else f"{kind.name}-{kind.types}"
 
-    def reserve(self, points: int, place: Place) -> None:
-        """Call before drawing points that the scenario will list."""
+    def reserve(self, points: int, place: Place, tables: int = 1) -> None:
+        """Call before drawing points that the scenario will list, or adding tables to it."""
         if self.listed + points > MAX_LISTED:
             cause = f"this needs {self.listed + points:,} positions listed one by one; the limit is {MAX_LISTED:,}"
             raise LineError(place, cause)
-        if len(self.spaces) + len(self.fibers) + len(self.bodies) + len(self.links) > MAX_TABLES:
+        if len(self.spaces) + len(self.fibers) + len(self.bodies) + len(self.links) + tables > MAX_TABLES:
             raise LineError(place, f"this makes more than {MAX_TABLES:,} batches of fibers, bodies and links")
         self.listed += points
 
