@@ -77,14 +77,9 @@ def main(walltime: str | None, **options: Any) -> None:
     stop = StopRequest(math.inf if walltime is None else parse_duration(walltime, "--walltime"))
     # Listening starts before the slow imports, so that an early signal stops the run and does not kill it.
     with stop.listening():
-        try:
-            from cyto_tools.parallel.launch import abort_team, join_team
-        except ModuleNotFoundError:
-            from cyto_tools.parallel.team import Solo
+        from cyto_tools.parallel.launch import abort_team, join_team
 
-            team: Team = Solo()
-        else:
-            team = join_team(options["petsc"])
+        team = join_team(options["petsc"])
         if team.rank:
             log.setLevel(logging.ERROR)
         try:
