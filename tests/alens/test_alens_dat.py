@@ -58,7 +58,7 @@ def test_a_bad_line_is_named(line, message):
 
 
 def test_a_damaged_first_line_is_not_taken_for_a_title():
-    with pytest.raises(InputError, match="rods.dat:1: "):
+    with pytest.raises(InputError, match=r"rods.dat:1: "):
         parse("Cyl 1 0.01 0 0 0 1 1 1\n" + BODY)
 
 

@@ -75,7 +75,7 @@ def test_a_piece_cut_short_is_named(finished):
     piece.write_bytes(piece.read_bytes()[:110])
     run = FinishedRun(finished[0])
     assert len(run.snapshot(10).filaments.id) == 2
-    with pytest.raises(InputError, match="Sylinder_r1_11.vtp: damaged"):
+    with pytest.raises(InputError, match=r"Sylinder_r1_11.vtp: damaged"):
         run.snapshot(11)
 
 

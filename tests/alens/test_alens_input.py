@@ -142,7 +142,7 @@ def test_set_adds_to_the_files_but_cannot_change_them(folder):
     path = folder(rods=RODS, motors=["P 0 3 1 1 1 1 1 1 -1 -1"])
     _, tables = start(path, {"rods.mobile.count": 2, "motors.protein3.count": 3})
     assert (tables["rod"]["id"].tolist(), tables["motor"]["id"].tolist()) == ([2, 8, 9, 10], [0, 1, 2, 3])
-    with pytest.raises(InputError, match="rods.mobile.length cannot change"):
+    with pytest.raises(InputError, match=r"rods.mobile.length cannot change"):
         start(path, {"rods.mobile.length": 1})
 
 

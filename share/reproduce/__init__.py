@@ -1,0 +1,1 @@
+"""Compares the runs of the Makefile beside it with the three papers."""
