@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 import click
-from cyto_tools.cli.common import Command, force_option, quiet_option, select_frames, version_option
 
+from cyto_tools.cli.common import Command, force_option, quiet_option, select_frames, version_option
 from cyto_tools.render.options import AXES, COLORS, FORMATS, MOTORS, PERIODIC, VIEWS, Options, Slab
 
 SIDES = (32, 8192)
@@ -110,7 +110,7 @@ INTERVAL = Parsed("low:high", _interval, "LOW:HIGH with LOW under HIGH")
 @click.option("--thickness", type=_number(0.1, 100), default=1.0, help="Draw filaments and motors this much thicker.")
 @click.option("--background", metavar="COLOR", default="white", help="A name, '#rrggbb', or none for transparent.")
 @click.option("--antialias", type=click.IntRange(1, 6), default=2, show_default=True, help="Rays per pixel side.")
-@click.option("--box/--no-box", default=None, help="Draw the box. By default, if periodic with no enclosing wall.")
+@click.option("--box/--no-box", default=None, help="Draw the box. By default, if periodic and not walled in.")
 @_switch("walls", "the walls' outlines")
 @_switch("axes", "the directions of x, y and z")
 @_switch("scale-bar", "a scale bar")

@@ -55,14 +55,14 @@ def frame_scene(
 ) -> tuple[Framing, dict[Stage, Capsules]]:
     """The framing of all the frames, and the lines of each stage's box and walls.
 
-    The last frame decides the direction of view. Frames are measured only if the cell does not bound them.
+    The last frame decides the direction of view. Frames are measured only if the box does not bound them.
     """
     basis, lines, reach = None, {}, union()
     for index, stage in reversed(list(stages.items())):
         cell = box_outline(stage.within_slabs(stage.cell))
-        shapes = cell if stage.fills_cell else measured(index)
+        has_box = stage.needs_box if options.box is None else options.box
+        shapes = cell if has_box and stage.holds_everything else measured(index)
         if stage not in lines:
-            has_box = stage.period.any() and not stage.confined if options.box is None else options.box
             outlines = [cell] if has_box else []
             content = union(*(extent(part, WORLD) for part in [shapes, *outlines]))
             extents = [wall_extent(wall) for wall in stage.walls]

@@ -60,13 +60,17 @@ class Stage:
                 self.cell[:, slab.axis] += (slab.low + slab.high) / 2 - self.cell[:, slab.axis].mean()
 
     @property
-    def confined(self) -> bool:
-        return any(wall.side == "inside" and wall.shape != "plane" for wall in self.walls)
+    def open_axes(self) -> int:
+        return int(np.sum(self.period[: 2 if self.planar else 3] == 0))
 
     @property
-    def fills_cell(self) -> bool:
-        """Whether filaments may be anywhere in the cell, and nowhere else."""
-        return self.mode == "cut" and bool(self.period[: 2 if self.planar else 3].all()) and not self.confined
+    def needs_box(self) -> bool:
+        """An open side means nothing, and an enclosing wall says more."""
+        return self.open_axes < 2 and not any(wall.side == "inside" and wall.shape != "plane" for wall in self.walls)
+
+    @property
+    def holds_everything(self) -> bool:
+        return self.mode == "cut" and not self.open_axes
 
     def arranged(self, snapshot: Snapshot) -> Snapshot:
         """With whatever is not to be cut moved to the periodic image in which it is shown."""

@@ -45,6 +45,8 @@ def write_still(page: Figure | Drawing, path: Path, kind: str) -> None:
     """The same page gives the same bytes. In PDF and SVG, lettering stays text."""
     if kind == "png":
         image = _image(page)
+        if image.getchannel("A").getextrema()[0] == 255:
+            image = image.convert("RGB")
         # The default compression takes longer than drawing, and saves little on a shaded picture.
         image.save(path, "png", dpi=(max(image.size) / INCHES,) * 2, compress_type=zlib.Z_RLE)
         return

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from cyto_tools.pyx.cutting import cut_segments
 from cyto_tools.pyx.raster import draw_capsules
 

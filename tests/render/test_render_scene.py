@@ -168,6 +168,12 @@ def test_the_camera_takes_in_every_frame_and_stays_still(made_up, cyto):
     assert frames[0][:40, :30].any()
 
 
+def test_without_the_box_the_filaments_fill_the_picture(made_up, cyto):
+    made_up(made_up.snapshot([[(1, 1, 1), (1.5, 1, 1)]], radius=0.01))
+    cyto("cyto-render run -o x.png --dpi 50 --no-box --no-axes --no-scale-bar --no-time --no-legend")
+    assert ink("x.png").any(axis=0).mean() > 0.9
+
+
 def test_the_scale_bar_is_as_long_as_it_says(made_up, cyto, tmp_path):
     made_up(made_up.snapshot([]))
     line = "cyto-render run --size 560x300 --span 7 --no-axes --no-time --no-legend --no-box -o"
