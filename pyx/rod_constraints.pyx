@@ -11,7 +11,7 @@ ROW = np.dtype([
     ("rod", "i4", 2), ("gap", "f8"), ("force", "f8"), ("normal", "f4", 3), ("arm", "f4", 2), ("compliance", "f4"),
     ("separation", "f4", 3), ("site", "u2"), ("wall", "u1"), ("flags", "u1"),
 ])
-FLAGS = {"used": USED, "one_sided": ONE_SIDED, "turn_only": TURN_ONLY}
+FLAGS = {"one_sided": ONE_SIDED, "turn_only": TURN_ONLY}
 
 
 cdef enum:
@@ -68,6 +68,9 @@ cdef class Constraints:
         """The rows as a record array, valid until more are added."""
         self.extend(0)
         return self.storage[:self.count]
+
+    def used_rows(self):
+        return np.flatnonzero(self.array()["flags"])
 
     cdef Row* extend(self, Py_ssize_t more) except NULL:
         """The first of `more` new rows, which the caller fills."""

@@ -20,7 +20,7 @@ from cyto_tools.pyx.rod_gaps cimport (
     wall_images,
     wall_touches,
 )
-from cyto_tools.pyx.vec3 cimport Vec3, add, sub
+from cyto_tools.pyx.vec3 cimport Vec3, add, along, sub
 
 # A barrier watched only once a step acts as if moved by this many kicks: -zeta(1/2) / sqrt(2 pi).
 cdef double BARRIER_SHIFT = 0.5826
@@ -116,7 +116,8 @@ cdef class Contacts:
         if gap >= bodies.buffer * (a.radius + b.radius):
             return
         set_row(row, pair[0], pair[1], ONE_SIDED, touch.normal, touch.arm_a, touch.arm_b, gap)
-        narrow(row.separation, offset)
+        # With a widened gap the force acts at a distance, which would add its own sqrt(step) error to the stress.
+        narrow(row.separation, along(offset, touch.normal, -gap) if self.thermal_gap else offset)
         row.site = pair_site(a, b, pair + 2)
         self.finish(row, bodies, b.id, a.radius + b.radius, deepest)
 

@@ -129,7 +129,8 @@ def descend(Operator matrix, bint conjugate, double tolerance, int most_iteratio
     """Improve the working rows' forces until their errors are within the tolerance. Returns the iterations taken.
 
     Conjugate gradients try a step of the length that suited the last one, cut it off at the bounds, and minimise
-    exactly along what is left. `monitor` is given this process's residual after each iteration.
+    exactly along what is left. `monitor` is given this process's residual, and the fall in the objective, after each
+    iteration.
     """
     cdef Vectors v = matrix.vectors
     cdef Py_ssize_t i, block, rows = matrix.padded, blocks = (rows + BLOCK - 1) // BLOCK
@@ -137,7 +138,7 @@ def descend(Operator matrix, bint conjugate, double tolerance, int most_iteratio
     cdef Sums* sums = <Sums*>&table[0, 0]
     cdef const Sums* whole = &sums[blocks]
     cdef Settings settings = Settings(tolerance, 0.3, 0, 1, conjugate)
-    cdef double best
+    cdef double best, gain
     cdef int iteration = 0, threads = matrix.threads
     cdef Row* row
     while iteration < most_iterations:
@@ -154,9 +155,10 @@ def descend(Operator matrix, bint conjugate, double tolerance, int most_iteratio
         settings.stride = clamp(best, 0, 1 if whole.blocked else 2) if conjugate or iteration == 1 else 1
         for block in prange(blocks, nogil=True, num_threads=threads):
             advance(v, block * BLOCK, min(rows, (block + 1) * BLOCK), settings, &sums[block])
+        gain = -settings.stride * (whole.g_s + 0.5 * settings.stride * whole.s_w)
         total(table, matrix.coupling)
         if monitor is not None:
-            monitor(working_residual(matrix, tolerance))
+            monitor(working_residual(matrix, tolerance), gain)
         if not whole.unconverged:
             break
         if conjugate:

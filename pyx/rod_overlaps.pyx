@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t
 
 from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
 from cyto_tools.pyx.rod_bodies cimport Bodies, Motion, Pose, Shape, moved, sweep
-from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, set_row
+from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row
 from cyto_tools.pyx.rod_gaps cimport (
     MOST_IMAGES,
     MOST_WALL_TOUCHES,
@@ -48,7 +48,7 @@ cdef inline double envelope_radius(const Shape* shape, const Motion* motion) noe
 
 
 cdef inline Row* add_row(
-    Bag* bag, Bodies bodies, int32_t a, int32_t b, const Touch* touch, double final_gap
+    Bag* bag, Bodies bodies, int32_t a, int32_t b, const Touch* touch, double final_gap, double softness
 ) noexcept nogil:
     """A row whose linear gap is the true one at the present motion."""
     cdef Row* row = <Row*>room_in(bag, 1, sizeof(Row))
@@ -56,6 +56,7 @@ cdef inline Row* add_row(
         bag.count += 1
         set_row(row, a, b, ONE_SIDED, touch.normal, touch.arm_a, touch.arm_b, final_gap)
         row.gap -= opening(row, bodies.motions)
+        row.compliance = <float>(softness * own_mobility(row, bodies.mobilities))
     return row
 
 
@@ -67,7 +68,7 @@ cdef class OverlapGuard:
     """
 
     cdef Bodies bodies
-    cdef double bound, core
+    cdef double bound, core, softness
     cdef int threads
     cdef object storage
     cdef Trial* trials
@@ -118,8 +119,12 @@ cdef class OverlapGuard:
             radius[rod] = envelope_radius(shape, &self.bodies.motions[rod])
         return capsules
 
-    def add_rows(self, Constraints constraints):
-        """Returns how many watched pairs and walls are past the bound. Rows may be added even if none is."""
+    def add_rows(self, Constraints constraints, int solves):
+        """Returns how many watched pairs and walls are past the bound. Rows may be added even if none is.
+
+        Rows made at different poses can contradict each other. So they all give a little, and the later ones less.
+        """
+        self.softness = 0.1 * min(self.bound, 0.1) / solves**2
         cdef Bodies bodies = self.bodies
         cdef Py_ssize_t i, count = self.pairs.shape[0], faults = 0
         cdef int share, shares = share_count(self.threads)
@@ -192,7 +197,7 @@ cdef class OverlapGuard:
         if fault or room < 0:
             if not self.is_surely_listed(pair[0], pair[1], shift):
                 return 0
-            row = add_row(bag, self.bodies, pair[0], pair[1], &touch, touch.distance - diameter)
+            row = add_row(bag, self.bodies, pair[0], pair[1], &touch, touch.distance - diameter, self.softness)
             if row:
                 narrow(row.separation, start_offset)
                 row.site = pair_site(a, b, pair + 2)
@@ -259,7 +264,9 @@ cdef class OverlapGuard:
                     depth = (shape.radius - touches[k].distance) / (2 * shape.radius)
                     if through or depth > EARLY_SHARE * self.bound:
                         faults += through or depth > self.bound
-                        row = add_row(bag, self.bodies, rod, -1, &touches[k], touches[k].distance - shape.radius)
+                        row = add_row(
+                            bag, self.bodies, rod, -1, &touches[k], touches[k].distance - shape.radius, self.softness
+                        )
                         if row:
                             row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k
         return faults

@@ -13,7 +13,7 @@ from cyto_tools.pyx.rod_constraints import Constraints
 from cyto_tools.pyx.rod_operator import Operator
 from cyto_tools.pyx.rod_overlaps import OverlapGuard
 from cyto_tools.pyx.rod_problem import Problem
-from cyto_tools.rods.solver import Solver
+from cyto_tools.rods.solver import Program, Solve
 from cyto_tools.rods.system import System
 
 NO_PAIRS = np.zeros((0, 5), np.int32)
@@ -23,8 +23,8 @@ ROUGH_SHARE = 0.2
 
 
 class Mechanics:
-    def __init__(self, system: System, solver: Solver) -> None:
-        self._system, self._solver = system, solver
+    def __init__(self, system: System, solve: Solve) -> None:
+        self._system, self._solve = system, solve
         self.constraints = Constraints()
         self._paths = SegmentGrid(system.space)
         self._bind()
@@ -64,6 +64,9 @@ class Mechanics:
         else:
             self._solve_within_bound()
 
+    def program(self) -> Program:
+        return Program(self.problem, self.matrix, self._system.scenario.solver.method, self._system.team)
+
     def keep_forces(self) -> Array:
         """Store the forces, as output and to start the next solve. Returns this process's share of the virials."""
         system, rows = self._system, self.constraints
@@ -86,7 +89,7 @@ class Mechanics:
             if misses_pairs:
                 self._paths.build(*guard.envelopes(), system.threads)
                 guard.watch(self._paths.pairs(system.threads, system.owned), True)
-            if anywhere(guard.add_rows(self.constraints)):
+            if anywhere(guard.add_rows(self.constraints, self.rounds)):
                 self._solve_to(rough)
                 misses_pairs = False
             elif not (misses_pairs := self._misses_pairs()):
@@ -106,7 +109,7 @@ class Mechanics:
 
     def _solve_to(self, tolerance: float) -> None:
         most = self._system.scenario.solver.max_iterations
-        iterations, self.residual = self._solver.solve(self.problem, self.matrix, tolerance, most)
+        iterations, self.residual = self._solve(self.program(), tolerance, most)
         self.iterations += iterations
         self.rounds += 1
         if math.isinf(self.residual):

@@ -12,7 +12,7 @@ from cyto_tools.models import Resources
 from cyto_tools.rods import placing
 from cyto_tools.rods.mechanics import Mechanics
 from cyto_tools.rods.placing import Tables
-from cyto_tools.rods.solver import Descent
+from cyto_tools.rods.solver import Program
 from cyto_tools.rods.system import System
 from cyto_tools.scenario.rods import RodsScenario
 
@@ -46,8 +46,7 @@ def within_bound(scenario: RodsScenario, tables: Tables, resources: Resources) -
 
 def _relaxed(scenario: RodsScenario, tables: Tables, resources: Resources, unless_within: float = 0.0) -> Tables:
     system = System(_becalmed(scenario), tables, resources, SOFTNESS)
-    descent = Descent("cg", system.team)
-    mechanics = Mechanics(system, descent)
+    mechanics = Mechanics(system, Program.descend)
     target = min(RELAXED, scenario.contacts.max_overlap / 2)
     best, best_at, moves = math.inf, 0, 0
     while True:
@@ -73,7 +72,7 @@ def _relaxed(scenario: RodsScenario, tables: Tables, resources: Resources, unles
             )
         mechanics.problem.update_motions()
         tolerance = 0.1 * min(depth, 1) * 2 * system.least_radius
-        descent.solve(mechanics.problem, mechanics.matrix, tolerance, ITERATIONS)
+        mechanics.program().descend(tolerance, ITERATIONS)
         system.bodies.move(system.threads)
         moves += 1
 

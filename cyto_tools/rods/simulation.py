@@ -7,13 +7,12 @@ import numpy as np
 from cyto_tools.averages import Averages, Stopwatch
 from cyto_tools.frame import Frame, State
 from cyto_tools.models import Resources
-from cyto_tools.parallel.team import Solo
 from cyto_tools.rods import placing
 from cyto_tools.rods.growth import RodGrowth
 from cyto_tools.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.rods.mechanics import Mechanics
 from cyto_tools.rods.relax import within_bound
-from cyto_tools.rods.solver import Descent, Solver
+from cyto_tools.rods.solver import solve_for
 from cyto_tools.rods.start import with_topped_up_motors
 from cyto_tools.rods.system import System
 from cyto_tools.scenario.rods import RodsScenario
@@ -31,7 +30,7 @@ class RodsSimulation:
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._team)
         self.system = System(scenario, within_bound(scenario, tables, resources), resources)
-        self.mechanics = Mechanics(self.system, _solver(scenario, resources))
+        self.mechanics = Mechanics(self.system, solve_for(self._team))
         self._growth = RodGrowth(self.system, int(frame.values["next_rod_id"]))
         self._averages = Averages(frame.values, MEANS, MAXIMA)
 
@@ -106,12 +105,3 @@ class RodsSimulation:
 
 def open_simulation(scenario: RodsScenario, frame: Frame, resources: Resources) -> RodsSimulation:
     return RodsSimulation(scenario, frame, resources)
-
-
-def _solver(scenario: RodsScenario, resources: Resources) -> Solver:
-    descent = Descent(scenario.solver.method, resources.team)
-    if isinstance(resources.team, Solo):
-        return descent
-    from cyto_tools.parallel.tao import Tao
-
-    return Tao(descent, resources.team)

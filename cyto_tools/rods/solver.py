@@ -1,12 +1,16 @@
-"""Solves one quadratic program to a tolerance, by our own methods."""
+"""One step's quadratic program, and the two ways to have it solved: directly, or through TAO."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from functools import cached_property
 
-from cyto_tools.parallel.team import Team
+import numpy as np
+
+from cyto_tools.frame import Array
+from cyto_tools.parallel.team import Solo, Team
+from cyto_tools.pyx.rod_constraints import FLAGS
 from cyto_tools.pyx.rod_descent import descend
 from cyto_tools.pyx.rod_operator import Operator
 from cyto_tools.pyx.rod_problem import Problem
@@ -17,37 +21,48 @@ SAFETY = 0.9
 """Single precision aims this far below the tolerance, so that the check in full precision passes."""
 
 
-class Solution(NamedTuple):
-    iterations: int
-    residual: float
-    """Above the tolerance if the iterations ran out."""
+class Program:
+    """The rows as they stand. The rods' motions go with the rows' forces, both before and after a solve."""
 
+    def __init__(self, problem: Problem, matrix: Operator, method: str, team: Team) -> None:
+        self._problem, self._matrix, self._is_conjugate, self._team = problem, matrix, method == "cg", team
 
-class Solver(Protocol):
-    def solve(self, problem: Problem, matrix: Operator, tolerance: float, most_iterations: int) -> Solution:
-        """Improve the rows' forces. The rods' motions go with the forces, both before and after."""
-
-
-class Descent:
-    def __init__(self, method: str, team: Team) -> None:
-        self._conjugate, self._team = method == "cg", team
-
-    def solve(
-        self,
-        problem: Problem,
-        matrix: Operator,
-        tolerance: float,
-        most_iterations: int,
-        monitor: Callable[[float], None] | None = None,
-    ) -> Solution:
-        iterations = 0
+    def descend(
+        self, tolerance: float, most_iterations: int, monitor: Callable[[float, float], None] | None = None
+    ) -> tuple[int, float]:
+        """Returns the iterations taken and the residual, which is above the tolerance if they ran out."""
+        problem, matrix, iterations = self._problem, self._matrix, 0
         residual = self._team.largest(problem.residual())
         margin = MARGIN * residual
         if monitor:
-            monitor(residual)
+            monitor(residual, 0.0)
         while tolerance < residual < math.inf and iterations < most_iterations:
             matrix.choose(margin)
-            iterations += descend(matrix, self._conjugate, SAFETY * tolerance, most_iterations - iterations, monitor)
+            iterations += descend(matrix, self._is_conjugate, SAFETY * tolerance, most_iterations - iterations, monitor)
             problem.update_motions()
             residual = self._team.largest(problem.residual())
-        return Solution(iterations, residual)
+        return iterations, residual
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self._problem.constraints.used_rows()
+
+    def forces(self) -> Array:
+        return self._problem.constraints.array()["force"][self._rows]
+
+    def lower_bounds(self) -> Array:
+        return np.where(self._problem.constraints.array()["flags"][self._rows] & FLAGS["one_sided"], 0.0, -np.inf)
+
+    def gradient(self, forces: Array, out: Array) -> None:
+        self._problem.gradient(self._rows, forces, out)
+
+
+Solve = Callable[[Program, float, int], tuple[int, float]]
+
+
+def solve_for(team: Team) -> Solve:
+    if isinstance(team, Solo):
+        return Program.descend
+    from cyto_tools.parallel.tao import Tao
+
+    return Tao(team).solve
