@@ -61,7 +61,8 @@ cdef inline void add_metric_forces(const Segment* segments, int points, double s
         between = segments[k].coupling * diagonal
         diagonal = segments[k - 1].inverse_pivot + segments[k].coupling * between
         bend = scaled(sub(segments[k].tangent, segments[k - 1].tangent), scale * between)
-        force[k - 1], force[k], force[k + 1] = sub(force[k - 1], bend), along(force[k], bend, 2), sub(force[k + 1], bend)
+        force[k - 1], force[k + 1] = sub(force[k - 1], bend), sub(force[k + 1], bend)
+        force[k] = along(force[k], bend, 2)
 
 
 cdef inline double project(const Segment* segments, int points, Vec3* force, double* tension) noexcept nogil:

@@ -1,11 +1,13 @@
-/* Vectors for the fiber solver: one point in single precision, and eight fibers side by side in double. */
+/* Vectors for the fiber solver: one point in single precision, and four fibers side by side in double. */
 #pragma once
 #include <math.h>
 
 #include "lanes.h"
 
+#define WIDE 4
+
 typedef float Quad __attribute__((vector_size(16)));
-typedef double Wide __attribute__((vector_size(64)));
+typedef double Wide __attribute__((vector_size(32)));
 
 #if defined(__clang__) || __GNUC__ >= 12
 #define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
@@ -50,12 +52,16 @@ LANE_FUNCTION void lanes_to_quads(Quad *points, const int32_t *i, Lanes x, Lanes
     store_halves(PICK(cd_xy, cd_z, 2, 3, 10, 11, 6, 7, 14, 15), points + i[3], points + i[7]);
 }
 
-LANE_FUNCTION Wide wide_of(double x) { return (Wide){x, x, x, x, x, x, x, x}; }
+LANE_FUNCTION Wide wide_of(double x) { return (Wide){x, x, x, x}; }
 LANE_FUNCTION void wide_add(Wide *a, int lane, double x) { ((double *)a)[lane] += x; }
-LANE_FUNCTION Lanes narrowed(Wide a) { return __builtin_convertvector(a, Lanes); }
+
+LANE_FUNCTION void set_half(Lanes *lanes, int half, Wide a) {
+    Quad narrowed = __builtin_convertvector(a, Quad);
+    memcpy((float *)lanes + WIDE * half, &narrowed, sizeof narrowed);
+}
 
 LANE_FUNCTION Wide inverse_root(Wide a) {
     Wide inverse;
-    _Pragma("omp simd") for (int i = 0; i < LANES; i++) inverse[i] = 1 / sqrt(a[i]);
+    _Pragma("omp simd") for (int i = 0; i < WIDE; i++) inverse[i] = 1 / sqrt(a[i]);
     return inverse;
 }

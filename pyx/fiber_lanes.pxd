@@ -7,6 +7,7 @@ from cyto_tools.pyx.vec3 cimport Vec3, vec
 
 
 cdef extern from "fiber_lanes.h" nogil:
+    enum: WIDE
     ctypedef float Quad
     ctypedef double Wide
 
@@ -18,8 +19,9 @@ cdef extern from "fiber_lanes.h" nogil:
     void lanes_to_quads(Quad* points, const int32_t* rows, Lanes x, Lanes y, Lanes z)
     Wide wide_of(double x)
     void wide_add(Wide* a, int lane, double x)
-    Lanes narrowed(Wide a)
+    void set_half(Lanes* lanes, int half, Wide a)
     Wide inverse_root(Wide a)
+    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef inline Quad to_quad(Vec3 v) noexcept nogil:
@@ -80,8 +82,10 @@ cdef inline WideVec wide_scaled(WideVec a, Wide s) noexcept nogil:
     return WideVec(a.x * s, a.y * s, a.z * s)
 
 
-cdef inline LaneVec narrowed_vec(WideVec a) noexcept nogil:
-    return LaneVec(narrowed(a.x), narrowed(a.y), narrowed(a.z))
+cdef inline void set_half_vec(LaneVec* lanes, int half, WideVec a) noexcept nogil:
+    set_half(&lanes.x, half, a.x)
+    set_half(&lanes.y, half, a.y)
+    set_half(&lanes.z, half, a.z)
 
 
 cdef inline WideVec times(WideMatrix m, WideVec a) noexcept nogil:

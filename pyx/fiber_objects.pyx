@@ -86,8 +86,6 @@ cdef class Objects:
             else:
                 scene.kind[index] = self.fiber_kinds + body_type[index - scene.fibers]
                 count = body_points[index - scene.fibers]
-            if not 1 + (index < scene.fibers) <= count <= scene.points - scene.first[index]:
-                raise RunError("the frame's fibers and bodies do not match its points")
             scene.first[index + 1], scene.most_points = scene.first[index] + count, max(scene.most_points, count)
             for point in range(scene.first[index], scene.first[index + 1]):
                 scene.owner[point] = index

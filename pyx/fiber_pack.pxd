@@ -22,10 +22,11 @@ from cyto_tools.pyx.fiber_lanes cimport (
     lanes_to_quads,
     matrix,
     matrix_sum,
-    narrowed_vec,
     outer,
     plus_identity,
+    prefetch,
     quads_to_lanes,
+    set_half_vec,
     times,
     transposed,
     wide_add,
@@ -93,7 +94,8 @@ cdef inline WideVec without(WideVec a, WideVec mode, WideMatrix energy) noexcept
     return wide_sum(a, wide_scaled(mode, -wide_dot(a, times(energy, mode))))
 
 
-cdef inline void factorise(Pack* pack, const Terms* terms) noexcept nogil:
+cdef inline void factorise(Pack* pack, int half, const Terms* terms) noexcept nogil:
+    """Four of the eight fibers."""
     cdef Wide zero = wide_of(0), one = wide_of(1), bending, absent
     cdef WideVec nothing = WideVec(zero, zero, zero), u, v, w, pull_u, pull_v, bent_u, bent_v
     # The energy of all that lies beyond a point, in its displacement x and the change d of the segment before it.
@@ -110,8 +112,10 @@ cdef inline void factorise(Pack* pack, const Terms* terms) noexcept nogil:
         u = normalised(term.across[0], own, absent)
         v = normalised(without(term.across[1], u, own), own, absent)
         pull_u, pull_v = times(coupled, u), times(coupled, v)
-        pack.factors[row].u, pack.factors[row].v = narrowed_vec(u), narrowed_vec(v)
-        pack.factors[row].pull_u, pack.factors[row].pull_v = narrowed_vec(pull_u), narrowed_vec(pull_v)
+        set_half_vec(&pack.factors[row].u, half, u)
+        set_half_vec(&pack.factors[row].v, half, v)
+        set_half_vec(&pack.factors[row].pull_u, half, pull_u)
+        set_half_vec(&pack.factors[row].pull_v, half, pull_v)
         bent_u, bent_v = wide_scaled(u, bending), wide_scaled(v, bending)
         xx = matrix_sum(
             matrix_sum(xx, as_matrix(&term.moments[0])),
@@ -123,7 +127,9 @@ cdef inline void factorise(Pack* pack, const Terms* terms) noexcept nogil:
     u = normalised(WideVec(one, zero, zero), xx, zero)
     v = normalised(without(WideVec(zero, one, zero), u, xx), xx, zero)
     w = normalised(without(without(WideVec(zero, zero, one), u, xx), v, xx), xx, zero)
-    pack.root[0], pack.root[1], pack.root[2] = narrowed_vec(u), narrowed_vec(v), narrowed_vec(w)
+    set_half_vec(&pack.root[0], half, u)
+    set_half_vec(&pack.root[1], half, v)
+    set_half_vec(&pack.root[2], half, w)
 
 
 cdef inline void find_points(const Pack* pack, int row, int32_t* points) noexcept nogil:
@@ -131,6 +137,13 @@ cdef inline void find_points(const Pack* pack, int row, int32_t* points) noexcep
     cdef int lane
     for lane in range(LANES):
         points[lane] = min(pack.first[lane] + row, pack.last[lane])
+
+
+cdef inline void fetch_factors(const Pack* pack, int eighth) noexcept nogil:
+    """Large systems wait on memory, so ask for the factors ahead of the sweeps, a part at a time."""
+    cdef int offset, size = pack.rows * sizeof(Factor) // LANES
+    for offset in range(eighth * size, (eighth + 1) * size, 64):
+        prefetch(<const char*>pack.factors + offset)
 
 
 cdef inline double solve_pack(const Pack* pack, const Quad* forces, Quad* moves, Lanes* scratch) noexcept nogil:

@@ -10,12 +10,22 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from cyto_tools.pyx.fiber_body cimport Body, Slider, factorise_body, move_body, solve_body
+from cyto_tools.pyx.fiber_body cimport Body, Slider, factorise_body, move_body
 from cyto_tools.pyx.fiber_chain cimport Segment, reshape
-from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad_of, quad_part, quad_total, wide_add
+from cyto_tools.pyx.fiber_iteration cimport (
+    SPRINGS_PER_TASK,
+    accept,
+    measure,
+    multiply,
+    precondition,
+    respond,
+    try_springs,
+    widen_direction,
+)
+from cyto_tools.pyx.fiber_lanes cimport WIDE, Quad, quad_of, wide_add
 from cyto_tools.pyx.fiber_objects cimport Buffer, Objects, Scene, Task, for_each, kind_of, point_count, spacing_of
-from cyto_tools.pyx.fiber_pack cimport Factor, Terms, factorise, solve_pack
-from cyto_tools.pyx.fiber_springs cimport WALL, Spring, SpringList, at_site, stiffness_times
+from cyto_tools.pyx.fiber_pack cimport Factor, Terms, factorise
+from cyto_tools.pyx.fiber_springs cimport WALL, Spring, SpringList, stiffness_times, stretch_of
 from cyto_tools.pyx.fiber_system cimport (
     Coupling,
     Group,
@@ -26,13 +36,14 @@ from cyto_tools.pyx.fiber_system cimport (
     add_fiber_terms,
     add_spring_forces,
     balance,
+    holds_fibers,
     list_couplings,
     load_body,
     load_fiber,
     rotation_of,
-    running_residual,
+    worse,
 )
-from cyto_tools.pyx.lanes cimport LANES, Lanes, cloned_void
+from cyto_tools.pyx.lanes cimport LANES, cloned_void
 from cyto_tools.pyx.random cimport BODY_MOTION, THERMAL_MOTION, step_key
 from cyto_tools.pyx.vec3 cimport Vec3, add, along, dot, sub, vec
 
@@ -40,176 +51,52 @@ from cyto_tools.errors import RunError
 
 
 cdef enum:
-    SPRINGS_PER_TASK = 256
     MOST_ROUNDS = 30
+    QUICK_ROUNDS = 2  # with products in single precision
+    QUICK_ITERATIONS = 1000
+    STIFF = 3000  # an object's couplings over its drag, beyond which products need double precision
 
 cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower the residual's energy
 
 
-cdef inline bint holds_fibers(const System* system, const Group* group) noexcept nogil:
-    return group.members[0] < system.scene.fibers
-
-
-cdef inline double worse(double a, double b) noexcept nogil:
-    """The larger, or NaN if either is."""
-    return b if b > a or b != b else a
+cdef inline void set_up_fibers(System* system, Group* group, int half, const Scratch* scratch) noexcept nogil:
+    cdef int lane, fiber
+    memset(scratch.terms, 0, group.pack.rows * sizeof(Terms))
+    for lane in range(WIDE):
+        if half * WIDE + lane < group.count:
+            fiber = group.members[half * WIDE + lane]
+            load_fiber(system, fiber)
+            balance(system, fiber, system.load, NULL, scratch.force, system.residual)
+            add_fiber_terms(system, fiber, scratch.terms, lane)
+            group.pack.bending[half * WIDE + lane] = <float>system.members[fiber].bending
+        else:
+            wide_add(&scratch.terms[0].moments[0].isotropic, lane, 1)  # an idle lane holds one free point
+    factorise(&group.pack, half, scratch.terms)
 
 
 cdef cloned_void set_up(void* context, int task, int thread) noexcept nogil:
     """The group's forces and blocks."""
     cdef System* system = <System*>context
     cdef Group* group = &system.groups[task]
-    cdef Scratch* scratch = &system.scratch[thread]
-    cdef bint fibers = holds_fibers(system, group)
-    cdef int lane, index
-    if fibers:
-        memset(scratch.terms, 0, group.pack.rows * sizeof(Terms))
-    group.largest = 0
+    cdef int lane, half, index
+    cdef double drag
+    if holds_fibers(system, group):
+        if group.count <= WIDE:
+            memset(group.pack.factors, 0, group.pack.rows * sizeof(Factor))
+        for half in range((group.count + WIDE - 1) // WIDE):
+            set_up_fibers(system, group, half, &system.scratch[thread])
     for lane in range(group.count):
         index = group.members[lane]
-        if fibers:
-            load_fiber(system, index)
-            balance(system, index, False, scratch.force)
-            add_fiber_terms(system, index, scratch.terms, lane)
-            group.pack.bending[lane] = <float>system.members[index].bending
-        else:
+        if index >= system.scene.fibers:
             load_body(system, index)
-            balance(system, index, False, scratch.force)
+            balance(system, index, system.load, NULL, system.scratch[thread].force, system.residual)
             add_body_terms(system, index)
             factorise_body(&system.bodies[index - system.scene.fibers])
             system.move[rotation_of(system.scene, index)] = vec(0, 0, 0)
         memset(system.move + system.scene.first[index], 0, point_count(system.scene, index) * sizeof(Vec3))
-        list_couplings(system, index)
+        drag = system.members[index].drag * (point_count(system.scene, index) if index < system.scene.fibers else 1)
+        group.stiff |= list_couplings(system, index) > STIFF * drag
         group.largest = max(group.largest, system.members[index].drag)
-    if fibers:
-        for lane in range(group.count, LANES):
-            wide_add(&scratch.terms[0].moments[0].isotropic, lane, 1)
-        factorise(&group.pack, scratch.terms)
-
-
-cdef inline void descend(System* system, int start, int stop) noexcept nogil:
-    cdef Quad advance = quad_of(system.advance)
-    cdef Quad* correction = system.correction
-    cdef Quad* residual = system.residual
-    cdef const Quad* direction = system.direction
-    cdef const Quad* response = system.response
-    cdef int k
-    if system.advance:
-        for k in range(start, stop):
-            correction[k] = correction[k] + advance * direction[k]
-            residual[k] = residual[k] - advance * response[k]
-    else:
-        memset(correction + start, 0, (stop - start) * sizeof(Quad))
-
-
-cdef cloned_void precondition(void* context, int task, int thread) noexcept nogil:
-    """Go `advance` along the direction (0 starts a round), then solve each block for the new residual."""
-    cdef System* system = <System*>context
-    cdef const Scene* scene = system.scene
-    cdef Group* group = &system.groups[task]
-    cdef int lane, index, first, rotation
-    group.total = 0
-    for lane in range(group.count):
-        index = group.members[lane]
-        first, rotation = scene.first[index], rotation_of(scene, index)
-        descend(system, first, scene.first[index + 1])
-        if index >= scene.fibers:
-            descend(system, rotation, rotation + 1)
-            group.total += solve_body(
-                &system.bodies[index - scene.fibers], system.residual + first, system.residual[rotation],
-                system.solved + first, system.solved + rotation,
-            )
-    if holds_fibers(system, group):
-        group.total = solve_pack(&group.pack, system.residual, system.solved, <Lanes*>system.scratch[thread].terms)
-
-
-cdef inline void turn(System* system, int start, int stop) noexcept nogil:
-    """A block times its own solution is the residual, so no block is ever multiplied out."""
-    cdef Quad keep = quad_of(system.keep)
-    cdef Quad* direction = system.direction
-    cdef Quad* response = system.response
-    cdef const Quad* solved = system.solved
-    cdef const Quad* residual = system.residual
-    cdef int k
-    if system.keep:
-        for k in range(start, stop):
-            direction[k], response[k] = solved[k] + keep * direction[k], residual[k] + keep * response[k]
-    else:
-        memcpy(direction + start, solved + start, (stop - start) * sizeof(Quad))
-        memcpy(response + start, residual + start, (stop - start) * sizeof(Quad))
-
-
-cdef inline void couple(System* system, const Member* member, bint axial, bint body) noexcept nogil:
-    cdef const Coupling* coupling
-    cdef const Coupling* couplings = system.couplings + member.first_end
-    cdef const Quad* solved = system.solved
-    cdef Quad* response = system.response
-    cdef Quad* near
-    cdef Quad move, force, onward
-    cdef int entry
-    for entry in range(member.couplings):
-        coupling = &couplings[entry]
-        move, near = solved[coupling.far.point], response + coupling.near.point
-        move = move + quad_of(coupling.far.share) * (solved[coupling.far.point + 1] - move)
-        force = quad_of(quad_part(coupling.stiffness, 3)) * move
-        if axial:  # fills the fourth part of a force, which nothing reads
-            force = force + coupling.stiffness * quad_total(coupling.stiffness * move)
-        onward = quad_of(coupling.near.share) * force
-        near[0] = near[0] - (force - onward)
-        if not body or coupling.near.share:
-            near[1] = near[1] - onward
-
-
-cdef inline double curvature(const System* system, int start, int stop) noexcept nogil:
-    cdef Quad total = quad_of(0)
-    cdef int k
-    for k in range(start, stop):
-        total = total + system.direction[k] * system.response[k]
-    return <double>quad_part(total, 0) + quad_part(total, 1) + quad_part(total, 2)
-
-
-cdef cloned_void multiply(void* context, int task, int thread) noexcept nogil:
-    """The next direction, and the system's response to it."""
-    cdef System* system = <System*>context
-    cdef const Scene* scene = system.scene
-    cdef Group* group = &system.groups[task]
-    cdef int lane, index, rotation
-    group.total = 0
-    for lane in range(group.count):
-        index = group.members[lane]
-        turn(system, scene.first[index], scene.first[index + 1])
-        if index >= scene.fibers:
-            rotation = rotation_of(scene, index)
-            turn(system, rotation, rotation + 1)
-            group.total += curvature(system, rotation, rotation + 1)
-            couple(system, &system.members[index], True, True)
-        elif system.members[index].axial:
-            couple(system, &system.members[index], True, False)
-        else:
-            couple(system, &system.members[index], False, False)
-        group.total += curvature(system, scene.first[index], scene.first[index + 1])
-
-
-cdef void measure(void* context, int task, int thread) noexcept nogil:
-    cdef System* system = <System*>context
-    cdef Group* group = &system.groups[task]
-    cdef int lane
-    group.largest = 0
-    for lane in range(group.count):
-        group.largest = worse(group.largest, running_residual(system, group.members[lane], &system.scratch[thread]))
-
-
-cdef void accept(void* context, int task, int thread) noexcept nogil:
-    cdef System* system = <System*>context
-    cdef const Scene* scene = system.scene
-    cdef int lane, index, k
-    for lane in range(system.groups[task].count):
-        index = system.groups[task].members[lane]
-        for k in range(scene.first[index], scene.first[index + 1]):
-            system.move[k] = add(system.move[k], from_quad(system.correction[k]))
-        if index >= scene.fibers:
-            k = rotation_of(scene, index)
-            system.move[k] = add(system.move[k], from_quad(system.correction[k]))
 
 
 cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
@@ -223,9 +110,7 @@ cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
     memset(stress, 0, sizeof(stress))
     for i in range(task * SPRINGS_PER_TASK, min((task + 1) * SPRINGS_PER_TASK, system.spring_count)):
         spring = &system.springs[i]
-        stretch = at_site(system.move, spring.ends[1]) if spring.ends[1].point >= 0 else vec(0, 0, 0)
-        if spring.ends[0].point >= 0:
-            stretch = sub(stretch, at_site(system.move, spring.ends[0]))
+        stretch = stretch_of(spring, system.move)
         spring.force = along(stiffness_times(spring, stretch), spring.gap, spring.pull)
         if spring.origin != WALL:
             tensor, stretch = stress + 3 * <int>spring.origin, add(spring.gap, stretch)
@@ -235,13 +120,17 @@ cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
     memcpy(system.stress + 18 * task, stress, sizeof(stress))
 
 
-cdef void verify(void* context, int task, int thread) noexcept nogil:
+cdef cloned_void verify(void* context, int task, int thread) noexcept nogil:
     cdef System* system = <System*>context
     cdef Group* group = &system.groups[task]
     cdef int lane
+    cdef double left
     group.largest = 0
     for lane in range(group.count):
-        group.largest = worse(group.largest, balance(system, group.members[lane], True, system.scratch[thread].force))
+        left = balance(
+            system, group.members[lane], system.load, system.move, system.scratch[thread].force, system.residual
+        )
+        group.largest = worse(group.largest, left)
 
 
 cdef void finish(void* context, int task, int thread) noexcept nogil:
@@ -269,7 +158,7 @@ cdef class Mechanics:
     cdef dict buffers
     cdef uint64_t seed
     cdef double tolerance, athermal_tolerance
-    cdef int max_iterations, threads
+    cdef int max_iterations
     cdef readonly int iterations
     cdef readonly double residual
 
@@ -285,8 +174,9 @@ cdef class Mechanics:
         """Move all objects under the present springs and write the fibers' tensions. A failure changes neither."""
         cdef System* system = &self.system
         cdef double limit, largest_drag
-        cdef int _
-        self.threads, self.iterations, self.residual = threads, 0, 0
+        cdef int group, rounds
+        cdef bint stiff = False
+        system.threads, self.iterations, self.residual = threads, 0, 0
         system.fiber_key = step_key(self.seed, step, THERMAL_MOTION)
         system.body_key = step_key(self.seed, step, BODY_MOTION)
         self.allocate()
@@ -298,9 +188,11 @@ cdef class Mechanics:
             self.run(set_up)
             largest_drag = system.groups[self.worst_group()].largest
             limit = self.tolerance * sqrt(2 * system.kT / largest_drag) if system.kT else self.athermal_tolerance
-            for _ in range(MOST_ROUNDS):
-                self.iterate(limit)
-                self.run(accept)
+            for group in range(system.group_count):
+                stiff |= system.groups[group].stiff
+            for rounds in range(MOST_ROUNDS):
+                if self.iterate(limit, stiff or rounds >= QUICK_ROUNDS):
+                    self.run(accept)
                 for_each(stretch_springs, system, self.spring_tasks(), threads)
                 self.run(verify)
                 self.residual = system.groups[self.worst_group()].largest
@@ -318,18 +210,23 @@ cdef class Mechanics:
         if system.scene.vertices:
             memcpy(&tension[0], system.tension, system.scene.vertices * sizeof(double))
 
-    cdef void iterate(self, double limit) noexcept nogil:
-        """One round of conjugate gradients on the residual."""
+    cdef bint iterate(self, double limit, bint precise) noexcept nogil:
+        """One round of conjugate gradients on the residual. False if it found no correction."""
         cdef System* system = &self.system
         cdef double energy, first_energy, previous, along_direction
-        cdef int worst = 0
+        cdef int worst = 0, before = self.iterations
+        cdef int last = self.max_iterations if precise else min(self.max_iterations, before + QUICK_ITERATIONS)
         system.advance = system.keep = 0
         energy = first_energy = self.run(precondition)
-        while energy > SINGLE_PRECISION_GAIN * first_energy and self.iterations < self.max_iterations:
+        while energy > SINGLE_PRECISION_GAIN * first_energy and self.iterations < last:
             self.iterations += 1
-            along_direction = self.run(multiply)
-            if not 0 < along_direction < INFINITY:
-                return
+            if precise:
+                self.run(widen_direction)
+                for_each(try_springs, system, self.spring_tasks(), system.threads)
+            along_direction = self.run(respond) if precise else self.run(multiply)
+            if not 0 < along_direction < INFINITY:  # rounding has caught up with us
+                system.advance = 0
+                return self.iterations > before + 1
             system.advance = <float>(energy / along_direction)
             previous, energy = energy, self.run(precondition)
             system.keep = <float>(energy / previous)
@@ -338,13 +235,14 @@ cdef class Mechanics:
                 self.run(measure)
                 worst = self.worst_group()
                 if system.groups[worst].largest <= 0.99 * limit:
-                    return
+                    break
+        return self.iterations > before
 
     cdef double run(self, Task task) noexcept nogil:
         """Do the task for all groups, and add up their totals."""
         cdef double total = 0
         cdef int group
-        for_each(task, &self.system, self.system.group_count, self.threads)
+        for_each(task, &self.system, self.system.group_count, self.system.threads)
         for group in range(self.system.group_count):
             total += self.system.groups[group].total
         return total
@@ -383,14 +281,15 @@ cdef class Mechanics:
         system.tension = <double*>self.buffer("tension", scene.vertices * sizeof(double))
         system.load = <Vec3*>self.buffer("load", entries * sizeof(Vec3))
         system.move = <Vec3*>self.buffer("move", entries * sizeof(Vec3))
+        system.trial = <Vec3*>self.buffer("trial", entries * sizeof(Vec3))
         system.residual = <Quad*>self.buffer("residual", entries * sizeof(Quad))
         system.solved = <Quad*>self.buffer("solved", entries * sizeof(Quad))
         system.direction = <Quad*>self.buffer("direction", entries * sizeof(Quad))
         system.response = <Quad*>self.buffer("response", entries * sizeof(Quad))
         system.correction = <Quad*>self.buffer("correction", entries * sizeof(Quad))
         system.residual[entries - 1] = system.solved[entries - 1] = quad_of(0)
-        system.scratch = <Scratch*>self.buffer("scratch", self.threads * sizeof(Scratch))
-        for thread in range(self.threads):
+        system.scratch = <Scratch*>self.buffer("scratch", system.threads * sizeof(Scratch))
+        for thread in range(system.threads):
             system.scratch[thread] = Scratch(
                 <Vec3*>self.buffer(3 * thread, room * sizeof(Vec3)),
                 <double*>self.buffer(3 * thread + 1, room * sizeof(double)),

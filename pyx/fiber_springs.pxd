@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t
 
 from cyto_tools.pyx.fiber_objects cimport Buffer, Objects
 from cyto_tools.pyx.space cimport Clearance, Space
-from cyto_tools.pyx.vec3 cimport Vec3, along, dot, norm, scaled, sub
+from cyto_tools.pyx.vec3 cimport Vec3, along, dot, norm, scaled, sub, vec
 
 
 cdef enum Origin:  # the first two index the stress tensors
@@ -55,6 +55,11 @@ cdef inline void tie(
         spring.isotropic = <float>max(0.0, spring.pull)
         spring.axial = <float>(stiffness * min(1.0, rest_length / length) / (length * length))
     spring.force = scaled(gap, spring.pull)
+
+
+cdef inline Vec3 stretch_of(const Spring* spring, const Vec3* moves) noexcept nogil:
+    cdef Vec3 second = at_site(moves, spring.ends[1]) if spring.ends[1].point >= 0 else vec(0, 0, 0)
+    return sub(second, at_site(moves, spring.ends[0])) if spring.ends[0].point >= 0 else second
 
 
 cdef inline Vec3 stiffness_times(const Spring* spring, Vec3 move) noexcept nogil:

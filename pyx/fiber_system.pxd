@@ -10,13 +10,13 @@ from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.fiber_body cimport Body, Slider, add_drag, add_fluid_forces, hold_body, project_body, set_drag
 from cyto_tools.pyx.fiber_chain cimport Segment, add_bending, add_metric_forces, fiber_drag, prepare_projection, project
-from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad, to_quad, wide_add
+from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, prefetch, quad, to_quad, wide_add
 from cyto_tools.pyx.fiber_objects cimport Kind, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fiber_pack cimport Pack, Terms, add_axial, add_vector
 from cyto_tools.pyx.fiber_springs cimport Site, Spring, at_site
 from cyto_tools.pyx.lanes cimport LANES
 from cyto_tools.pyx.random cimport Stream, normal_vector, stream_of
-from cyto_tools.pyx.vec3 cimport Vec3, add, along, cross, perpendicular, scaled, sub, vec
+from cyto_tools.pyx.vec3 cimport Vec3, add, along, cross, dot, perpendicular, scaled, sub, vec
 
 
 cdef struct Coupling:  # how a spring's far end pulls on its near end
@@ -34,6 +34,7 @@ cdef struct Group:  # up to eight fibers of similar size, or eight bodies
     int32_t members[LANES]
     int32_t count
     double total, largest  # what the last task found; threads write their own groups only
+    bint stiff  # single precision would lose some member's drag beside its couplings
     Pack pack
 
 
@@ -50,7 +51,7 @@ cdef struct System:
     Vec3 flow
     uint64_t fiber_key, body_key
     Spring* springs
-    int spring_count, group_count
+    int spring_count, group_count, threads
     int32_t* ends  # twice a spring's index, plus which end; by object
     Coupling* couplings
     Member* members
@@ -61,6 +62,7 @@ cdef struct System:
     Scratch* scratch
     Vec3* load  # the forces that do not depend on the displacements
     Vec3* move
+    Vec3* trial  # minus the direction, when its response is found in double precision
     double* tension
     double* stress  # eighteen sums for each task over springs
     # Conjugate gradients:
@@ -76,6 +78,23 @@ cdef inline int rotation_of(const Scene* scene, int index) noexcept nogil:
     return scene.points + index - scene.fibers
 
 
+cdef inline bint holds_fibers(const System* system, const Group* group) noexcept nogil:
+    return group.members[0] < system.scene.fibers
+
+
+cdef inline double worse(double a, double b) noexcept nogil:
+    """The larger, or NaN if either is."""
+    return b if b > a or b != b else a
+
+
+cdef inline void fetch_springs(const System* system, const Member* member) noexcept nogil:
+    """An object's springs are scattered in memory, so ask for them early."""
+    cdef int entry
+    for entry in range(member.first_end, member.first_end + member.ends):
+        prefetch(&system.springs[system.ends[entry] >> 1])
+        prefetch(&system.springs[system.ends[entry] >> 1].origin)
+
+
 cdef inline void load_fiber(System* system, int fiber) noexcept nogil:
     """External, Brownian (5.4) and bending (5.1) forces."""
     cdef const Scene* scene = system.scene
@@ -86,6 +105,7 @@ cdef inline void load_fiber(System* system, int fiber) noexcept nogil:
     cdef Vec3* load = system.load + first
     cdef Vec3 steady, push
     cdef Stream stream = stream_of(system.fiber_key, scene.fiber_id[fiber])
+    fetch_springs(system, member)
     member.drag = fiber_drag(length, kind.radius, kind.drag_length, kind.surface_gap, kind.viscosity)
     member.drag /= points * system.time_step
     member.bending = kind.rigidity / (spacing * spacing * spacing)
@@ -135,33 +155,36 @@ cdef inline void add_spring_forces(const System* system, int index, Vec3* force)
         force[k + 1] = along(force[k + 1], spring.force, sign * share)
 
 
-cdef inline double balance(System* system, int index, bint moved, Vec3* force) noexcept nogil:
-    """Set an object's residual to the forces left over at its displacements; return it as a distance."""
+cdef inline double balance(
+    System* system, int index, const Vec3* loads, const Vec3* moves, Vec3* force, Quad* left
+) noexcept nogil:
+    """Write the forces left over on an object; return them as a distance. NULL stands for no loads, or no moves."""
     cdef const Scene* scene = system.scene
     cdef const Member* member = &system.members[index]
     cdef int k, first = scene.first[index], points = point_count(scene, index), rotation = rotation_of(scene, index)
-    cdef const Vec3* move = system.move + first
+    cdef const Vec3* move = moves + first if moves else NULL
     cdef const Segment* segments = system.segments + first
     cdef Vec3 torque, pull, previous = vec(0, 0, 0)
     cdef double largest
-    memcpy(force, system.load + first, points * sizeof(Vec3))
-    force[points] = previous
+    memset(force, 0, (points + 1) * sizeof(Vec3))
+    if loads:
+        memcpy(force, loads + first, points * sizeof(Vec3))
     add_spring_forces(system, index, force)
     if index < scene.fibers:
-        if moved:
+        if moves:
             add_bending(move, points, member.bending, force)
             for k in range(points):
                 pull = scaled(sub(move[k + 1], move[k]), segments[k].stretch) if k + 1 < points else vec(0, 0, 0)
                 force[k], previous = along(add(force[k], sub(pull, previous)), move[k], -member.drag), pull
         largest = project(segments, points, force, system.tension + first) / member.drag
     else:
-        torque = system.load[rotation]
-        if moved:
-            add_drag(&system.bodies[index - scene.fibers], move, system.move[rotation], force, &torque)
+        torque = loads[rotation] if loads else previous
+        if moves:
+            add_drag(&system.bodies[index - scene.fibers], move, moves[rotation], force, &torque)
         largest = project_body(&system.bodies[index - scene.fibers], force, &torque)
-        system.residual[rotation] = to_quad(torque)
+        left[rotation] = to_quad(torque)
     for k in range(points):
-        system.residual[first + k] = to_quad(force[k])
+        left[first + k] = to_quad(force[k])
     return largest
 
 
@@ -178,11 +201,13 @@ cdef inline double running_residual(const System* system, int index, const Scrat
     return project_body(&system.bodies[index - scene.fibers], scratch.force, &torque)
 
 
-cdef inline void list_couplings(System* system, int index) noexcept nogil:
+cdef inline double list_couplings(System* system, int index) noexcept nogil:
+    """Returns their total stiffness."""
     cdef Member* member = &system.members[index]
     cdef Coupling* coupling = system.couplings + member.first_end
     cdef const Spring* spring
     cdef Vec3 axis
+    cdef double total = 0
     cdef int entry, end
     member.couplings, member.axial = 0, False
     for entry in range(member.first_end, member.first_end + member.ends):
@@ -194,6 +219,8 @@ cdef inline void list_couplings(System* system, int index) noexcept nogil:
             coupling += 1
             member.couplings += 1
             member.axial |= spring.axial != 0
+            total += spring.isotropic + dot(axis, axis)
+    return total
 
 
 cdef inline void add_fiber_terms(System* system, int fiber, Terms* terms, int lane) noexcept nogil:

@@ -116,6 +116,35 @@ def test_bad_scenarios_are_refused_by_place(world, tables, message):
         world(0.01, **tables)
 
 
+@pytest.mark.parametrize(
+    "variable", ["fiber_type", "fiber_points", "body_points", "socket_point", "socket_fiber", "link_holds"]
+)
+def test_a_frame_that_contradicts_itself_is_refused(world, simulate, variable):
+    run = world(0.01, **everything(2))
+    frame, (table, column) = run.frame(), variable.split("_")
+    frame.tables[table].columns[column][0] = 10_000
+    with pytest.raises(InputError, match=variable):
+        simulate(run.scenario, frame)
+
+
+@pytest.mark.parametrize(
+    ("setting", "warning"),
+    [
+        ("time.step=0.01", None),
+        ("time.step=0.1", "builds 4 times the growing_force"),
+        ("fibers.microtubule.rigidity=0.002", "under two segments"),
+    ],
+)
+def test_coarse_settings_get_a_warning(cyto, setting, warning):
+    messages = cyto(f"cyto-init fiber-aster --set {setting} -o start.nc").stderr
+    assert warning in messages if warning else "warning" not in messages
+
+
+def test_a_scenario_too_large_for_memory_is_refused(cyto):
+    line = "cyto-init fiber-aster --set fibers.microtubule.segmentation=1e-9 -o start.nc"
+    assert "memory" in cyto(line, status=2).stderr
+
+
 def test_an_empty_scenario_runs(world):
     assert world(0.01, 0.0042).advance(2).step == 2
 

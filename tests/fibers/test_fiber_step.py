@@ -123,6 +123,25 @@ def test_the_tolerance_bounds_the_residual_and_the_error(world):
     assert np.abs(error).max() < limit
 
 
+@pytest.mark.parametrize("stiffness", [1e3, 1e5, 1e7])
+def test_links_far_stiffer_than_the_drag_still_converge(world, at, stiffness):
+    """Three fibers tied at right angles and a bead move as one, though single precision cannot see their drag."""
+    fibers = {
+        name: {"count": 1, "length": 2.0, "segmentation": 0.2, "place": at(0, 0, 0, direction=direction)}
+        for name, direction in zip("abc", np.eye(3), strict=True)
+    }
+    links = {
+        name: {"first": {"on": name, "end": "center"}, "second": {"on": "bead"}, "stiffness": stiffness}
+        for name in "abc"
+    }
+    bead = {"count": 1, "radius": 0.1, "force": [0.01, 0.02, 0], "place": at(0, 0, 0)}
+    run = world(0.5, viscosity=0.01, fibers=fibers, bodies={"bead": bead}, links=links)
+    frame = run.advance(4)
+    drag = 0.01 * np.pi * (3 * 3 * 2 / (np.log(2 / 0.025) + 0.32) + 6 * 0.1)
+    assert frame.tables["point"].read()["position"][0] == pytest.approx(np.array([0.02, 0.04, 0]) / drag, abs=1e-3)
+    assert frame.values["solver_iterations"] < 100
+
+
 def test_a_solve_that_fails_says_so_and_moves_nothing(world):
     run = tangle(world, max_iterations=2)
     with pytest.raises(RunError, match=r"after 2 iterations.*time\.step"):

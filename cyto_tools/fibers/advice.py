@@ -1,0 +1,30 @@
+"""Warnings about a scenario whose segments or time step are too coarse for its physics."""
+
+from __future__ import annotations
+
+import logging
+
+from cyto_tools.frame import Frame
+from cyto_tools.scenario.fibers import FibersScenario
+
+logger = logging.getLogger(__name__)
+
+
+def report(scenario: FibersScenario, frame: Frame) -> None:
+    if not scenario.solver.enabled:
+        return
+    kT = scenario.medium.kT if scenario.medium.brownian else 0.0
+    for name, fibers in scenario.fibers.items():
+        if 0 < fibers.rigidity < 2 * kT * fibers.segmentation:
+            logger.warning(
+                f"fibers.{name}: the persistence length, {fibers.rigidity / kT:.3g} um, is under two segments, so"
+                " bending is not resolved; lower the segmentation"
+            )
+        stiffness = max((one.stiffness for one in fibers.confine), default=0.0) if scenario.walls else 0.0
+        ends = (fibers.assembly.minus, fibers.assembly.plus)
+        overshoot = max(stiffness * end.growing_speed * scenario.time.step / end.growing_force for end in ends)
+        if overshoot > 1:
+            logger.warning(
+                f"fibers.{name}: one step of growth into a wall builds {overshoot:.3g} times the growing_force, so"
+                " pushing forces will be too large; lower time.step or the confinement's stiffness"
+            )
