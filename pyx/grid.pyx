@@ -16,6 +16,7 @@ from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_
 from cyto_tools.pyx.lanes cimport (
     LANES,
     Lanes,
+    bit_count,
     cloned_void,
     lanes_bits,
     lanes_less,
@@ -25,7 +26,7 @@ from cyto_tools.pyx.lanes cimport (
     lanes_of,
     lowest_bit,
 )
-from cyto_tools.pyx.vec3 cimport along, clamp, dot, load, store, vec
+from cyto_tools.pyx.vec3 cimport along, clamp, dot, load, lower, store, upper, vec
 
 from cyto_tools.errors import RunError
 
@@ -36,7 +37,7 @@ cdef enum:
     IMAGE_BASE = 1024  # an image is three signed digits in this base
     NO_SHIFT = 512 * (1 + 1024 + 1024 * 1024)  # makes all three positive
     RECENT = 512
-    BEST_CROWDING = 20  # entries in the average entry's bucket: fewer wastes lanes, more wastes tests
+    BEST_CROWDING = 40  # entries in the average entry's bucket: fewer wastes lanes, more wastes tests
 
 
 cdef struct Pair:
@@ -220,43 +221,64 @@ cdef inline void add_pairs(const Cells* cells, int32_t a, int64_t* keys, Py_ssiz
         bag.count += 1
 
 
+cdef struct Tested:  # eight entries against one
+    int32_t first, image
+    unsigned bits
+
+
+cdef inline Py_ssize_t test_later_entries(const Cells* cells, Py_ssize_t a, Bag* tests) noexcept nogil:
+    """Keep the tests that found something. No branch waits for a test's result, so several run at once."""
+    cdef Py_ssize_t k, entry, others, end, hits = 0
+    cdef Tested* tested
+    cdef unsigned bits
+    tests.count = 0
+    for k in range(cells.first_visit[a], cells.first_visit[a + 1]):
+        entry, end = cells.visits[k].entry, cells.bucket_start[cells.visits[k].bucket + 1]
+        if not room_in(tests, (end - entry) // LANES + 1, sizeof(Tested)):
+            return 0
+        tested = <Tested*>tests.items
+        for others in range(entry + 1, end, 8):
+            bits = touching(cells, entry, others) & first_lanes(end - others)
+            tested[tests.count] = Tested(<int32_t>others, cells.entry_image[entry], bits)
+            tests.count += bits != 0
+            hits += bit_count(bits)
+    return hits
+
+
 cdef cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Bag* bag) noexcept nogil:
     cdef int64_t[RECENT] recent_key  # drops most repeats of a pair before they are sorted
     cdef int32_t[RECENT] recent_owner
-    cdef Bag hits
+    cdef Bag[2] scratch
+    cdef Tested* tested
     cdef int64_t* keys
     cdef int64_t key
-    cdef Py_ssize_t a, k, entry, others, end, other
+    cdef Py_ssize_t a, _, hits, count, other
     cdef int32_t b, image
-    cdef unsigned bits
-    memset(&hits, 0, sizeof(Bag))
+    memset(scratch, 0, sizeof(scratch))
     memset(recent_key, 0, sizeof(recent_key))
     memset(recent_owner, 255, sizeof(recent_owner))
     for a in range(start, stop):
-        hits.count = 0
-        for k in range(cells.first_visit[a], cells.first_visit[a + 1]):
-            entry, end = cells.visits[k].entry, cells.bucket_start[cells.visits[k].bucket + 1]
-            if not room_in(&hits, end - entry, sizeof(int64_t)):
-                break
-            keys = <int64_t*>hits.items
-            for others in range(entry + 1, end, 8):
-                bits = touching(cells, entry, others) & first_lanes(end - others)
-                while bits:
-                    other = others + lowest_bit(bits)
-                    bits &= bits - 1
-                    b, image = cells.entry_segment[other], cells.entry_image[entry] - cells.entry_image[other]
-                    if b == a:
-                        if image == 0:
-                            continue
-                        image = image if image > 0 else -image
-                    key = (<int64_t>b << 32) + (image + NO_SHIFT)
-                    keys[hits.count] = key
-                    hits.count += (recent_key[b & (RECENT - 1)] != key) | (recent_owner[b & (RECENT - 1)] != a)
-                    recent_key[b & (RECENT - 1)], recent_owner[b & (RECENT - 1)] = key, <int32_t>a
-        if hits.count:
-            add_pairs(cells, <int32_t>a, <int64_t*>hits.items, hits.count, bag)
-    bag.failed |= hits.failed
-    free(hits.items)
+        hits = test_later_entries(cells, a, &scratch[0])
+        if not hits or not room_in(&scratch[1], hits, sizeof(int64_t)):
+            continue
+        tested, keys, count = <Tested*>scratch[0].items, <int64_t*>scratch[1].items, 0
+        for _ in range(hits):
+            other = tested.first + lowest_bit(tested.bits)
+            b, image = cells.entry_segment[other], tested.image - cells.entry_image[other]
+            tested.bits &= tested.bits - 1
+            tested += tested.bits == 0
+            if b == a:
+                if image == 0:
+                    continue
+                image = image if image > 0 else -image
+            key = keys[count] = (<int64_t>b << 32) + (image + NO_SHIFT)
+            count += (recent_key[b & (RECENT - 1)] != key) | (recent_owner[b & (RECENT - 1)] != a)
+            recent_key[b & (RECENT - 1)], recent_owner[b & (RECENT - 1)] = key, <int32_t>a
+        if count:
+            add_pairs(cells, <int32_t>a, keys, count, bag)
+    bag.failed |= scratch[0].failed or scratch[1].failed
+    free(scratch[0].items)
+    free(scratch[1].items)
 
 
 cdef cloned_void entries_near(
@@ -332,8 +354,7 @@ cdef class SegmentGrid:
             return
         with nogil:
             for i in range(count):
-                low = vec(min(low.x, center[i, 0]), min(low.y, center[i, 1]), min(low.z, center[i, 2]))
-                high = vec(max(high.x, center[i, 0]), max(high.y, center[i, 1]), max(high.z, center[i, 2]))
+                low, high = lower(low, load(&center[i, 0])), upper(high, load(&center[i, 0]))
                 checksum += dot(load(&center[i, 0]), load(&axis[i, 0]))
                 lengths += length[i]
                 radii += radius[i]

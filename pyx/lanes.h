@@ -31,11 +31,13 @@ LANE_FUNCTION Lanes lanes_select(LaneMask m, Lanes a, Lanes b) {
     return (Lanes)((m & (LaneMask)a) | (~m & (LaneMask)b));
 }
 
-/* These three are written lane by lane because compilers know each pattern as one instruction. */
+/* These three are written in the forms that compilers know as one instruction. */
 LANE_FUNCTION Lanes lanes_of(float x) {
-    Lanes copies;
-    _Pragma("omp simd") for (int i = 0; i < LANES; i++) copies[i] = x;
-    return copies;
+#ifdef __clang__
+    return (Lanes){x, x, x, x, x, x, x, x};
+#else
+    return __builtin_shuffle((Lanes){x}, (LaneMask){0});
+#endif
 }
 
 LANE_FUNCTION Lanes lanes_min(Lanes a, Lanes b) {

@@ -23,3 +23,4 @@ cdef extern from "lanes.h" nogil:
     float lanes_largest(Lanes a)
     unsigned lanes_bits(LaneMask mask)
     int lowest_bit "__builtin_ctz" (unsigned bits)
+    int bit_count "__builtin_popcount" (unsigned bits)

@@ -127,10 +127,11 @@ cdef class Contacts:
         cdef Vec3[MOST_IMAGES] centers
         cdef Touch[MOST_WALL_TOUCHES] touches
         cdef Row* row
-        cdef int wall, image, k
+        cdef int wall, image, k, count
         for wall in range(bodies.space.wall_count if shape.mobile and shape.collides else 0):
             for image in range(wall_images(bodies.space, wall, shape, centers)):
-                for k in range(wall_touches(bodies.space, wall, centers[image], &shape.pose, shape.half_length, touches)):
+                count = wall_touches(bodies.space, wall, centers[image], &shape.pose, shape.half_length, touches)
+                for k in range(count):
                     if touches[k].distance >= reach:
                         continue
                     row = <Row*>room_in(bag, 1, sizeof(Row))
@@ -144,7 +145,9 @@ cdef class Contacts:
                     row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k
                     self.finish(row, bodies, -1 - wall, 2 * shape.radius, deepest)
 
-    cdef inline void finish(self, Row* row, Bodies bodies, int32_t partner, double diameter, double* deepest) noexcept nogil:
+    cdef inline void finish(
+        self, Row* row, Bodies bodies, int32_t partner, double diameter, double* deepest
+    ) noexcept nogil:
         cdef Py_ssize_t i
         deepest[0] = max(deepest[0], -row.gap)
         if -row.gap > deepest[1] * diameter:

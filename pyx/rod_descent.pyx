@@ -44,7 +44,9 @@ cdef struct Settings:
     bint scaled
 
 
-cdef inline Lanes projected_gradient(const Vectors* v, Py_ssize_t i, Lanes change, Lanes gradient, Lanes none) noexcept nogil:
+cdef inline Lanes projected_gradient(
+    const Vectors* v, Py_ssize_t i, Lanes change, Lanes gradient, Lanes none
+) noexcept nogil:
     cdef Lanes force = change - lanes_load(v.least + i)
     return lanes_select(
         lanes_less(none * lanes_load(v.inverse_diagonal + i), force), gradient, -lanes_max(-gradient, lanes_of(0))
@@ -58,10 +60,11 @@ cdef cloned_void propose(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings 
     cdef Lanes g_s = lanes_of(0), blocked = lanes_of(0), change, gradient, scale, floor, step
     cdef Py_ssize_t i
     for i in range(start, stop, 8):
-        change, gradient, scale = lanes_load(v.change + i), lanes_load(v.gradient + i), lanes_load(v.inverse_diagonal + i)
-        floor = lanes_load(v.least + i) - change
+        change, gradient = lanes_load(v.change + i), lanes_load(v.gradient + i)
+        scale, floor = lanes_load(v.inverse_diagonal + i), lanes_load(v.least + i) - change
         step = projected_gradient(&v, i, change, gradient, none)
-        step = lanes_max(length * (momentum * lanes_load(v.step + i) - (scale * step if settings.scaled else step)), floor)
+        step = momentum * lanes_load(v.step + i) - (scale * step if settings.scaled else step)
+        step = lanes_max(length * step, floor)
         step = lanes_keep(lanes_less(tiny * scale, lanes_abs(step)), step)  # subnormal numbers are slow
         lanes_store(v.step + i, step)
         g_s = g_s + gradient * step
@@ -69,7 +72,9 @@ cdef cloned_void propose(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings 
     sums.g_s, sums.blocked = lanes_sum(g_s), lanes_sum(blocked)
 
 
-cdef cloned_void multiply(Vectors v, Py_ssize_t start, Py_ssize_t stop, const float* responses, Sums* sums) noexcept nogil:
+cdef cloned_void multiply(
+    Vectors v, Py_ssize_t start, Py_ssize_t stop, const float* responses, Sums* sums
+) noexcept nogil:
     cdef Lanes s_w = lanes_of(0), s_s = lanes_of(0), w_w = lanes_of(0), step, product
     cdef Py_ssize_t i
     for i in range(start, stop, 8):

@@ -60,7 +60,8 @@ cdef cloned_void fill_group(
         x, y, z = lanes_gather(fields, offset), lanes_gather(fields + 1, offset), lanes_gather(fields + 2, offset)
         weight, arm = lanes_gather(fields + 3, offset), lanes_gather(fields + 4, offset) * lanes_load(frame[11])
         for k in range(3):
-            normal[k] = x * lanes_load(frame[3 * k]) + y * lanes_load(frame[3 * k + 1]) + z * lanes_load(frame[3 * k + 2])
+            normal[k] = x * lanes_load(frame[3 * k]) + y * lanes_load(frame[3 * k + 1])
+            normal[k] = normal[k] + z * lanes_load(frame[3 * k + 2])
         jacobian[0] = weight * lanes_load(frame[9]) * normal[0]
         for k in range(1, 3):
             jacobian[k], jacobian[k + 2] = weight * lanes_load(frame[10]) * normal[k], arm * normal[k]
@@ -185,8 +186,9 @@ cdef class Operator:
         self.count, self.padded = count, padded
         self.threads = self.problem.threads if count > 2 * BLOCK else 1
         cdef float* block = <float*>self.buffer("vectors", 4 * 9 * stride)
-        v.gradient, v.least, v.compliance, v.inverse_diagonal = block, block + stride, block + 2 * stride, block + 3 * stride
-        v.change, v.step, v.product = block + 4 * stride, block + 5 * stride, block + 6 * stride
+        v.gradient, v.least, v.compliance = block, block + stride, block + 2 * stride
+        v.inverse_diagonal, v.change = block + 3 * stride, block + 4 * stride
+        v.step, v.product = block + 5 * stride, block + 6 * stride
         v.half[0], v.half[1] = <int32_t*>(block + 7 * stride), <int32_t*>(block + 8 * stride)
         cdef Half* halves = <Half*>self.buffer("halves", 2 * padded * sizeof(Half))
         cdef int32_t* rods = <int32_t*>self.buffer("rods", 4 * 2 * padded)

@@ -222,9 +222,8 @@ cdef class OverlapGuard:
         cdef const Shape* a = &self.bodies.shapes[first]
         cdef const Shape* b = &self.bodies.shapes[second]
         cdef const Motion* motions = self.bodies.motions
-        cdef double speed = (
-            norm(sub(motions[second].shift, motions[first].shift)) + self.trials[first].swing + self.trials[second].swing
-        )
+        cdef double swing = self.trials[first].swing + self.trials[second].swing
+        cdef double speed = norm(sub(motions[second].shift, motions[first].shift)) + swing
         cdef double time = 0, core = self.core * (a.radius + b.radius)
         cdef Pose at_a = a.pose, at_b = b.pose
         cdef Touch touch

@@ -90,7 +90,9 @@ cdef class Problem:
         if self.sum_over_ranks is not None:
             self.sum_over_ranks(self.loads.base[:count])
         for rod in prange(count, nogil=True, num_threads=self.threads):
-            self.bodies.motions[rod] = response(&self.bodies.mobilities[rod], &loads[rod], self.bodies.free_motions[rod])
+            self.bodies.motions[rod] = response(
+                &self.bodies.mobilities[rod], &loads[rod], self.bodies.free_motions[rod]
+            )
 
     def residual(self):
         """The largest error of a row at the present motions, or inf if any is not a number."""

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
 
 from cyto_tools.pyx.space cimport Space, nearest_image
-from cyto_tools.pyx.vec3 cimport Vec3, add, along, load, scaled, store, sub, vec
+from cyto_tools.pyx.vec3 cimport Vec3, add, along, load, lower, scaled, store, sub, upper, vec
 
 
 cdef struct Extent:
@@ -60,8 +60,7 @@ def enclosing(
         for i in range(rods + heads.shape[0]):
             one = extent_of(&rod_ends[i, 0, 0] if i < rods else &heads[i - rods, 0, 0])
             offset = nearest_image(&space.periods, sub(one.center, load(&middle[0])))
-            low = vec(min(low.x, offset.x - one.half.x), min(low.y, offset.y - one.half.y), min(low.z, offset.z - one.half.z))
-            high = vec(max(high.x, offset.x + one.half.x), max(high.y, offset.y + one.half.y), max(high.z, offset.z + one.half.z))
+            low, high = lower(low, sub(offset, one.half)), upper(high, add(offset, one.half))
     cdef double[:, ::1] box = np.empty((2, 3))
     store(&box[0, 0], along(load(&middle[0]), add(low, high), 0.5))
     store(&box[1, 0], along(vec(skin, skin, skin), sub(high, low), 0.5))

@@ -60,6 +60,14 @@ cdef inline Vec3 perpendicular(Vec3 a) noexcept nogil:
     return unit(vec(a.z, 0, -a.x))
 
 
+cdef inline Vec3 lower(Vec3 a, Vec3 b) noexcept nogil:
+    return vec(min(a.x, b.x), min(a.y, b.y), min(a.z, b.z))
+
+
+cdef inline Vec3 upper(Vec3 a, Vec3 b) noexcept nogil:
+    return vec(max(a.x, b.x), max(a.y, b.y), max(a.z, b.z))
+
+
 cdef inline double clamp(double value, double low, double high) noexcept nogil:
     value = value if value > low else low
     return value if value < high else high

@@ -11,7 +11,7 @@ from cyto_tools.parallel.team import Team
 
 
 class SpreadTable:
-    """Comes out on rank 0 in order of key, a bounded range of keys at a time. Rows that share a key keep their order."""
+    """Comes out on rank 0 in order of key, a bounded range of keys at a time. Rows with one key keep their order."""
 
     def __init__(self, columns: Columns, keys: Array, team: Team) -> None:
         self._order = np.argsort(keys, kind="stable")

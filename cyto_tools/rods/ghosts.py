@@ -7,6 +7,7 @@ originals, so they move by themselves; and they keep their owners' order, so whi
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,9 @@ from cyto_tools.scenario.rods import RodsScenario
 if TYPE_CHECKING:
     from cyto_tools.parallel.halo import Coupling
 
+logger = logging.getLogger(__name__)
+
+EVERYWHERE = 1e12
 LIFETIME = 25
 """The skin adapts so that ghosts serve for about this many steps."""
 
@@ -32,6 +36,9 @@ class Ghosts:
         self._space, self._team, self._contacts = space, team, scenario.contacts
         self._reach = self._skin = reach
         self._age = 0
+        if team.size > 1 and any(species.well_mixed for species in scenario.motors.values()):
+            logger.warning("well_mixed motors can bind anywhere, so every rank holds a copy of every rod")
+            self._reach = self._skin = EVERYWHERE
         self.sum_over_ranks: Callable[[Array], Array] | None = None
         """Adds up, in place, an array with a row per rod over the ranks that hold each rod."""
         self.coupling: Coupling | None = None

@@ -20,7 +20,9 @@ MEANS = {
 }
 MAXIMA = {
     "solver_residual": Variable("f8", "um", "largest residual left by a solve since the previous frame"),
-    "deepest_overlap": Variable("f8", "um", "deepest overlap with a rod or wall that a step since the previous frame began with"),
+    "deepest_overlap": Variable(
+        "f8", "um", "deepest overlap with a rod or wall that a step since the previous frame began with"
+    ),
 }
 VALUES = {
     **AVERAGED_STEPS,

@@ -18,8 +18,8 @@ from cyto_tools.rods.system import System
 
 NO_PAIRS = np.zeros((0, 5), np.int32)
 MOST_ROUNDS = 200
-ROUGH_SHARE = 0.2
-"""While overlaps are still being found, solves stop at this share of the bound."""
+ROUGH_FACTOR, ROUGH_SHARE = 50, 0.2
+"""While overlaps are still being found, solves stop at this multiple of the tolerance, or this share of the bound."""
 
 
 class Mechanics:
@@ -81,7 +81,8 @@ class Mechanics:
         system, guard = self._system, self._guard
         scenario, anywhere = system.scenario, system.team.largest
         fine = scenario.solver.tolerance
-        rough = max(fine, ROUGH_SHARE * min(scenario.contacts.max_overlap, 0.1) * 2 * system.least_radius)
+        deepest = scenario.contacts.max_overlap * 2 * system.least_radius
+        rough = max(fine, min(ROUGH_FACTOR * fine, ROUGH_SHARE * deepest))
         self._solve_to(rough if system.bodies.kT else fine)
         guard.watch(self._pairs, False)
         misses_pairs = self._misses_pairs()
@@ -116,7 +117,7 @@ class Mechanics:
             raise RunError("a force or position is NaN or has run away; try a smaller time.step")
         if self.residual > tolerance:
             raise RunError(
-                f"the solver did not converge: after {iterations} iterations an error of {self.residual:.2g} um is left,"
-                f" against a tolerance of {tolerance:.2g}; try a smaller time.step or a larger solver.max_iterations,"
-                " and check that the rods have room"
+                f"the solver did not converge: after {iterations} iterations an error of {self.residual:.2g} um is"
+                f" left, against a tolerance of {tolerance:.2g}; try a smaller time.step or a larger "
+                "solver.max_iterations, and check that the rods have room"
             )

@@ -33,7 +33,9 @@ def relax(scenario: RodsScenario, frame: Frame) -> Frame:
     if not scenario.start.relax and math.isinf(scenario.contacts.max_overlap):
         return frame
     tables = placing.load(frame, scenario.box, resources.team)
-    tables = _relaxed(scenario, tables, resources) if scenario.start.relax else within_bound(scenario, tables, resources)
+    tables = (
+        _relaxed(scenario, tables, resources) if scenario.start.relax else within_bound(scenario, tables, resources)
+    )
     rods = take_rows(tables["rod"], tables["rod"]["id"].argsort())
     return dataclasses.replace(frame, tables={**frame.tables, "rod": MemoryTable(rods)})
 

@@ -30,7 +30,9 @@ class Limits:
         self.nominal = np.array([kind.piece_length for kind in kinds])
         self.link = np.array([list(scenario.links).index(kind.link) if kind.link else -1 for kind in kinds], np.int32)
         ends = [(kind.assembly.minus, kind.assembly.plus) for kind in kinds]
-        self._moves = np.array([[end.growing_speed + end.growing_off_speed + end.shrinking_speed > 0 for end in pair] for pair in ends])
+        self._moves = np.array(
+            [[end.growing_speed + end.growing_off_speed + end.shrinking_speed > 0 for end in pair] for pair in ends]
+        )
 
     def candidates(self, rods: Columns, end: int, shortest: float = SHORTEST) -> tuple[Array, Array]:
         """Which rods at that end are to be split, and which merged."""

@@ -15,8 +15,9 @@ from cyto_tools.pyx.rod_descent import descend
 from cyto_tools.pyx.rod_operator import Operator
 from cyto_tools.pyx.rod_problem import Problem
 
-MARGIN = 0.5
-"""Rows without force join the working set if their gap is under this share of the first residual."""
+WIDE_MARGIN, NARROW_MARGIN = 0.25, 0.04
+"""Rows without force join the working set if their gap is under such a share of the first residual. After thermal
+kicks it is not known which contacts will hold, so the wide set is solved first, until errors fit the narrow margin."""
 SAFETY = 0.9
 """Single precision aims this far below the tolerance, so that the check in full precision passes."""
 
@@ -33,14 +34,18 @@ class Program:
         """Returns the iterations taken and the residual, which is above the tolerance if they ran out."""
         problem, matrix, iterations = self._problem, self._matrix, 0
         residual = self._team.largest(problem.residual())
-        margin = MARGIN * residual
+        narrow = NARROW_MARGIN * residual
+        margin, target = WIDE_MARGIN * residual if problem.bodies.kT else narrow, SAFETY * tolerance
+        if problem.bodies.kT and narrow > 10 * tolerance:
+            target = narrow
         if monitor:
             monitor(residual, 0.0)
         while tolerance < residual < math.inf and iterations < most_iterations:
             matrix.choose(margin)
-            iterations += descend(matrix, self._is_conjugate, SAFETY * tolerance, most_iterations - iterations, monitor)
+            iterations += descend(matrix, self._is_conjugate, target, most_iterations - iterations, monitor)
             problem.update_motions()
             residual = self._team.largest(problem.residual())
+            margin, target = max(narrow, 10 * tolerance), SAFETY * tolerance
         return iterations, residual
 
     @cached_property

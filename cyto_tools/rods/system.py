@@ -15,8 +15,9 @@ from cyto_tools.pyx.rod_springs import Links, Tethers, Traps
 from cyto_tools.pyx.space import Space
 from cyto_tools.rods.ghosts import Ghosts
 from cyto_tools.rods.placing import Tables
+from cyto_tools.rods.thermal_gap import is_widened
 from cyto_tools.rods.tracks import tracks_of
-from cyto_tools.scenario.rods import Link, RodsScenario
+from cyto_tools.scenario.rods import RodsScenario
 
 OBJECTS_PER_THREAD = 500
 """With fewer rods and motors than this, a further thread costs more than it gains."""
@@ -29,7 +30,7 @@ class System:
         self.scenario, self.team, self._most_threads = scenario, resources.team, resources.threads
         self.space = Space(scenario.box, scenario.walls.values())
         self.grid = SegmentGrid(self.space)
-        self.contacts = Contacts(scenario.contacts.thermal_gap, softness)
+        self.contacts = Contacts(is_widened(scenario), softness)
         self.tethers = Tethers(scenario.solver.spring_noise)
         radii = tables["rod"]["radius"]
         self.least_radius = -self.team.largest(-radii.min(initial=np.inf)) * scenario.contacts.radius_scale
@@ -47,7 +48,7 @@ class System:
         )
         # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
         contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
-        self.ghosts = Ghosts(self.space, self.team, max(2 * self.pool.reach, contact_reach), scenario)
+        self.ghosts = Ghosts(self.space, self.team, max(2 * self.pool.reach, contact_reach, 1e-6), scenario)
         self.bind(tables)
 
     def bind(self, tables: Tables) -> None:
@@ -60,7 +61,9 @@ class System:
         following = np.full(len(ids), -1, np.int32) if self.tracks.next is None else self.tracks.next
         self.bodies = Bodies(scenario, self.space, self.rods, self.owned, following)
         self.pool.load(tables["motor"], ids)
-        self._links, self._traps = (take_rows(tables[name], np.argsort(tables[name]["id"])) for name in ("link", "trap"))
+        self._links, self._traps = (
+            take_rows(tables[name], np.argsort(tables[name]["id"])) for name in ("link", "trap")
+        )
         self.links = Links(_link_types(scenario), self._links, rows_of_ids(self._links["rod"], ids), noisy)
         self.traps = Traps(_trap_types(scenario), self._traps, rows_of_ids(self._traps["rod"], ids), noisy)
         pressed = tables["contact"]
@@ -91,13 +94,15 @@ class System:
             self.grid.build(rods["center"], rods["axis"], rods["length"], self.bodies.padding, self.threads)
 
 
-def rigidity(link: Link, kT: float) -> float:
-    return link.rigidity or link.persistence_length * kT
-
-
 def _link_types(scenario: RodsScenario) -> Array:
     rows = [
-        [link.kind == "joint", 1 / link.stiffness, link.gap, rigidity(link, scenario.medium.kT), link.bending == "springs"]
+        [
+            link.kind == "joint",
+            1 / link.stiffness,
+            link.gap,
+            link.rigidity_at(scenario.medium.kT),
+            link.bending == "springs",
+        ]
         for link in scenario.links.values()
     ]
     return np.array(rows, float).reshape(-1, 5)
@@ -107,7 +112,7 @@ def _trap_types(scenario: RodsScenario) -> Array:
     rows = []
     for trap in scenario.traps.values():
         link = scenario.links.get(scenario.rods[trap.rods].link)
-        bending = rigidity(link, scenario.medium.kT) if link else 0
+        bending = link.rigidity_at(scenario.medium.kT) if link else 0
         end = 1 if trap.end == "plus" else -1
         rows.append([end, 1 / trap.stiffness, trap.clamp, 1 / bending if bending else 0, *trap.velocity])
     return np.array(rows, float).reshape(-1, 7)

@@ -30,7 +30,12 @@ class Contacts(Section):
     max_overlap: PositiveOrInfinite = key(
         0.1, "diameters", "Deepest overlap allowed after any step; inf is the paper's single solve, with no bound."
     )
-    thermal_gap: bool = key(False, "", "Widen gaps to cancel the sqrt(time.step) error in Brownian rods' pressure.")
+    thermal_gap: bool | Literal["auto"] = key(
+        "auto",
+        "",
+        "Widen gaps to cancel the sqrt(time.step) error in Brownian rods' pressure: true, false, or where it can be"
+        " trusted and max_overlap is finite.",
+    )
     buffer: Positive = key(1.0, "diameters", "Pairs with a smaller gap at the start of a step become constraints.")
     radius_scale: Positive = key(1.0, "", "Scales every rod's radius, for contacts only.")
     length_scale: NonNegative = key(1.0, "", "Scales every rod's length, for contacts only.")
@@ -53,10 +58,14 @@ class Rods(Section):
     """One type of rod. A rod shorter than its diameter is a sphere of radius (length + diameter) / 2."""
 
     count: Count = key(0, "", "How many filaments to make.", fixed=True)
-    length: NonNegative = key(0.5, "um", "Length of a filament's axis, without the caps; the median if they vary.", fixed=True)
+    length: NonNegative = key(
+        0.5, "um", "Length of a filament's axis, without the caps; the median if they vary.", fixed=True
+    )
     length_sigma: NonNegative = key(0.0, "", "Standard deviation of ln(length): lengths are log-normal.", fixed=True)
     diameter: Positive = key(0.025, "um", "Diameter.", fixed=True)
-    segments: Annotated[int, Field(ge=1, lt=2**31)] = key(1, "", "Rods per filament. Length 0 makes a bead chain.", fixed=True)
+    segments: Annotated[int, Field(ge=1, lt=2**31)] = key(
+        1, "", "Rods per filament. Length 0 makes a bead chain.", fixed=True
+    )
     link: str = key("", "", "Name of the link type that joins a filament's rods.", fixed=True)
     mobile: bool = key(True, "", "An immobile rod stays where it is put, whatever pushes on it.")
     collides: bool = key(True, "", "Whether these rods meet other rods and walls, or pass through them.")
@@ -90,6 +99,9 @@ class Link(Section):
     bending: Literal["torque", "springs"] = key(
         "torque", "", "An angular constraint (Appendix 7, method 2), or a compressed spring over the joint (method 1)."
     )
+
+    def rigidity_at(self, kT: float) -> float:
+        return self.rigidity or self.persistence_length * kT
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

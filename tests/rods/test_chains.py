@@ -24,7 +24,15 @@ def test_a_chain_has_the_persistence_length_asked_for(simulate, segments, length
             "contacts": {"enabled": False},
             "solver": {"tolerance": 1e-4},
             "links": {"j": {"persistence_length": asked, "bending": bending}},
-            "rods": {"a": {"count": 150, "length": length, "diameter": 0.025 if length else 0.08, "segments": segments, "link": "j"}},
+            "rods": {
+                "a": {
+                    "count": 150,
+                    "length": length,
+                    "diameter": 0.025 if length else 0.08,
+                    "segments": segments,
+                    "link": "j",
+                }
+            },
         }
     )
     run.advance(60)
@@ -57,7 +65,10 @@ def test_a_clamped_chain_sags_under_its_weight_as_a_beam_does(simulate, rod_at):
 def test_a_chain_buckles_at_euler_s_load(simulate, rod_at, clamp, factor):
     """One trap moves toward the other, and then rests; a faint force picks the side."""
     data = column(rod_at, [0, 2e-4, 0], step=0.01)
-    data["traps"] = {"a": {"rods": "a", "clamp": clamp}, "b": {"rods": "a", "end": "plus", "clamp": clamp, "stiffness": 60}}
+    data["traps"] = {
+        "a": {"rods": "a", "clamp": clamp},
+        "b": {"rods": "a", "end": "plus", "clamp": clamp, "stiffness": 60},
+    }
     data["traps"]["b"]["velocity"] = [-(0.03 + factor * 2.63 / 60), 0, 0]
     squeezed = simulate(data).advance(100)
     data["traps"]["b"]["velocity"] = [0, 0, 0]

@@ -13,7 +13,11 @@ def ends(rods):
 def test_both_ends_grow_and_shrink_while_a_head_keeps_its_place(simulate, rod_at, link):
     assembly = {"plus": {"growing_speed": 0.45}, "minus": {"start": "shrinking", "shrinking_speed": 0.2}}
     rod = rod_at([0.6, 0, 0], length=1.2, segments=4 if link else 1, link=link, assembly=assembly)
-    holder = {"kind": "one-headed", "count": 1, "bound": [{"filament": 3 if link else 0, "distance": 0.25 if link else 1.15}]}
+    holder = {
+        "kind": "one-headed",
+        "count": 1,
+        "bound": [{"filament": 3 if link else 0, "distance": 0.25 if link else 1.15}],
+    }
     data = CALM | {"links": {"j": {"rigidity": 3.0}}, "rods": {"a": rod}, "motors": {"m": holder}}
     frame = simulate(data).advance(400)
     rods = frame.tables["rod"].read()
@@ -22,7 +26,7 @@ def test_both_ends_grow_and_shrink_while_a_head_keeps_its_place(simulate, rod_at
     assert rods["length"].sum() == pytest.approx(2.2)
     assert frame.tables["motor"].read()["position"][0, 1, 0] == pytest.approx(1.15, abs=1e-6)
     if link:
-        assert 0.3 * 0.3 < rods["length"].min() and rods["length"].max() < 1.9 * 0.3
+        assert rods["length"].min() > 0.3 * 0.3 and rods["length"].max() < 1.9 * 0.3
         links = np.searchsorted(rods["id"], frame.tables["link"].read()["rod"])
         assert len(links) == len(minus) - 1
         np.testing.assert_allclose(plus[links[:, 0]], minus[links[:, 1]], atol=1e-6)
@@ -61,9 +65,17 @@ def test_a_finite_pool_runs_down_exponentially(simulate):
 
 
 def test_dynamic_instability_gives_the_mean_length_of_dogterom_and_leibler(simulate):
-    plus = {"growing_speed": 0.4, "shrinking_speed": 1.5, "catastrophe_rate": 1.3, "rescue_rate": 0.9, "rebirth_rate": 1e4}
+    plus = {
+        "growing_speed": 0.4,
+        "shrinking_speed": 1.5,
+        "catastrophe_rate": 1.3,
+        "rescue_rate": 0.9,
+        "rebirth_rate": 1e4,
+    }
     assembly = {"plus": plus, "min_length": 0.05, "persistent": True}
-    run = simulate(CALM | {"contacts": {"enabled": False}, "rods": {"a": {"count": 2000, "length": 0.4, "assembly": assembly}}})
+    run = simulate(
+        CALM | {"contacts": {"enabled": False}, "rods": {"a": {"count": 2000, "length": 0.4, "assembly": assembly}}}
+    )
     run.advance(400)
     mean = np.mean([run.advance(100).tables["rod"].read()["length"].mean() for _ in range(3)])
     assert mean - 0.05 == pytest.approx(0.4 * 1.5 / (1.5 * 1.3 - 0.4 * 0.9), rel=0.06)

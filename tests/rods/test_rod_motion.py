@@ -49,7 +49,9 @@ def test_spheres_diffuse_by_stokes_and_einstein(simulate):
 
 def test_kicks_are_normal_and_independent(simulate):
     run = simulate(gas(1e-4, length=0))
-    centers = [run.start.tables["rod"].read()["center"]] + [run.advance(1).tables["rod"].read()["center"] for _ in range(4)]
+    centers = [run.start.tables["rod"].read()["center"]] + [
+        run.advance(1).tables["rod"].read()["center"] for _ in range(4)
+    ]
     kicks = np.diff(centers, axis=0) / np.sqrt(2e-4 * KT / (6 * np.pi * VISCOSITY * RADIUS))
     assert stats.kstest(kicks.ravel(), "norm").pvalue > 0.01
     assert stats.kurtosis(kicks.ravel()) == pytest.approx(0, abs=0.06)
@@ -66,7 +68,9 @@ def test_external_forces_and_torques_meet_the_drag(simulate, rod_at):
         "stuck": rod_at([0, 0, 0], force=[5, 5, 5], mobile=False, **shape),
     }
     rods = simulate(data).advance(30).tables["rod"].read()
-    np.testing.assert_allclose(rods["center"], [[0.03 * 0.3 / ALONG, -0.03 * 0.7 / ACROSS, 0], [0] * 3, [0] * 3], atol=1e-12)
+    np.testing.assert_allclose(
+        rods["center"], [[0.03 * 0.3 / ALONG, -0.03 * 0.7 / ACROSS, 0], [0] * 3, [0] * 3], atol=1e-12
+    )
     angle = 0.03 * 0.02 / TURNING
     np.testing.assert_allclose(rods["axis"][1], [np.cos(angle), np.sin(angle), 0], atol=1e-12)
 

@@ -90,7 +90,9 @@ def test_a_warm_start_saves_iterations(simulate, rod_at):
         "medium": {"brownian": False},
         "box": {"periodic": [False] * 3},
         "walls": {"floor": {"shape": "plane", "axis": [0, 0, 1]}},
-        "rods": {str(k): rod_at([0, 0, 0.02 + 0.04 * k], length=0, diameter=0.04, force=[0, 0, -0.3]) for k in range(12)},
+        "rods": {
+            str(k): rod_at([0, 0, 0.02 + 0.04 * k], length=0, diameter=0.04, force=[0, 0, -0.3]) for k in range(12)
+        },
     }
     run = simulate(data)
     assert run.advance(1).values["solver_iterations"] >= 10

@@ -52,10 +52,15 @@ def test_clearance_is_the_signed_distance_to_the_surface(shape):
 def depth_in_walls(run):
     """In diameters, at points all along each rod."""
     rods, scenario = run.frame().tables["rod"].read(), run.scenario
-    points = rods["center"][:, None] + (np.linspace(-0.5, 0.5, 81)[:, None] * rods["length"]).T[..., None] * rods["axis"][:, None]
+    points = (
+        rods["center"][:, None]
+        + (np.linspace(-0.5, 0.5, 81)[:, None] * rods["length"]).T[..., None] * rods["axis"][:, None]
+    )
     space = Space(scenario.box, scenario.walls.values())
     clearances = [space.clearances(wall, points.reshape(-1, 3))[0] for wall in range(space.wall_count)]
-    return ((rods["radius"][:, None] - np.min(clearances, axis=0).reshape(len(points), -1)) / (2 * rods["radius"][:, None])).max()
+    return (
+        (rods["radius"][:, None] - np.min(clearances, axis=0).reshape(len(points), -1)) / (2 * rods["radius"][:, None])
+    ).max()
 
 
 @pytest.mark.parametrize("shape", SHAPES)
