@@ -63,7 +63,9 @@ def start_measure(name: str, source: Source, frames: range, options: Section) ->
     if kind.least_frames > 1 and len(frames) > 1 and source.times[frames[0]] == source.times[frames[1]]:
         frames = frames[1:]  # aLENS saves time zero twice
     if len(frames) < kind.least_frames:
-        raise InputError(f"{name} needs {kind.least_frames} or more frames, and was given {len(frames)}")
+        raise InputError(
+            f"{name} needs {kind.least_frames} or more frames at different times, and was given {len(frames)}"
+        )
     if kind.least_frames > 1 and frames.step < 0:
         raise InputError(f"{name} follows motion, so the frames must run forward")
     measure = kind(source, frames, options)
