@@ -46,8 +46,8 @@ def kernels() -> list[Extension]:
             [str(source)],
             include_dirs=["pyx"],
             depends=[str(header) for header in Path("pyx").glob("*.h")],
-            extra_compile_args=COMPILER_FLAGS,
-            extra_link_args=["-fopenmp"],
+            extra_compile_args=[*COMPILER_FLAGS, "-include", "pyx/one_thread.h"],
+            extra_link_args=["-fopenmp", "-Wl,--wrap=GOMP_parallel"],
         )
         for source in sources
     ]

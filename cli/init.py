@@ -5,7 +5,6 @@ from __future__ import annotations
 import click
 from click.shell_completion import CompletionItem
 
-from cyto_tools import share
 from cyto_tools.cli.common import (
     Command,
     check_output,
@@ -18,6 +17,7 @@ from cyto_tools.cli.common import (
     text_output,
     version_option,
 )
+from cyto_tools.share import FOLDER
 
 
 def _complete_source(ctx: click.Context, parameter: click.Parameter, start: str) -> list[CompletionItem]:
@@ -29,7 +29,7 @@ def _complete_source(ctx: click.Context, parameter: click.Parameter, start: str)
 
 def _print_share(ctx: click.Context, parameter: click.Parameter, asked: bool) -> None:
     if asked and not ctx.resilient_parsing:
-        click.echo(share.FOLDER)
+        click.echo(FOLDER)
         ctx.exit()
 
 

@@ -118,6 +118,7 @@ def _run(
         from cyto_tools import jobs
         from cyto_tools.machine import default_threads
         from cyto_tools.models import Resources
+        from cyto_tools.parallel.team import Solo
         from cyto_tools.recorder import on_leader
         from cyto_tools.run import Conditions
         from cyto_tools.runfile import open_run
@@ -125,14 +126,16 @@ def _run(
 
     end = jobs.End(until, steps)
     settings = settings_from(assignments, **{"seed": seed, "time.save_every": save_every})
-    resources = Resources(threads or default_threads(team), team, petsc)
-    conditions = Conditions(resources, stop, parse_duration(checkpoint_every, "--checkpoint-every"))
+    resources = Resources(threads or default_threads(team), team)
+    conditions = Conditions(resources, stop, parse_duration(checkpoint_every, "--checkpoint-every"), petsc is not None)
     if resume:
         if output is not None or frame is not None or is_stream(file):
             raise InputError("--resume goes on in a named file from its latest state, so it takes no -o or --frame")
         return jobs.resume(file, settings, force, command_line(), end, conditions)
     if team.size > 1 and (is_stream(file) or is_stream(output)):
         raise InputError("under MPI, give FILE and -o as files that every rank can reach, not as pipes")
+    if is_stream(output) and not isinstance(team, Solo):
+        raise InputError("with options for PETSc, give -o FILE: its monitors print on standard output")
     if not is_stream(output) and output and os.path.realpath(output) == os.path.realpath(file):
         raise InputError(f"{output}: is also the input; --resume goes on in place")
     on_leader(team, lambda: check_output(output, force))

@@ -111,7 +111,7 @@ def _check_runnable(scenario: Scenario, frame: Frame, conditions: Conditions, so
     if scenario.model not in models.DISTRIBUTED_MODELS:
         if ranks > 1:
             raise InputError(f"{source}: the {scenario.model} model does not run under MPI; start one process")
-        if conditions.resources.petsc_options is not None:
+        if conditions.has_petsc_options:
             raise InputError(f"{source}: the {scenario.model} model does not use PETSc, so --petsc has no effect")
     check_frame_fits(scenario, frame, ranks, source)
 

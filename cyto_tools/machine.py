@@ -8,7 +8,6 @@ import resource
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,8 @@ from cyto_tools.parallel.team import Team
 from cyto_tools.scenario.base import Scenario
 
 CGROUPS = Path("/sys/fs/cgroup")
-_LEAST_OBJECT_BYTES = 300
+_ROD_BYTES, _POINT_BYTES, _OBJECT_BYTES = 1000, 500, 200
+"""A little under what dilute runs were measured to take per rod, per point of a fiber and per motor."""
 _WORKING_COPIES = 3
 """A model needs at least this many times the bytes of its frame."""
 
@@ -67,9 +67,7 @@ def _cgroup_settings(controller: str, name: str) -> Iterator[list[str]]:
 
 def check_scenario_fits(scenario: Scenario, source: str) -> None:
     """Refuse, before anything is allocated, a scenario that this machine cannot hold."""
-    estimate = getattr(import_module(f"cyto_tools.{scenario.model}.layout"), "estimated_bytes", None)
-    needed = estimate(scenario) if estimate else _LEAST_OBJECT_BYTES * _objects(scenario)
-    _check_fits(needed, source, "lower the counts")
+    _check_fits(_estimated_bytes(scenario), source, "lower the counts")
 
 
 def check_frame_fits(scenario: Scenario, frame: Frame, ranks: int, source: str) -> None:
@@ -81,14 +79,18 @@ def check_frame_fits(scenario: Scenario, frame: Frame, ranks: int, source: str) 
     _check_fits(_WORKING_COPIES * stored / ranks, source, "use more nodes, or a larger machine")
 
 
-def _objects(node: Any) -> int:
-    """How many objects the `count` keys ask for."""
+def _estimated_bytes(node: Any) -> float:
+    """For the objects that the `count` keys ask for, without their contacts."""
     if isinstance(node, dict):
-        return sum(map(_objects, node.values()))
+        return sum(map(_estimated_bytes, node.values()))
     fields = getattr(type(node), "model_fields", {})
+    if "segments" in fields:
+        return node.count * node.segments * _ROD_BYTES
+    if "segmentation" in fields:
+        return node.count * (1 + node.length / node.segmentation) * _POINT_BYTES
     if "count" in fields:
-        return int(node.count or 0) * int(getattr(node, "segments", 1) or 1)
-    return sum(_objects(getattr(node, name)) for name in fields)
+        return max(node.count, getattr(node, "top_up", 0)) * _OBJECT_BYTES
+    return sum(_estimated_bytes(getattr(node, name)) for name in fields)
 
 
 def _check_fits(needed: float, source: str, remedy: str) -> None:

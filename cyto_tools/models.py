@@ -31,7 +31,6 @@ class Resources:
     threads: int = 1
     """The most threads to use. A model takes fewer where the system is too small to gain."""
     team: Team = field(default_factory=Solo)
-    petsc_options: str | None = None
 
 
 class Simulation(Protocol):

@@ -34,6 +34,7 @@ class Conditions:
     resources: Resources = field(default_factory=Resources)
     stop: StopRequest = field(default_factory=StopRequest)
     checkpoint_seconds: float = CHECKPOINT_SECONDS
+    has_petsc_options: bool = False
     open_simulation: Callable[[Scenario, Frame, Resources], Simulation] = models.open_simulation
 
 

@@ -16,7 +16,7 @@ from cyto_tools.machine import default_threads
 from cyto_tools.parallel.team import Solo
 from cyto_tools.runfile import open_run
 
-SCENARIOS = ("demo", "worm-crawl")
+SCENARIOS = ("demo", "aster", "fiber-network", "fiber-aster", "worm-crawl")
 _ENDLESS = 10**12
 
 

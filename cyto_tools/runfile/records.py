@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class RecordFile:
             "offsets": [stored.begin - self.header.first_record for stored in singles.values()],
             "itemsize": max(stored.begin + stored.size for stored in singles.values()) - self.header.first_record,
         }
-        self._singles: Array = np.zeros((), np.dtype(fields))  # type: ignore[call-overload]
+        self._singles: Any = np.zeros((), np.dtype(fields))  # type: ignore[call-overload]
         self._single_views = {name: self._singles[name] for name in singles}
         floats = [
             range(stored.begin - self.header.first_record, stored.begin - self.header.first_record + stored.size)

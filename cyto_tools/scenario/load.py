@@ -13,11 +13,11 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from cyto_tools import share
 from cyto_tools.errors import InputError
 from cyto_tools.models import MODELS, scenario_class
 from cyto_tools.scenario.base import Scenario, Section
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings, split_key
+from cyto_tools.share import FOLDER
 from cyto_tools.text import check_depth, nearest, quote, read_text, suggestion, too_deep
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ _PHRASES = {
 
 
 def shipped_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(share.FOLDER.glob("scenarios/*.toml"), key=lambda path: path.stem)}
+    return {path.stem: path for path in sorted(FOLDER.glob("scenarios/*.toml"), key=lambda path: path.stem)}
 
 
 def load_toml(path: str | os.PathLike[str], settings: Settings | None = None) -> Scenario:

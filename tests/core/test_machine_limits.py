@@ -36,3 +36,17 @@ def test_memory_limit_of_a_cgroup(monkeypatch, tmp_path):
     (tmp_path / "memory.max").write_text("1000000\n")
     monkeypatch.setattr(machine, "CGROUPS", tmp_path)
     assert machine.memory_limit() == 1e6
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "demo --set rods.microtubule.count=2e7 --set box.high=1e3,1e3,1e3",
+        "demo --set motors.kinesin.count=1e8",
+        "demo --set motors.kinesin.top_up=1e8",
+        "fiber-aster --set fibers.long={count=1000,length=1e4,segmentation=0.1}",
+    ],
+)
+def test_what_cannot_fit_is_refused_with_an_estimate(cyto, monkeypatch, arguments):
+    monkeypatch.setattr(machine, "memory_limit", lambda: 8e9)
+    assert "GB of memory, but 8.0 GB are available" in cyto(f"cyto-init {arguments} -o x.nc", status=2).stderr
