@@ -34,27 +34,30 @@ runs.shell := shell-sorting shell-pausing
 pictures.shell := $(runs.shell)
 run.shell-sorting := shell
 run.shell-pausing := shell motors.kinesin.end_pausing=true time.end=0.5
-reduced.shell := $(ONE_SOLVE) time.step=2e-4 medium.viscosity=0.2 time.end=1.5 box.low=[-1,-1,-1] box.high=[1,1,1] \
+reduced.shell := $(ONE_SOLVE) time.step=5e-4 medium.viscosity=0.5 time.end=2 box.low=[-1,-1,-1] box.high=[1,1,1] \
 	walls.inner.radius=0.7 walls.outer.radius=0.802 rods.microtubule.count=2200 motors.kinesin.count=4400
 
 runs.asters := aster-thermal aster-athermal
 pictures.asters := $(runs.asters)
 run.aster-thermal := aster
 run.aster-athermal := aster medium.brownian=false
-reduced.aster := $(ONE_SOLVE) time.step=1e-3 medium.viscosity=0.1 box.high=[3,3,3] rods.microtubule.count=1080 \
-	motors.kinesin.count=2160
+reduced.aster := $(ONE_SOLVE) time.step=1e-3 medium.viscosity=0.1 time.end=20 box.high=[3,3,3] \
+	rods.microtubule.count=1080 motors.kinesin.count=2160
 
 runs.tubes := bilayers bottle-brush
 pictures.tubes := $(runs.tubes)
 run.bilayers := bilayers
 run.bottle-brush := bottle-brush
-reduced.bilayers := $(ONE_SOLVE) time.step=1e-3 medium.viscosity=0.1 time.end=30 box.high=[3,0.125,0.125] \
+reduced.bilayers := $(ONE_SOLVE) time.step=1e-3 medium.viscosity=0.1 time.end=20 box.high=[3,0.125,0.125] \
 	rods.microtubule.count=192 motors.kinesin.count=576
-reduced.bottle-brush := $(ONE_SOLVE) time.step=1e-3 medium.viscosity=0.1 time.end=30 box.high=[1,0.375,0.375] \
+reduced.bottle-brush := $(ONE_SOLVE) time.step=1e-3 medium.viscosity=0.1 time.end=20 box.high=[1,0.375,0.375] \
 	rods.microtubule.count=576 motors.kinesin.count=1728
 
-runs.spiral := spiral
-run.spiral := spiral
+SPIRAL_STEPS := 0.01 0.02 0.05 0.1 0.5
+runs.spiral := $(SPIRAL_STEPS:%=spiral-%)
+pictures.spiral := spiral-0.01
+view.spiral-0.01 := --periodic unwrapped
+$(foreach step,$(SPIRAL_STEPS),$(eval run.spiral-$(step) := spiral time.step=$(step)))
 
 runs.gaits := worm-crawl worm-swim
 pictures.gaits := $(runs.gaits)

@@ -177,5 +177,5 @@ class FinishedRun:
 
 def _records(path: Path, kind: Array, columns: list[Array]) -> Records:
     records = Records(str(path), kind, np.hstack(columns, dtype=float), np.zeros(len(kind), int))
-    records.refuse(~np.isfinite(records.values).all(axis=1), "holds NaN; did the aLENS run diverge?")
+    records.refuse(~np.isfinite(records.values.sum(axis=1)), "holds NaN; did the aLENS run diverge?")
     return records

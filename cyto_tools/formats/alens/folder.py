@@ -32,7 +32,8 @@ def read_input(folder: str | os.PathLike[str]) -> tuple[Data, Callable[[Scenario
     _refuse_unsupported(config)
     run = config.run
     rod_file, protein_file = find_file(folder, "TubuleInitial.dat"), find_file(folder, "ProteinInitial.dat")
-    data = translate.surroundings(config) | {"description": f"Imported from the aLENS folder {folder.resolve().name}"}
+    data = translate.surroundings(config)
+    data["description"] = f"Imported from the aLENS folder {folder.resolve().name}"
 
     if rod_file:
         types, rods, data["links"], links = _read_rods(rod_file, config)
@@ -94,7 +95,7 @@ def _read_motors(path: Path, config: Config, rods: Columns) -> Columns:
     records = dat.read_dat(path, dat.PROTEIN_FILE)[dat.PROTEIN]
     held = records.values[:, 8:10]
     if not len(rods["id"]):
-        records.refuse((held >= 0).any(axis=1), "this protein holds a rod, but there is no TubuleInitial.dat")
+        records.refuse(held.max(axis=1) >= 0, "this protein holds a rod, but there is no TubuleInitial.dat")
     records.refuse((held[:, 0] >= 0) & (held[:, 0] == held[:, 1]), "both heads are on rod {:.0f}", held[:, 0])
     if not len(records) and any(one["freeNumber"] or one["fixedLocationPerMT"] for one in config.proteins):
         log.warning("%s: holds no proteins, so there are none; remove it to have them made", path)

@@ -40,7 +40,8 @@ def _read_piece(path: Path, shapes: dict[str, int], optional: Collection[str]) -
 def _arrays(content: mmap.mmap, shapes: dict[str, int], optional: Collection[str]) -> Columns:
     if not (piece := re.search(rb'NumberOfLines="(\d+)"', content[:1000])):
         raise ValueError("no count of lines")
-    count, found, end = int(piece[1]), {}, 0
+    count, end = int(piece[1]), 0
+    found: Columns = {}
     while len(found) < len(shapes) and (start := content.find(b"<DataArray", end)) >= 0:
         body = content.find(b">", start) + 1
         if not body or (end := content.find(b"<", body)) < 0:
