@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from time import perf_counter
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from cyto_tools.frame import TENSOR, Array, Variable
+from cyto_tools.pyx.running import Stopwatch as Stopwatch
+from cyto_tools.pyx.running import update
 
 AVERAGED_STEPS = {"averaged_steps": Variable("i8", "1", "steps since the previous frame")}
 STRESSES = {
@@ -23,38 +24,23 @@ def phase_variables(phases: Iterable[str]) -> dict[str, Variable]:
 class Averages:
     """Running means rather than sums, so that a stored frame restores them exactly."""
 
-    def __init__(self, stored: Mapping[str, Array], means: Iterable[str], maxima: Iterable[str] = ()) -> None:
-        self._steps = int(stored["averaged_steps"])
-        self._means = {name: np.array(stored[name], float)[()] for name in means}
-        self._maxima = {name: float(stored[name]) for name in maxima}
+    def __init__(self, stored: Mapping[str, Array], means: Collection[str], maxima: Collection[str] = ()) -> None:
+        self._steps, self._names, self._means = int(stored["averaged_steps"]), [*means, *maxima], len(means)
+        self._shapes = [np.shape(stored[name]) for name in self._names]
+        self._sizes = np.array([np.size(stored[name]) for name in self._names], np.intp)
+        self._values = np.concatenate([np.ravel(stored[name]) for name in self._names], dtype=float)
 
     def add(self, step: Mapping[str, float | Array]) -> None:
         """Take in one step's value of every quantity."""
         self._steps += 1
-        for name, mean in self._means.items():
-            self._means[name] = mean + (step[name] - mean) / self._steps
-        for name, largest in self._maxima.items():
-            self._maxima[name] = max(largest, float(step[name]))
+        update(self._values, self._names, self._sizes, self._means, step, self._steps)
 
     def restart(self) -> None:
-        self._steps = 0
-        self._means = {name: np.zeros_like(mean)[()] for name, mean in self._means.items()}
-        self._maxima = dict.fromkeys(self._maxima, 0.0)
+        self._steps, self._values[:] = 0, 0
 
     def values(self) -> dict[str, Array]:
-        gathered = {"averaged_steps": self._steps, **self._means, **self._maxima}
-        return {name: np.asarray(value) for name, value in gathered.items()}
-
-
-class Stopwatch:
-    """Wall time of one step, by phase."""
-
-    def __init__(self, phases: Iterable[str]) -> None:
-        self.seconds = {f"seconds_{phase}": 0.0 for phase in phases}
-        self._last = perf_counter()
-
-    def lap(self, phase: str) -> None:
-        """Charge the time since the previous lap to that phase."""
-        now = perf_counter()
-        self.seconds[f"seconds_{phase}"] += now - self._last
-        self._last = now
+        parts = np.split(self._values.copy(), np.cumsum(self._sizes)[:-1])
+        gathered = {
+            name: part.reshape(shape) for name, part, shape in zip(self._names, parts, self._shapes, strict=True)
+        }
+        return {"averaged_steps": np.asarray(self._steps), **gathered}

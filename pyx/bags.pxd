@@ -4,6 +4,10 @@ from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy
 
 
+cdef enum:
+    MOST_SHARES = 512
+
+
 cdef struct Bag:
     char* items
     Py_ssize_t count, capacity
@@ -17,7 +21,7 @@ cdef inline Py_ssize_t share_start(Py_ssize_t count, Py_ssize_t share, Py_ssize_
 
 cdef inline int share_count(int threads) noexcept nogil:
     """Several shares per thread even out uneven work."""
-    return 1 if threads == 1 else 8 * threads
+    return 1 if threads == 1 else min(8 * threads, MOST_SHARES)
 
 
 cdef inline Bag* new_bags(int count) except NULL:
@@ -37,6 +41,17 @@ cdef inline void* room_in(Bag* bag, Py_ssize_t more, size_t item_size) noexcept 
             return NULL
         bag.items, bag.capacity = grown, 2 * (bag.count + more) + 64
     return bag.items + bag.count * item_size
+
+
+cdef inline void* scratch(Bag* bag, Py_ssize_t size) except NULL:
+    """A bag as a reusable buffer of that many bytes, aligned to a cache line. Growing it clears it."""
+    if bag.capacity < size + 64:
+        free(bag.items)
+        bag.items, bag.capacity = <char*>calloc(size + size // 8 + 128, 1), size + size // 8 + 128
+        if not bag.items:
+            bag.capacity = 0
+            raise MemoryError
+    return bag.items + (-<Py_ssize_t>bag.items & 63)
 
 
 cdef inline Py_ssize_t total_in(const Bag* bags, int count) except -1:

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
+from cyto_tools.pyx.bags cimport Bag
 from cyto_tools.pyx.space cimport Space
 from cyto_tools.pyx.vec3 cimport Vec3
 
@@ -47,6 +48,10 @@ cdef struct Cells:
     Py_ssize_t entry_stride
 
 
+cdef struct Buffers:
+    Bag capsules, home, first_visit, visits, bucket_start, entry_segment, entry_image, entry_values
+
+
 cdef class SegmentGrid:
     cdef readonly Space space
     cdef const double[:, ::1] center
@@ -56,8 +61,7 @@ cdef class SegmentGrid:
     cdef readonly Py_ssize_t count
     cdef double cell_size, least_radius
     cdef Cells cells
-    cdef dict buffers
+    cdef Buffers* buffers
 
-    cdef void* buffer(self, str name, Py_ssize_t size) except NULL
     cdef double fill(self, Vec3 low, Vec3 high, int threads) except -1
     cdef int near(self, Vec3 point, double reach, Nearby* found, int capacity) noexcept nogil

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport free, qsort
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, scratch, share_count, share_start, total_in
 from cyto_tools.pyx.lanes cimport (
     LANES,
     Lanes,
@@ -30,6 +30,7 @@ from cyto_tools.pyx.vec3 cimport along, clamp, dot, load, lower, store, upper, v
 
 from cyto_tools.errors import RunError
 
+NO_PAIRS = np.zeros((0, 5), np.int32)
 NEARBY = np.dtype([("segment", "i4"), ("image", "i4"), ("offset", [(name, "f8") for name in "xyz"])])
 
 
@@ -248,20 +249,20 @@ cdef inline Py_ssize_t test_later_entries(const Cells* cells, Py_ssize_t a, Bag*
 cdef cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Bag* bag) noexcept nogil:
     cdef int64_t[RECENT] recent_key  # drops most repeats of a pair before they are sorted
     cdef int32_t[RECENT] recent_owner
-    cdef Bag[2] scratch
+    cdef Bag[2] found
     cdef Tested* tested
     cdef int64_t* keys
     cdef int64_t key
     cdef Py_ssize_t a, _, hits, count, other
     cdef int32_t b, image
-    memset(scratch, 0, sizeof(scratch))
+    memset(found, 0, sizeof(found))
     memset(recent_key, 0, sizeof(recent_key))
     memset(recent_owner, 255, sizeof(recent_owner))
     for a in range(start, stop):
-        hits = test_later_entries(cells, a, &scratch[0])
-        if not hits or not room_in(&scratch[1], hits, sizeof(int64_t)):
+        hits = test_later_entries(cells, a, &found[0])
+        if not hits or not room_in(&found[1], hits, sizeof(int64_t)):
             continue
-        tested, keys, count = <Tested*>scratch[0].items, <int64_t*>scratch[1].items, 0
+        tested, keys, count = <Tested*>found[0].items, <int64_t*>found[1].items, 0
         for _ in range(hits):
             other = tested.first + lowest_bit(tested.bits)
             b, image = cells.entry_segment[other], tested.image - cells.entry_image[other]
@@ -276,9 +277,9 @@ cdef cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t sto
             recent_key[b & (RECENT - 1)], recent_owner[b & (RECENT - 1)] = key, <int32_t>a
         if count:
             add_pairs(cells, <int32_t>a, keys, count, bag)
-    bag.failed |= scratch[0].failed or scratch[1].failed
-    free(scratch[0].items)
-    free(scratch[1].items)
+    bag.failed |= found[0].failed or found[1].failed
+    free(found[0].items)
+    free(found[1].items)
 
 
 cdef cloned_void entries_near(
@@ -331,25 +332,28 @@ cdef inline int insert_nearby(Nearby* found, int count, int capacity, const Near
 cdef class SegmentGrid:
     def __cinit__(self, Space space):
         self.space = space
-        self.buffers = {}
+        self.buffers = <Buffers*>new_bags(sizeof(Buffers) // sizeof(Bag))
 
-    cdef void* buffer(self, str name, Py_ssize_t size) except NULL:
-        if name not in self.buffers or len(self.buffers[name]) <= size:
-            self.buffers[name] = None
-            self.buffers[name] = np.zeros(size + size // 8 + 64, np.uint8)
-        cdef unsigned char[::1] view = self.buffers[name]
-        return &view[0]
+    def __dealloc__(self):
+        free_bags(<Bag*>self.buffers, sizeof(Buffers) // sizeof(Bag) if self.buffers else 0)
 
     def build(
         self, const double[:, ::1] center, const double[:, ::1] axis, const double[::1] length,
         const double[::1] radius, int threads=1
     ):
         """Enter the segments, each padded by its radius. The arrays must stay as they are while the grid is in use."""
+        self.center, self.axis, self.length, self.radius = center, axis, length, radius
+        self.rebuild(threads)
+
+    def rebuild(self, int threads=1):
+        """The same after the arrays have changed in place."""
+        cdef const double[:, ::1] center = self.center, axis = self.axis
+        cdef const double[::1] length = self.length, radius = self.radius
         cdef Py_ssize_t i, count = center.shape[0]
         cdef Vec3 low = vec(INFINITY, INFINITY, INFINITY), high = vec(-INFINITY, -INFINITY, -INFINITY)
         cdef double lengths = 0, radii = 0, least = INFINITY, longest = 0, checksum = 0
         cdef double crowding, finest, coarsest, used
-        self.center, self.axis, self.length, self.radius, self.count = center, axis, length, radius, 0
+        self.count = 0
         if not count:
             return
         with nogil:
@@ -399,14 +403,14 @@ cdef class SegmentGrid:
             lattice.stride[k] = 1 if k == 2 else (lattice.stride[k + 1] * (lattice.cells[k + 1] | 1)) & 0x3fffffff
             volume *= lattice.cells[k] | 1
             span = max(span, lattice.cells[k] / lattice.inverse_cell[k])
-        while buckets < min(volume, 4.0 * count + 2048):
+        while buckets < min(volume, 64.0 * count, 4.0 * count + 2048):
             buckets *= 2
         lattice.bucket_mask = buckets - 1
         cells.slack = <float>(1e-6 * (span + 8 * self.cell_size))
-        cells.capsules = <Capsule*>self.buffer("capsules", count * sizeof(Capsule))
-        cells.home = <int32_t*>self.buffer("home", 3 * count * sizeof(int32_t))
-        cells.first_visit = <int32_t*>self.buffer("first_visit", (count + 1) * sizeof(int32_t))
-        cells.bucket_start = <int32_t*>self.buffer("bucket_start", (buckets + 1) * sizeof(int32_t))
+        cells.capsules = <Capsule*>scratch(&self.buffers.capsules, count * sizeof(Capsule))
+        cells.home = <int32_t*>scratch(&self.buffers.home, 3 * count * sizeof(int32_t))
+        cells.first_visit = <int32_t*>scratch(&self.buffers.first_visit, (count + 1) * sizeof(int32_t))
+        cells.bucket_start = <int32_t*>scratch(&self.buffers.bucket_start, (buckets + 1) * sizeof(int32_t))
         cdef Bag* bags = new_bags(shares)
         try:
             for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
@@ -422,15 +426,15 @@ cdef class SegmentGrid:
             total = total_in(bags, shares)
             if total >= 2**31 - 2 * LANES:
                 raise RunError("too many filaments for one process; use more MPI ranks")
-            cells.visits = <Visit*>self.buffer("visits", total * sizeof(Visit))
+            cells.visits = <Visit*>scratch(&self.buffers.visits, total * sizeof(Visit))
             for share in prange(shares, nogil=True, num_threads=threads):
                 pour(bags, share, cells.visits, sizeof(Visit))
         finally:
             free_bags(bags, shares)
         cells.entry_stride = ((total + LANES) | 1023) + 81  # keeps the eight arrays in different cache sets
-        cells.entry_segment = <int32_t*>self.buffer("entry_segment", total * sizeof(int32_t))
-        cells.entry_image = <int32_t*>self.buffer("entry_image", total * sizeof(int32_t))
-        cells.entry_values = <float*>self.buffer("entry_values", cells.entry_stride * sizeof(Capsule))
+        cells.entry_segment = <int32_t*>scratch(&self.buffers.entry_segment, total * sizeof(int32_t))
+        cells.entry_image = <int32_t*>scratch(&self.buffers.entry_image, total * sizeof(int32_t))
+        cells.entry_values = <float*>scratch(&self.buffers.entry_values, cells.entry_stride * sizeof(Capsule))
         with nogil:
             for i in range(count):
                 cells.first_visit[i + 1] += cells.first_visit[i]
@@ -453,12 +457,14 @@ cdef class SegmentGrid:
                 find_pairs(
                     &self.cells, share_start(count, share, shares), share_start(count, share + 1, shares), &bags[share]
                 )
-            rows = result = np.empty((total_in(bags, shares) + 1, 5), np.int32)
+            if not total_in(bags, shares):
+                return NO_PAIRS
+            rows = np.empty((total_in(bags, shares), 5), np.int32)
             for share in prange(shares, nogil=True, num_threads=threads):
                 pour(bags, share, &rows[0, 0], sizeof(Pair))
+            return rows.base
         finally:
             free_bags(bags, shares)
-        return result[:len(result) - 1]
 
     def around(self, point, double reach):
         """The segment images whose axis is within reach of a point, and the offsets from the point to their centres."""

@@ -85,19 +85,18 @@ cdef class Constraints:
         self.count += more
         return self.rows + self.count - more
 
-    def virials(self, Bodies bodies, int threads):
-        """Stress x volume of the contacts, then of the springs. Walls, traps and anchors are left out."""
+    def stresses(self, Bodies bodies, double volume, double[::1] total, int threads):
+        """Fill in two tensors: of the contacts, then of the springs. Walls, traps and anchors are left out."""
         cdef double[STRESS_SHARES][18] shares
         cdef Py_ssize_t start
         cdef int share, k, used = 1 if self.count < 1024 else STRESS_SHARES
-        cdef double[::1] total = np.zeros(18)
         for share in prange(used, nogil=True, num_threads=threads, schedule="dynamic"):
             start = self.count * share // used
             add_stresses(self.rows + start, self.count * (share + 1) // used - start, bodies.shapes, shares[share])
-        for share in range(used):
-            for k in range(18):
-                total[k] += shares[share][k]
-        return total.base.reshape(2, 3, 3)
+        for k in range(18):
+            total[k] = 0
+            for share in range(used):
+                total[k] += shares[share][k] / volume
 
     def end_loads(self, Bodies bodies):
         """Per rod, the force with which contacts on the minus and the plus cap push inward along the axis."""

@@ -5,8 +5,19 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t
+from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.bags cimport (
+    MOST_SHARES,
+    Bag,
+    free_bags,
+    new_bags,
+    pour,
+    room_in,
+    share_count,
+    share_start,
+    total_in,
+)
 from cyto_tools.pyx.rod_bodies cimport Bodies, Shape, sweep
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
 from cyto_tools.pyx.rod_gaps cimport (
@@ -36,10 +47,12 @@ cdef class Contacts:
     cdef int32_t[::1] partner
     cdef int32_t[::1] site
     cdef double[::1] force
+    cdef int32_t[::1] pressed
 
     def __cinit__(self, bint thermal_gap, double softness=0):
         """With `softness`, a lone contact removes only 1 / (1 + softness) of an overlap, and no set is impossible."""
         self.thermal_gap, self.softness = thermal_gap, softness
+        self.pressed = np.empty(0, np.int32)
 
     def recall(self, Py_ssize_t rods, rows, partners, sites, forces):
         """Take stored forces: per contact, the first rod's row and the other's id, or -1 minus the wall's index."""
@@ -57,9 +70,11 @@ cdef class Contacts:
     def remember(self, Constraints constraints, Bodies bodies):
         cdef const Row* row
         cdef Py_ssize_t i, rod, place, total = 0
-        cdef int32_t[::1] pressed = np.empty(constraints.count + 1, np.int32)
-        self.first[:] = 0
+        if self.pressed.shape[0] <= constraints.count:
+            self.pressed = np.empty(2 * constraints.count + 1, np.int32)
+        cdef int32_t* pressed = &self.pressed[0]
         with nogil:
+            memset(&self.first[0], 0, 4 * self.first.shape[0])
             for i in range(constraints.count):
                 row = &constraints.rows[i]
                 pressed[total] = <int32_t>i
@@ -82,18 +97,19 @@ cdef class Contacts:
     def add_rows(self, Constraints constraints, Bodies bodies, const int32_t[:, ::1] pairs, int threads):
         cdef Py_ssize_t i, count = pairs.shape[0]
         cdef int share, shares = share_count(threads)
-        cdef double[:, ::1] deepest = np.zeros((shares, 16))
+        cdef double[MOST_SHARES][8] deepest
+        memset(deepest, 0, shares * sizeof(deepest[0]))
         cdef Row* rows = constraints.extend(count)
         cdef Bag* bags = new_bags(shares)
         try:
             for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
                 for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    self.pair_row(&rows[i], bodies, &pairs[i, 0], &deepest[share, 0])
+                    self.pair_row(&rows[i], bodies, &pairs[i, 0], deepest[share])
                 if bodies.space.wall_count:
                     for i in range(
                         share_start(bodies.owned, share, shares), share_start(bodies.owned, share + 1, shares)
                     ):
-                        self.wall_rows(&bags[share], bodies, <int32_t>i, &deepest[share, 0])
+                        self.wall_rows(&bags[share], bodies, <int32_t>i, deepest[share])
             rows = constraints.extend(total_in(bags, shares))
             for share in prange(shares, nogil=True, num_threads=threads):
                 pour(bags, share, rows, sizeof(Row))
@@ -101,8 +117,8 @@ cdef class Contacts:
             free_bags(bags, shares)
         self.deepest = self.deepest_in_diameters = 0
         for share in range(shares):
-            self.deepest = max(self.deepest, deepest[share, 0])
-            self.deepest_in_diameters = max(self.deepest_in_diameters, deepest[share, 1])
+            self.deepest = max(self.deepest, deepest[share][0])
+            self.deepest_in_diameters = max(self.deepest_in_diameters, deepest[share][1])
 
     cdef inline void pair_row(self, Row* row, Bodies bodies, const int32_t* pair, double* deepest) noexcept nogil:
         cdef const Shape* a = &bodies.shapes[pair[0]]

@@ -4,11 +4,11 @@ Both take one product per iteration. They find a change to the rows' forces, so 
 residual in full precision reaches any tolerance.
 """
 
-import numpy as np
-
 from cython.parallel cimport prange
 from libc.math cimport fabs
+from libc.string cimport memset
 
+from cyto_tools.pyx.bags cimport scratch
 from cyto_tools.pyx.lanes cimport (
     Lanes,
     cloned_void,
@@ -36,12 +36,16 @@ cdef struct Sums:  # with s the step, w its product, g the gradient and z the sc
     double blocked  # rows that twice the step would carry past their bound
     double z_w
     double unconverged
-    double padding
+    double padding  # to a cache line
 
 
 cdef struct Settings:
     float tolerance, length, momentum, stride
     bint scaled
+    const float* responses
+
+
+ctypedef void (*Pass)(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings settings, Sums* sums) noexcept nogil
 
 
 cdef inline Lanes projected_gradient(
@@ -72,14 +76,12 @@ cdef cloned_void propose(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings 
     sums.g_s, sums.blocked = lanes_sum(g_s), lanes_sum(blocked)
 
 
-cdef cloned_void multiply(
-    Vectors v, Py_ssize_t start, Py_ssize_t stop, const float* responses, Sums* sums
-) noexcept nogil:
+cdef cloned_void multiply(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings settings, Sums* sums) noexcept nogil:
     cdef Lanes s_w = lanes_of(0), s_s = lanes_of(0), w_w = lanes_of(0), step, product
     cdef Py_ssize_t i
     for i in range(start, stop, 8):
         step = lanes_load(v.step + i)
-        product = lanes_gather(responses, v.half[0] + i) + lanes_gather(responses, v.half[1] + i)
+        product = lanes_gather(settings.responses, v.half[0] + i) + lanes_gather(settings.responses, v.half[1] + i)
         product = product + lanes_load(v.compliance + i) * step
         lanes_store(v.product + i, product)
         s_w, s_s, w_w = s_w + step * product, s_s + step * step, w_w + product * product
@@ -103,6 +105,12 @@ cdef cloned_void advance(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings 
     sums.z_w, sums.unconverged = lanes_sum(z_w), lanes_sum(unconverged)
 
 
+cdef inline void over_blocks(Pass work, Operator matrix, Settings settings, Sums* sums) noexcept nogil:
+    cdef Py_ssize_t block, rows = matrix.padded, blocks = (rows + BLOCK - 1) // BLOCK
+    for block in prange(blocks, num_threads=matrix.threads):
+        work(matrix.vectors, block * BLOCK, min(rows, (block + 1) * BLOCK), settings, &sums[block])
+
+
 cdef inline bint is_idle(const Vectors* v, Py_ssize_t i, float tolerance) noexcept nogil:
     return v.change[i] - v.least[i] <= NEGLIGIBLE * tolerance * v.inverse_diagonal[i] and v.gradient[i] >= 0
 
@@ -116,17 +124,21 @@ cdef double working_residual(Operator matrix, float tolerance) noexcept nogil:
     return largest
 
 
-cdef int total(double[:, ::1] sums, coupling) except -1:
-    """Add up the blocks' sums, over all ranks, in the last row."""
-    cdef Py_ssize_t block, blocks = sums.shape[0] - 1
+cdef int total(Sums* sums, Py_ssize_t blocks, Operator matrix) except -1:
+    """Add up the blocks' sums, over all ranks, after the last block's."""
+    cdef double* whole = <double*>&sums[blocks]
+    cdef Py_ssize_t block
     cdef int k
-    for k in range(8):
-        sums[blocks, k] = 0
+    memset(whole, 0, sizeof(Sums))
     for block in range(blocks):
         for k in range(8):
-            sums[blocks, k] += sums[block, k]
-    if coupling is not None:
-        coupling.total(sums.base[blocks])
+            whole[k] += (<const double*>&sums[block])[k]
+    if matrix.coupling is not None:
+        for k in range(8):
+            matrix.shared_sums[k] = whole[k]
+        matrix.coupling.total()
+        for k in range(8):
+            whole[k] = matrix.shared_sums[k]
     return 0
 
 
@@ -138,30 +150,29 @@ def descend(Operator matrix, bint conjugate, double tolerance, int most_iteratio
     iteration.
     """
     cdef Vectors v = matrix.vectors
-    cdef Py_ssize_t i, block, rows = matrix.padded, blocks = (rows + BLOCK - 1) // BLOCK
-    cdef double[:, ::1] table = np.zeros((blocks + 1, 8))
-    cdef Sums* sums = <Sums*>&table[0, 0]
+    cdef Py_ssize_t i, blocks = (matrix.padded + BLOCK - 1) // BLOCK
+    cdef Sums* sums = <Sums*>scratch(&matrix.buffers.sums, (blocks + 1) * sizeof(Sums))
     cdef const Sums* whole = &sums[blocks]
-    cdef Settings settings = Settings(tolerance, 0.3, 0, 1, conjugate)
+    cdef Settings settings = Settings(tolerance, 0.3, 0, 1, conjugate, matrix.responses)
     cdef double best, gain
-    cdef int iteration = 0, threads = matrix.threads
+    cdef int iteration = 0
     cdef Row* row
+    memset(sums, 0, (blocks + 1) * sizeof(Sums))
     while iteration < most_iterations:
         iteration += 1
-        for block in prange(blocks, nogil=True, num_threads=threads):
-            propose(v, block * BLOCK, min(rows, (block + 1) * BLOCK), settings, &sums[block])
-        matrix.respond()
-        for block in prange(blocks, nogil=True, num_threads=threads):
-            multiply(v, block * BLOCK, min(rows, (block + 1) * BLOCK), matrix.responses, &sums[block])
-        total(table, matrix.coupling)
+        with nogil:
+            over_blocks(propose, matrix, settings, sums)
+            matrix.respond()
+            over_blocks(multiply, matrix, settings, sums)
+        total(sums, blocks, matrix)
         if not 0 < whole.s_w < 1e30:
             break
         best = -whole.g_s / whole.s_w
         settings.stride = clamp(best, 0, 1 if whole.blocked else 2) if conjugate or iteration == 1 else 1
-        for block in prange(blocks, nogil=True, num_threads=threads):
-            advance(v, block * BLOCK, min(rows, (block + 1) * BLOCK), settings, &sums[block])
+        with nogil:
+            over_blocks(advance, matrix, settings, sums)
         gain = -settings.stride * (whole.g_s + 0.5 * settings.stride * whole.s_w)
-        total(table, matrix.coupling)
+        total(sums, blocks, matrix)
         if monitor is not None:
             monitor(working_residual(matrix, tolerance), gain)
         if not whole.unconverged:
@@ -171,7 +182,7 @@ def descend(Operator matrix, bint conjugate, double tolerance, int most_iteratio
             settings.length *= clamp(best, 0.3, 3) if best > 0 else 1
         else:
             settings.length = whole.s_s / whole.s_w if iteration % 2 else whole.s_w / whole.w_w
-    for i in prange(matrix.count, nogil=True, num_threads=threads):
+    for i in prange(matrix.count, nogil=True, num_threads=matrix.threads):
         row = &matrix.problem.constraints.rows[matrix.rows[i]]
         row.force = 0 if is_idle(&v, i, tolerance) or v.change[i] <= v.least[i] else row.force + v.change[i]
     return iteration

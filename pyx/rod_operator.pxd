@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t
 
+from cyto_tools.pyx.bags cimport Bag
 from cyto_tools.pyx.rod_problem cimport Problem
 
 
@@ -26,10 +27,15 @@ cdef struct Vectors:  # one value per working row, padded with inert rows
     int32_t* half[2]  # where each of its two rods' responses is
 
 
+cdef struct Buffers:
+    Bag rows, vectors, halves, rods, degrees, members, first_slot, slots, responses, sums
+
+
 cdef class Operator:
     cdef Problem problem
     cdef object coupling
-    cdef dict buffers
+    cdef Buffers* buffers
+    cdef double[::1] shared_sums
     cdef readonly Py_ssize_t count
     cdef Py_ssize_t padded, groups, shared_groups
     cdef int threads
@@ -41,6 +47,6 @@ cdef class Operator:
     cdef float* shared
     cdef Vectors vectors
 
-    cdef void* buffer(self, str name, Py_ssize_t size) except NULL
     cdef int group_rods(self, int32_t* degrees, const int32_t[::1] shared) except -1
-    cdef int respond(self) except -1
+    cdef int respond(self) except -1 nogil
+    cdef void respond_in_share(self, int share) noexcept nogil

@@ -11,7 +11,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport share_start
+from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, scratch, share_start
 from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store
 from cyto_tools.pyx.rod_bodies cimport Mobility, Shape
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, TURN_ONLY, Row
@@ -136,6 +136,31 @@ cdef cloned_void answer_shared(
         answer(slots + first_slot[group], slots + first_slot[group + 1], motion, responses + 8 * first_slot[group])
 
 
+cdef void count_halves(
+    const int32_t* rods, Py_ssize_t halves, int32_t* degrees, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Of the rods in that range."""
+    cdef Py_ssize_t half
+    memset(degrees + start, 0, 4 * (stop - start))
+    for half in range(halves):
+        if start <= rods[half] < stop:
+            degrees[rods[half]] += 1
+
+
+cdef void place_halves(
+    const int32_t* rods, Py_ssize_t halves, int32_t* next_place, Py_ssize_t start, Py_ssize_t stop, Slot* slots,
+    Vectors* vectors
+) noexcept nogil:
+    cdef Py_ssize_t half
+    cdef int32_t place
+    for half in range(halves):
+        if start <= rods[half] < stop:
+            place = next_place[rods[half]]
+            next_place[rods[half]] = place + 8
+            vectors.half[half & 1][half >> 1] = place
+            slots[place >> 3].row[place & 7] = <int32_t>half
+
+
 cdef inline Py_ssize_t add_by_degree(
     int32_t* members, Py_ssize_t placed, const int32_t* degrees, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
@@ -162,14 +187,13 @@ cdef inline Py_ssize_t add_by_degree(
 cdef class Operator:
     def __cinit__(self, Problem problem, coupling=None):
         """Under MPI, `coupling` sums the motions of the rods that rows of several ranks act on."""
-        self.problem, self.coupling, self.buffers = problem, coupling, {}
+        self.problem, self.coupling = problem, coupling
+        self.buffers = <Buffers*>new_bags(sizeof(Buffers) // sizeof(Bag))
+        if coupling is not None:
+            self.shared_sums = coupling.sums
 
-    cdef void* buffer(self, str name, Py_ssize_t size) except NULL:
-        if name not in self.buffers or len(self.buffers[name]) < size + 64:
-            self.buffers[name] = None
-            self.buffers[name] = np.empty(size + size // 8 + 128, np.uint8)
-        cdef unsigned char[::1] view = self.buffers[name]
-        return &view[-<Py_ssize_t>&view[0] & 63]
+    def __dealloc__(self):
+        free_bags(<Bag*>self.buffers, sizeof(Buffers) // sizeof(Bag) if self.buffers else 0)
 
     def choose(self, float margin):
         """Work on the rows that, at the problem's last `residual`, had force or less than this gap to spare."""
@@ -177,7 +201,7 @@ cdef class Operator:
         cdef const float* spare = &self.problem.spare[0]
         cdef const Row* row
         cdef Vectors* v = &self.vectors
-        self.rows = <int32_t*>self.buffer("rows", 4 * (total + 1))
+        self.rows = <int32_t*>scratch(&self.buffers.rows, 4 * (total + 1))
         with nogil:
             for i in range(total):
                 self.rows[count] = <int32_t>i
@@ -185,13 +209,13 @@ cdef class Operator:
         cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
         self.count, self.padded = count, padded
         self.threads = self.problem.threads if count > 2 * BLOCK else 1
-        cdef float* block = <float*>self.buffer("vectors", 4 * 9 * stride)
+        cdef float* block = <float*>scratch(&self.buffers.vectors, 4 * 9 * stride)
         v.gradient, v.least, v.compliance = block, block + stride, block + 2 * stride
         v.inverse_diagonal, v.change = block + 3 * stride, block + 4 * stride
         v.step, v.product = block + 5 * stride, block + 6 * stride
         v.half[0], v.half[1] = <int32_t*>(block + 7 * stride), <int32_t*>(block + 8 * stride)
-        cdef Half* halves = <Half*>self.buffer("halves", 2 * padded * sizeof(Half))
-        cdef int32_t* rods = <int32_t*>self.buffer("rods", 4 * 2 * padded)
+        cdef Half* halves = <Half*>scratch(&self.buffers.halves, 2 * padded * sizeof(Half))
+        cdef int32_t* rods = <int32_t*>scratch(&self.buffers.rods, 4 * 2 * padded)
         for i in prange(count, nogil=True, num_threads=self.threads):
             row = &self.problem.constraints.rows[self.rows[i]]
             split_row(row, self.problem.bodies.shapes, &halves[2 * i], &rods[2 * i])
@@ -199,30 +223,34 @@ cdef class Operator:
             v.least[i] = <float>-row.force if row.flags & ONE_SIDED else -INFINITY
         for i in range(count, padded):
             v.gradient[i] = v.compliance[i] = v.least[i] = 0
-            rods[2 * i] = rods[2 * i + 1] = -1
         memset(&halves[2 * count], 0, sizeof(Half))
 
-        cdef int32_t[::1] degrees = np.zeros(bodies + 1, np.int32)
-        cdef int32_t* degree = &degrees[0] + 1  # element -1 is the world's
-        with nogil:
-            for i in range(2 * count):
-                degree[rods[i]] += 1
-        degrees[0] = 0
-        self.group_rods(degree, None if self.coupling is None else self.coupling.connect(degrees.base[1:]))
+        cdef int32_t* degrees = <int32_t*>scratch(&self.buffers.degrees, 4 * (bodies + 2)) + 1  # -1 is the world
+        cdef int share, shares = min(self.threads, 8)
+        memset(degrees - 1, 0, 4)
+        for share in prange(shares, nogil=True, num_threads=self.threads):
+            count_halves(
+                rods, 2 * count, degrees, share_start(bodies, share, shares), share_start(bodies, share + 1, shares)
+            )
+        shared = None
+        if self.coupling is not None:
+            shared = self.coupling.connect(np.asarray(<int32_t[:bodies + 1]>degrees)[:bodies])
+        self.group_rods(degrees, shared)
 
         cdef Py_ssize_t slots = self.first_slot[self.groups], group
-        cdef int32_t place
-        self.slots = <Slot*>self.buffer("slots", (slots + 1) * sizeof(Slot))
-        self.responses = <float*>self.buffer("responses", 4 * 8 * (slots + 1))
+        self.slots = <Slot*>scratch(&self.buffers.slots, (slots + 1) * sizeof(Slot))
+        self.responses = <float*>scratch(&self.buffers.responses, 4 * 8 * (slots + 1))
         self.responses[8 * slots] = 0
         with nogil:
             for i in prange(8 * slots, num_threads=self.threads):
                 self.slots[i >> 3].row[i & 7] = <int32_t>(2 * count)
-            degrees[0] = <int32_t>(8 * slots)  # from here on, where each rod's next half goes
-            for i in range(2 * padded):
-                place = v.half[i & 1][i >> 1] = degree[rods[i]]
-                self.slots[place >> 3].row[place & 7] = <int32_t>i
-                degree[rods[i]] += 8 * (rods[i] >= 0)
+            for i in prange(padded, num_threads=self.threads):
+                v.half[0][i] = v.half[1][i] = <int32_t>(8 * slots)
+            for share in prange(shares, num_threads=self.threads):
+                place_halves(
+                    rods, 2 * count, degrees, share_start(bodies, share, shares),
+                    share_start(bodies, share + 1, shares), self.slots, v,
+                )
             for group in prange(self.groups, num_threads=self.threads, schedule="static", chunksize=WINDOW // 8):
                 fill_group(
                     self.slots + self.first_slot[group], self.slots + self.first_slot[group + 1],
@@ -242,8 +270,9 @@ cdef class Operator:
         cdef int32_t width, rod
         cdef int lane
         self.shared_groups = placed // 8
-        self.members = <int32_t*>self.buffer("members", 4 * (placed + bodies + 8 * (bodies // WINDOW + 2)))
-        self.first_slot = <int32_t*>self.buffer("first_slot", 4 * ((placed + bodies) // 8 + bodies // WINDOW + 3))
+        cdef Py_ssize_t most = placed + bodies + 8 * (bodies // WINDOW + 2)
+        self.members = <int32_t*>scratch(&self.buffers.members, 4 * most)
+        self.first_slot = <int32_t*>scratch(&self.buffers.first_slot, 4 * (most // 8 + 1))
         if count:
             values = self.coupling.motions
             self.shared = &values[0, 0]
@@ -264,23 +293,26 @@ cdef class Operator:
                 self.first_slot[group + 1] = self.first_slot[group] + width
         return 0
 
-    cdef int respond(self) except -1:
+    cdef int respond(self) except -1 nogil:
         """Find each half's response to the forces in `vectors.step`."""
-        cdef Py_ssize_t start, own = self.groups - self.shared_groups
-        cdef int share, shares = self.threads
-        for share in prange(shares, nogil=True, num_threads=shares):
-            start = share_start(self.shared_groups, share, shares)
-            offer_shared(
-                self.slots, self.first_slot + start, share_start(self.shared_groups, share + 1, shares) - start,
-                self.vectors.step, self.shared + 8 * FREEDOMS * start,
-            )
-            start = share_start(own, share, shares)
-            respond_alone(
-                self.slots, self.first_slot + self.shared_groups + start, share_start(own, share + 1, shares) - start,
-                self.vectors.step, self.responses,
-            )
+        cdef int share
+        for share in prange(self.threads, num_threads=self.threads):
+            self.respond_in_share(share)
         if self.coupling is not None:
-            self.coupling.combine()
-            with nogil:
-                answer_shared(self.slots, self.first_slot, self.shared_groups, self.shared, self.responses)
+            with gil:
+                self.coupling.combine()
+            answer_shared(self.slots, self.first_slot, self.shared_groups, self.shared, self.responses)
         return 0
+
+    cdef void respond_in_share(self, int share) noexcept nogil:
+        cdef Py_ssize_t own = self.groups - self.shared_groups
+        cdef Py_ssize_t start = share_start(self.shared_groups, share, self.threads)
+        offer_shared(
+            self.slots, self.first_slot + start, share_start(self.shared_groups, share + 1, self.threads) - start,
+            self.vectors.step, self.shared + 8 * FREEDOMS * start,
+        )
+        start = share_start(own, share, self.threads)
+        respond_alone(
+            self.slots, self.first_slot + self.shared_groups + start, share_start(own, share + 1, self.threads) - start,
+            self.vectors.step, self.responses,
+        )

@@ -78,15 +78,16 @@ cdef class OverlapGuard:
     cdef readonly bint of_envelopes
 
     def __cinit__(self, Bodies bodies, double bound, int threads):
-        self.threads = threads
+        self.threads, self.room = threads, np.empty(0, np.float32)
         self.bodies, self.bound, self.core = bodies, bound, max(0.05, 0.5 * (1 - bound))
         cdef double[:, ::1] trials = np.zeros((bodies.count + 1, sizeof(Trial) // 8))
         self.storage, self.trials = trials, <Trial*>&trials[0, 0]
 
     def watch(self, pairs, bint of_envelopes):
         """`pairs` are those of the last `envelopes`, or else those within the buffer at the start of the step."""
-        self.pairs, self.room, self.fresh = pairs, np.empty(len(pairs), np.float32), True
-        self.of_envelopes = of_envelopes
+        self.pairs, self.fresh, self.of_envelopes = pairs, True, of_envelopes
+        if self.room.shape[0] < self.pairs.shape[0]:
+            self.room = np.empty(2 * len(pairs), np.float32)
 
     def watches_all(self):
         """Whether no pair that is not watched can meet, as far as this process's own rods go."""

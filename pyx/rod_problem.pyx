@@ -10,7 +10,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport share_start
+from cyto_tools.pyx.bags cimport MOST_SHARES, share_start
 from cyto_tools.pyx.rod_bodies cimport Mobility, Motion
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, TURN_ONLY, Row, opening, widened
 from cyto_tools.pyx.vec3 cimport Vec3, along, dot, scaled
@@ -97,10 +97,10 @@ cdef class Problem:
     def residual(self):
         """The largest error of a row at the present motions, or inf if any is not a number."""
         cdef Py_ssize_t start, count = self.constraints.count
-        cdef int share, shares = self.threads
+        cdef int share, shares = min(self.threads, MOST_SHARES)
         cdef double largest = 0
-        cdef double[::1] errors = np.empty(shares)
-        cdef Py_ssize_t[::1] used = np.empty(shares, np.intp)
+        cdef double[MOST_SHARES] errors
+        cdef Py_ssize_t[MOST_SHARES] used
         if self.spare.shape[0] <= count:
             self.gradients, self.spare = np.empty((2, count + count // 8 + 64), np.float32)
         for share in prange(shares, nogil=True, num_threads=shares):

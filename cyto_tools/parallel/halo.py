@@ -71,7 +71,7 @@ class Coupling:
 
     def __init__(self, halo: Halo) -> None:
         self._halo, self._team = halo, halo.team
-        self.total = self._team.total
+        self.sums = np.zeros(LANES)
         self._inward: list[MPI.Prequest] = []
         self._outward: list[MPI.Prequest] = []
 
@@ -108,6 +108,9 @@ class Coupling:
         MPI.Request.Waitall(self._outward)
         self._team.traffic.messages += len(self._inward)
         self._team.traffic.bytes += self._bytes
+
+    def total(self) -> None:
+        self._team.total(self.sums)
 
     def _release(self) -> None:
         for requests in (self._inward, self._outward):

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from cyto_tools.errors import RunError
-from cyto_tools.frame import Array
-from cyto_tools.pyx.grid import SegmentGrid
+from cyto_tools.pyx.grid import NO_PAIRS, SegmentGrid
 from cyto_tools.pyx.rod_constraints import Constraints
 from cyto_tools.pyx.rod_operator import Operator
 from cyto_tools.pyx.rod_overlaps import OverlapGuard
 from cyto_tools.pyx.rod_problem import Problem
 from cyto_tools.rods.solver import Program, Solve
 from cyto_tools.rods.system import System
+from cyto_tools.rods.thermal_gap import largest_kick
 
-NO_PAIRS = np.zeros((0, 5), np.int32)
 MOST_ROUNDS = 200
 ROUGH_FACTOR, ROUGH_SHARE = 50, 0.2
 """While overlaps are still being found, solves stop at this multiple of the tolerance, or this share of the bound."""
@@ -27,6 +24,7 @@ class Mechanics:
         self._system, self._solve = system, solve
         self.constraints = Constraints()
         self._paths = SegmentGrid(system.space)
+        self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
         self._bind()
 
     def _bind(self) -> None:
@@ -67,15 +65,14 @@ class Mechanics:
     def program(self) -> Program:
         return Program(self.problem, self.matrix, self._system.scenario.solver.method, self._system.team)
 
-    def keep_forces(self) -> Array:
-        """Store the forces, as output and to start the next solve. Returns this process's share of the virials."""
+    def keep_forces(self) -> None:
+        """Store the forces, as output and to start the next solve."""
         system, rows = self._system, self.constraints
         if len(system.pool):
             system.tethers.store_forces(rows, system.pool.columns["force"], system.threads)
         system.links.store_forces(rows)
         system.traps.store_forces(rows)
         system.contacts.remember(rows, system.bodies)
-        return rows.virials(system.bodies, system.threads)
 
     def _solve_within_bound(self) -> None:
         system, guard = self._system, self._guard
@@ -83,7 +80,7 @@ class Mechanics:
         fine = scenario.solver.tolerance
         deepest = scenario.contacts.max_overlap * 2 * system.least_radius
         rough = max(fine, min(ROUGH_FACTOR * fine, ROUGH_SHARE * deepest))
-        self._solve_to(rough if system.bodies.kT else fine)
+        self._solve_to(rough if self._expects_faults else fine)
         guard.watch(self._pairs, False)
         misses_pairs = self._misses_pairs()
         for _ in range(MOST_ROUNDS):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.averages import Averages, Stopwatch
-from cyto_tools.frame import Frame, State
+from cyto_tools.frame import Array, Frame, State
 from cyto_tools.models import Resources
 from cyto_tools.rods import placing
 from cyto_tools.rods.growth import RodGrowth
@@ -28,6 +28,7 @@ class RodsSimulation:
         self.step = frame.step
         self._scenario, self._team = scenario, resources.team
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
+        self._sums = np.zeros(19)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._team)
         self.system = System(scenario, within_bound(scenario, tables, resources), resources)
         self.mechanics = Mechanics(self.system, solve_for(self._team))
@@ -66,12 +67,11 @@ class RodsSimulation:
             system.bind(system.tables())
             system.prepare(step)
 
-        virials = mechanics.keep_forces()
+        mechanics.keep_forces()
         self._growth.keep_loads(mechanics.constraints)
         system.bodies.move(system.threads)  # equation 7a
         system.traps.move(self._scenario.time.step)
-        clock.lap("move")
-        self._record(virials, clock)
+        self._record(clock)
 
     def _rearrange_if_due(self) -> None:
         system = self.system
@@ -79,21 +79,22 @@ class RodsSimulation:
         if self.step and self.step % REARRANGE_EVERY == 0 and is_worthwhile:
             system.bind(placing.rearranged(system.tables(), self._scenario.box, self._team))
 
-    def _record(self, virials: np.ndarray, clock: Stopwatch) -> None:
-        mechanics = self.mechanics
-        collision, motor = self._team.total(virials) / self._volume
-        self._averages.add(
-            {
-                "collision_stress": collision,
-                "motor_stress": motor,
-                "solver_iterations": mechanics.iterations,
-                "solver_rounds": mechanics.rounds,
-                "constraints": self._team.total(np.array([mechanics.problem.used]))[0],
-                "solver_residual": mechanics.residual,
-                "deepest_overlap": self._team.largest(self.system.contacts.deepest),
-                **clock.seconds,
-            }
-        )
+    def _record(self, clock: Stopwatch) -> None:
+        mechanics, system, sums = self.mechanics, self.system, self._sums
+        mechanics.constraints.stresses(system.bodies, self._volume, sums, system.threads)
+        sums[-1] = mechanics.problem.used
+        self._team.total(sums)
+        clock.lap("move")
+        sample: dict[str, float | Array] = {
+            "collision_stress": sums[:9],
+            "motor_stress": sums[9:18],
+            "constraints": sums[-1],
+            "solver_iterations": mechanics.iterations,
+            "solver_rounds": mechanics.rounds,
+            "solver_residual": mechanics.residual,
+            "deepest_overlap": self._team.largest(system.contacts.deepest),
+        }
+        self._averages.add(sample | clock.seconds)
 
     def state(self) -> State:
         values = {"ranks": np.array(self._team.size), "next_rod_id": np.array(self._growth.next_id)}

@@ -18,6 +18,8 @@ from cyto_tools.pyx.rod_problem import Problem
 WIDE_MARGIN, NARROW_MARGIN = 0.25, 0.04
 """Rows without force join the working set if their gap is under such a share of the first residual. After thermal
 kicks it is not known which contacts will hold, so the wide set is solved first, until errors fit the narrow margin."""
+FEW_ROWS = 1000
+"""With fewer, a second working set costs more than it saves."""
 SAFETY = 0.9
 """Single precision aims this far below the tolerance, so that the check in full precision passes."""
 
@@ -35,9 +37,11 @@ class Program:
         problem, matrix, iterations = self._problem, self._matrix, 0
         residual = self._team.largest(problem.residual())
         narrow = NARROW_MARGIN * residual
-        margin, target = WIDE_MARGIN * residual if problem.bodies.kT else narrow, SAFETY * tolerance
-        if problem.bodies.kT and narrow > 10 * tolerance:
-            target = narrow
+        margin, target = narrow, SAFETY * tolerance
+        if problem.used < FEW_ROWS and self._team.size == 1:
+            margin = residual
+        elif problem.bodies.kT:
+            margin, target = WIDE_MARGIN * residual, narrow if narrow > 10 * tolerance else target
         if monitor:
             monitor(residual, 0.0)
         while tolerance < residual < math.inf and iterations < most_iterations:

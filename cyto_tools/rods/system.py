@@ -60,6 +60,7 @@ class System:
         self.tracks = tracks_of(self.rods, self.grid)
         following = np.full(len(ids), -1, np.int32) if self.tracks.next is None else self.tracks.next
         self.bodies = Bodies(scenario, self.space, self.rods, self.owned, following)
+        self._grid_is_bound = False
         self.pool.load(tables["motor"], ids)
         self._links, self._traps = (
             take_rows(tables[name], np.argsort(tables[name]["id"])) for name in ("link", "trap")
@@ -89,8 +90,10 @@ class System:
     def prepare(self, step: int) -> None:
         """Draw the rods' free motion, and enter them in the grid."""
         self.bodies.prepare(step, self.threads)
-        if self.scenario.contacts.enabled or len(self.pool):
-            rods = self.rods
+        if self._grid_is_bound:
+            self.grid.rebuild(self.threads)
+        elif self.scenario.contacts.enabled or len(self.pool):
+            rods, self._grid_is_bound = self.rods, True
             self.grid.build(rods["center"], rods["axis"], rods["length"], self.bodies.padding, self.threads)
 
 

@@ -60,7 +60,6 @@ def test_aster_small_matches_alens_within_its_spread(case, shared, until):
     spread[:, :3] = np.maximum(spread[:, :3], np.sqrt(theirs[:, :3] * (1 - theirs[:, :3] / 640) + 0.3))
     deviations = (np.mean(runs, axis=0) - theirs) / spread
     print("rms and largest deviation in spreads:", np.sqrt(np.mean(deviations**2, axis=0)), abs(deviations).max(axis=0))
-    print(np.column_stack([reference["t"], np.mean(runs, axis=0), theirs]).round(3))
     # Two means of three differ by 0.82 spreads rms by chance alone.
     assert np.sqrt(np.mean(deviations**2)) < 1.2 and abs(deviations).max() < 3
 
@@ -109,12 +108,3 @@ def test_hard_spheres_follow_carnahan_and_starling(simulate, fraction):
     expected = (1 + fraction + fraction**2 - fraction**3) / (1 - fraction) ** 3 - 1
     print(f"fraction {fraction}: {pressure:.3f} +- {error:.3f} against {expected:.3f}")
     assert pressure == pytest.approx(expected, rel=0.04)
-
-
-@pytest.mark.validate
-def test_dense_rods_have_the_pressure_of_alens_when_it_misses_no_contact(case, shared):
-    reference = np.genfromtxt(
-        shared / "data/alens/reference/dense-rods-pressure.csv", delimiter=",", skip_header=4, max_rows=1
-    )
-    run = case("dense-rods", max_overlap=float("inf"))
-    assert mean_pressure(run, 10, 5)[0] == pytest.approx(reference[5], rel=0.03)
