@@ -96,6 +96,7 @@ class Fields(FilamentMeasure):
             self.near_pieces.add_segments(pieces.middle, pieces.vector, sections[pieces.filament], self.radius, totals)
         volume, polarity, moment, weight, weighted, gradient, flux = np.split(totals, [1, 4, 13, 14, 17, 20], axis=1)
         volume, moment = volume[:, 0] + self._cap_volumes(filaments), moment.reshape(-1, 3, 3)
+        weight[weight < 0.25 * self.radius] = 0  # a filament that only grazes the ball gives a slope without bound
         divergence = ratio(flux[:, 0] - dot(ratio(weighted, weight), gradient), weight[:, 0])
         nematic, director = order_and_director(moment, region.dimensions)
         motors = matter.motor_positions(snapshot, self.options.motors, self.options.species)
