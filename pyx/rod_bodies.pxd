@@ -21,6 +21,7 @@ cdef struct Shape:  # what contacts need, in two cache lines
     double half_length, radius  # as scaled for contacts; a sphere has no length
     int32_t id, next  # next is the row of the rod joined at the plus end, or -1
     uint8_t mobile, collides
+    uint8_t grows  # so that it stays a rod however short it gets
     float stress_share  # of a torque's stress, the part carried along the axis
 
 

@@ -69,12 +69,14 @@ cdef class Bodies:
         self.free_motions, self.motions = <Motion*>past_the_world(free_motions), <Motion*>past_the_world(motions)
         self.mobility_array, self.free_motion_array, self.motion_array = mobilities[1:], free_motions[1:], motions[1:]
         cdef const int32_t[::1] ids = columns["id"]
-        cdef const uint8_t[::1] mobile = np.array([rods.mobile for rods in types], np.uint8)
-        cdef const uint8_t[::1] collides = np.array([rods.collides for rods in types], np.uint8)
+        cdef const uint8_t[:, ::1] flags = np.array(
+            [[rods.mobile, rods.collides, rods.assembly.changes_length] for rods in types], np.uint8
+        ).reshape(-1, 3)
         cdef Py_ssize_t rod
         for rod in range(self.count):
             self.shapes[rod].id, self.shapes[rod].next = ids[rod], next_rows[rod]
-            self.shapes[rod].mobile, self.shapes[rod].collides = mobile[self.type[rod]], collides[self.type[rod]]
+            self.shapes[rod].mobile, self.shapes[rod].collides = flags[self.type[rod], 0], flags[self.type[rod], 1]
+            self.shapes[rod].grows = flags[self.type[rod], 2]
             self.mobilities[rod].length = -1
 
     def prepare(self, int64_t step, int threads):
@@ -97,7 +99,7 @@ cdef class Bodies:
         cdef double time_step = self.time_step if shape.mobile else 0
         cdef Drag drag = drag_of(length, radius, self.viscosity)
         shape.half_length, shape.radius = 0.5 * length * self.length_scale, radius * self.radius_scale
-        if length < 2 * radius:
+        if length < 2 * radius and not shape.grows:
             shape.half_length, shape.radius = 0, shape.radius + shape.half_length
         shape.stress_share = <float>axial_share(shape.half_length, shape.radius)
         mobility.length, mobility.turn_root = length, sqrt(time_step / drag.turn)

@@ -27,7 +27,9 @@ cdef inline void add_outer(double* tensor, Vec3 left, Vec3 right) noexcept nogil
         tensor[3 * i + 2] += factor[i] * right.z
 
 
-cdef void add_stresses(const Row* rows, Py_ssize_t count, const Shape* shapes, double* tensors) noexcept nogil:
+cdef void add_stresses(
+    const Row* rows, const int32_t[::1] loaded, Py_ssize_t start, Py_ssize_t stop, const Shape* shapes, double* tensors
+) noexcept nogil:
     """Each force acts between the two centres, and each torque is spread over its rod's volume.
 
     Of the torque's stress, share x axis (x) moment - (1 - share) x moment (x) axis, the first part joins the force's.
@@ -42,9 +44,9 @@ cdef void add_stresses(const Row* rows, Py_ssize_t count, const Shape* shapes, d
     cdef int side
     for i in range(18):
         total[i] = 0
-    for i in range(count):
-        row = &rows[i]
-        if not row.flags or not row.force or row.b < 0:
+    for i in range(start, stop):
+        row = &rows[loaded[i]]
+        if row.b < 0:
             continue
         tensor = &total[0 if row.flags & ONE_SIDED else 9]
         force, lever, counter = scaled(widened(row.normal), row.force), widened(row.separation), vec(0, 0, 0)
@@ -85,14 +87,15 @@ cdef class Constraints:
         self.count += more
         return self.rows + self.count - more
 
-    def stresses(self, Bodies bodies, double volume, double[::1] total, int threads):
+    def stresses(self, const int32_t[::1] loaded, Bodies bodies, double volume, double[::1] total, int threads):
         """Fill in two tensors: of the contacts, then of the springs. Walls, traps and anchors are left out."""
         cdef double[STRESS_SHARES][18] shares
-        cdef Py_ssize_t start
-        cdef int share, k, used = 1 if self.count < 1024 else STRESS_SHARES
+        cdef Py_ssize_t count = loaded.shape[0]
+        cdef int share, k, used = 1 if count < 1024 else STRESS_SHARES
         for share in prange(used, nogil=True, num_threads=threads, schedule="dynamic"):
-            start = self.count * share // used
-            add_stresses(self.rows + start, self.count * (share + 1) // used - start, bodies.shapes, shares[share])
+            add_stresses(
+                self.rows, loaded, count * share // used, count * (share + 1) // used, bodies.shapes, shares[share]
+            )
         for k in range(18):
             total[k] = 0
             for share in range(used):

@@ -21,9 +21,10 @@ from cyto_tools.pyx.bags cimport (
 from cyto_tools.pyx.rod_bodies cimport Bodies, Shape, sweep
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
 from cyto_tools.pyx.rod_gaps cimport (
-    MOST_IMAGES,
     MOST_WALL_TOUCHES,
     Touch,
+    WallImages,
+    image_center,
     image_shift,
     is_ours_and_collides,
     pair_site,
@@ -31,7 +32,7 @@ from cyto_tools.pyx.rod_gaps cimport (
     wall_images,
     wall_touches,
 )
-from cyto_tools.pyx.vec3 cimport Vec3, add, along, sub
+from cyto_tools.pyx.vec3 cimport Vec3, add, along, clamp, sub
 
 # A barrier watched only once a step acts as if moved by this many kicks: -zeta(1/2) / sqrt(2 pi).
 cdef double BARRIER_SHIFT = 0.5826
@@ -47,12 +48,10 @@ cdef class Contacts:
     cdef int32_t[::1] partner
     cdef int32_t[::1] site
     cdef double[::1] force
-    cdef int32_t[::1] pressed
 
     def __cinit__(self, bint thermal_gap, double softness=0):
         """With `softness`, a lone contact removes only 1 / (1 + softness) of an overlap, and no set is impossible."""
         self.thermal_gap, self.softness = thermal_gap, softness
-        self.pressed = np.empty(0, np.int32)
 
     def recall(self, Py_ssize_t rods, rows, partners, sites, forces):
         """Take stored forces: per contact, the first rod's row and the other's id, or -1 minus the wall's index."""
@@ -67,28 +66,23 @@ cdef class Contacts:
         count = len(rows)
         return rows, np.array(self.partner)[:count], np.array(self.site)[:count], np.array(self.force)[:count]
 
-    def remember(self, Constraints constraints, Bodies bodies):
+    def remember(self, Constraints constraints, const int32_t[::1] loaded, Bodies bodies):
+        """Contacts are the last rows of a step, so they end the list of loaded ones."""
         cdef const Row* row
-        cdef Py_ssize_t i, rod, place, total = 0
-        if self.pressed.shape[0] <= constraints.count:
-            self.pressed = np.empty(2 * constraints.count + 1, np.int32)
-        cdef int32_t* pressed = &self.pressed[0]
+        cdef Py_ssize_t i, rod, place, start = loaded.shape[0]
         with nogil:
             memset(&self.first[0], 0, 4 * self.first.shape[0])
-            for i in range(constraints.count):
-                row = &constraints.rows[i]
-                pressed[total] = <int32_t>i
-                total += (row.flags & ONE_SIDED != 0) & (row.force > 0)
-            for i in range(total):
-                self.first[constraints.rows[pressed[i]].a] += 1
+            while start and constraints.rows[loaded[start - 1]].flags & ONE_SIDED:
+                start -= 1
+                self.first[constraints.rows[loaded[start]].a] += 1
             for rod in range(1, self.first.shape[0]):
                 self.first[rod] += self.first[rod - 1]
-        if total > self.force.shape[0]:
-            self.partner, self.site = np.empty((2, 2 * total), np.int32)
-            self.force = np.empty(2 * total)
+        if loaded.shape[0] - start > self.force.shape[0]:
+            self.force = np.empty(2 * (loaded.shape[0] - start))
+            self.partner, self.site = np.empty((2, self.force.shape[0]), np.int32)
         with nogil:
-            for i in range(total - 1, -1, -1):
-                row = &constraints.rows[pressed[i]]
+            for i in range(loaded.shape[0] - 1, start - 1, -1):
+                row = &constraints.rows[loaded[i]]
                 self.first[row.a] -= 1
                 place = self.first[row.a]
                 self.partner[place] = bodies.shapes[row.b].id if row.b >= 0 else -1 - row.wall
@@ -140,13 +134,16 @@ cdef class Contacts:
     cdef void wall_rows(self, Bag* bag, Bodies bodies, int32_t rod, double* deepest) noexcept nogil:
         cdef const Shape* shape = &bodies.shapes[rod]
         cdef double reach = shape.radius * (1 + 2 * bodies.buffer) + 2 * sweep(shape, &bodies.free_motions[rod])
-        cdef Vec3[MOST_IMAGES] centers
+        cdef WallImages images
+        cdef Vec3 center
         cdef Touch[MOST_WALL_TOUCHES] touches
         cdef Row* row
         cdef int wall, image, k, count
         for wall in range(bodies.space.wall_count if shape.mobile and shape.collides else 0):
-            for image in range(wall_images(bodies.space, wall, shape, centers)):
-                count = wall_touches(bodies.space, wall, centers[image], &shape.pose, shape.half_length, touches)
+            images = wall_images(bodies.space, wall, shape, reach)
+            for image in range(images.total):
+                center = image_center(&images, image)
+                count = wall_touches(bodies.space, wall, center, &shape.pose, shape.half_length, touches)
                 for k in range(count):
                     if touches[k].distance >= reach:
                         continue
@@ -168,8 +165,8 @@ cdef class Contacts:
         deepest[0] = max(deepest[0], -row.gap)
         if -row.gap > deepest[1] * diameter:
             deepest[1] = -row.gap / diameter
-        if self.thermal_gap:
-            row.gap -= BARRIER_SHIFT * sqrt(2 * bodies.kT * own_mobility(row, bodies.mobilities))
+        if self.thermal_gap:  # never more than there is room for now, or rods in a tight place would have no way out
+            row.gap -= clamp(row.gap, 0, BARRIER_SHIFT * sqrt(2 * bodies.kT * own_mobility(row, bodies.mobilities)))
         if self.softness:
             row.compliance = <float>(self.softness * own_mobility(row, bodies.mobilities))
         for i in range(self.first[row.a], self.first[row.a + 1]):

@@ -107,7 +107,7 @@ cdef cloned_void advance(Vectors v, Py_ssize_t start, Py_ssize_t stop, Settings 
 
 cdef inline void over_blocks(Pass work, Operator matrix, Settings settings, Sums* sums) noexcept nogil:
     cdef Py_ssize_t block, rows = matrix.padded, blocks = (rows + BLOCK - 1) // BLOCK
-    for block in prange(blocks, num_threads=matrix.threads):
+    for block in prange(blocks, num_threads=matrix.threads, schedule="guided", chunksize=2):
         work(matrix.vectors, block * BLOCK, min(rows, (block + 1) * BLOCK), settings, &sums[block])
 
 

@@ -13,6 +13,7 @@ from cyto_tools.pyx.vec3 cimport (
     closest_approach,
     cross,
     dot,
+    load,
     norm,
     perpendicular,
     scaled,
@@ -30,7 +31,6 @@ cdef struct Touch:
 
 cdef enum:
     MOST_WALL_TOUCHES = 6
-    MOST_IMAGES = 27
 
 
 cdef inline bint is_ours_and_collides(Bodies bodies, int32_t a, int32_t b) noexcept nogil:
@@ -77,31 +77,47 @@ cdef inline bint is_obstacle(const Wall* wall) noexcept nogil:
     return not wall.inside and wall.kind != PLANE
 
 
-cdef inline int wall_images(Space space, int index, const Shape* shape, Vec3* centers) noexcept nogil:
-    """The centres of those images of a wall that a rod can meet: one for a container, maybe more for an obstacle."""
+cdef inline bint is_endless(const Wall* wall) noexcept nogil:
+    return (wall.kind == CYLINDER or wall.kind == CAPSULE) and isinf(wall.half_length)
+
+
+cdef struct WallImages:
+    Vec3 first, period  # the centre of the first image
+    int count[3]
+    int total
+
+
+cdef inline WallImages wall_images(Space space, int index, const Shape* shape, double reach) noexcept nogil:
+    """The images of a wall within reach of a rod's axis: one for a container, maybe more for an obstacle."""
     cdef const Wall* wall = &space.walls[index]
     cdef Vec3 offset = nearest_image(&space.periods, sub(shape.pose.center, wall.center))
-    cdef double[3] middle, axis, wall_axis, period
-    cdef int[3] first, last
-    cdef int i, j, k, count = 0
-    centers[0] = sub(shape.pose.center, offset)
-    if not is_obstacle(wall):
-        return 1
+    cdef WallImages images
+    cdef double[3] middle, axis, wall_axis, period, shift
+    cdef double extent, first
+    cdef int k
     store(middle, offset)
     store(axis, shape.pose.axis)
     store(wall_axis, wall.axis)
     store(period, space.periods.length)
     for k in range(3):
-        first[k] = last[k] = 0
-        if period[k] and not (wall.kind == CYLINDER and isinf(wall.half_length) and fabs(wall_axis[k]) == 1):
-            first[k] = <int>floor((middle[k] - fabs(axis[k]) * shape.half_length - 2 * shape.radius) / period[k] + 0.5)
-            last[k] = <int>floor((middle[k] + fabs(axis[k]) * shape.half_length + 2 * shape.radius) / period[k] + 0.5)
-    for i in range(max(first[0], -1), min(last[0], 1) + 1):
-        for j in range(max(first[1], -1), min(last[1], 1) + 1):
-            for k in range(max(first[2], -1), min(last[2], 1) + 1):
-                centers[count] = add(sub(shape.pose.center, offset), vec(i * period[0], j * period[1], k * period[2]))
-                count += 1
-    return count
+        shift[k], images.count[k] = 0, 1
+        if is_obstacle(wall) and period[k] and not (is_endless(wall) and fabs(wall_axis[k]) == 1):
+            extent = min(fabs(axis[k]) * shape.half_length + reach, 100 * period[k])
+            first = floor((middle[k] - extent) / period[k] + 0.5)
+            shift[k], images.count[k] = first * period[k], <int>(floor((middle[k] + extent) / period[k] + 1.5) - first)
+    images.first, images.period = add(sub(shape.pose.center, offset), load(shift)), space.periods.length
+    images.total = images.count[0] * images.count[1] * images.count[2]
+    return images
+
+
+cdef inline Vec3 image_center(const WallImages* images, int image) noexcept nogil:
+    if not image:
+        return images.first
+    return add(images.first, vec(
+        image % images.count[0] * images.period.x,
+        image // images.count[0] % images.count[1] * images.period.y,
+        image // (images.count[0] * images.count[1]) * images.period.z,
+    ))
 
 
 cdef inline Touch point_touch(Clearance clearance, double arm) noexcept nogil:
@@ -150,7 +166,7 @@ cdef inline int wall_touches(
         if half:
             count += container_touches(space, index, along(offset, pose.axis, half), half, touches + count)
         return count
-    if wall.kind == SPHERE or wall.kind == CAPSULE or (wall.kind == CYLINDER and isinf(wall.half_length)):
+    if wall.kind == SPHERE or wall.kind == CAPSULE or is_endless(wall):
         core = 0 if wall.kind == SPHERE else min(wall.half_length, norm(offset) + half)
         touches[0] = touch_of(scaled(offset, -1), pose.axis, half, wall.axis, core, False)
         touches[0].distance -= wall.radius

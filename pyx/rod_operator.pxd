@@ -28,7 +28,7 @@ cdef struct Vectors:  # one value per working row, padded with inert rows
 
 
 cdef struct Buffers:
-    Bag rows, vectors, halves, rods, degrees, members, first_slot, slots, responses, sums
+    Bag vectors, halves, rods, degrees, members, first_slot, slots, responses, sums
 
 
 cdef class Operator:
@@ -49,4 +49,4 @@ cdef class Operator:
 
     cdef int group_rods(self, int32_t* degrees, const int32_t[::1] shared) except -1
     cdef int respond(self) except -1 nogil
-    cdef void respond_in_share(self, int share) noexcept nogil
+    cdef void respond_in_share(self, int share, int shares) noexcept nogil

@@ -11,7 +11,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, scratch, share_start
+from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, scratch, share_count, share_start
 from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store
 from cyto_tools.pyx.rod_bodies cimport Mobility, Shape
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, TURN_ONLY, Row
@@ -197,15 +197,10 @@ cdef class Operator:
 
     def choose(self, float margin):
         """Work on the rows that, at the problem's last `residual`, had force or less than this gap to spare."""
-        cdef Py_ssize_t i, total = self.problem.constraints.count, bodies = self.problem.bodies.count, count = 0
-        cdef const float* spare = &self.problem.spare[0]
+        cdef Py_ssize_t i, bodies = self.problem.bodies.count, count = self.problem.choose_rows(margin)
         cdef const Row* row
         cdef Vectors* v = &self.vectors
-        self.rows = <int32_t*>scratch(&self.buffers.rows, 4 * (total + 1))
-        with nogil:
-            for i in range(total):
-                self.rows[count] = <int32_t>i
-                count += spare[i] < margin
+        self.rows = &self.problem.chosen[0]
         cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
         self.count, self.padded = count, padded
         self.threads = self.problem.threads if count > 2 * BLOCK else 1
@@ -251,7 +246,7 @@ cdef class Operator:
                     rods, 2 * count, degrees, share_start(bodies, share, shares),
                     share_start(bodies, share + 1, shares), self.slots, v,
                 )
-            for group in prange(self.groups, num_threads=self.threads, schedule="static", chunksize=WINDOW // 8):
+            for group in prange(self.groups, num_threads=self.threads, schedule="dynamic", chunksize=WINDOW // 8):
                 fill_group(
                     self.slots + self.first_slot[group], self.slots + self.first_slot[group + 1],
                     self.members + 8 * group, self.problem.bodies.mobilities, halves,
@@ -295,24 +290,24 @@ cdef class Operator:
 
     cdef int respond(self) except -1 nogil:
         """Find each half's response to the forces in `vectors.step`."""
-        cdef int share
-        for share in prange(self.threads, num_threads=self.threads):
-            self.respond_in_share(share)
+        cdef int share, shares = share_count(self.threads)
+        for share in prange(shares, num_threads=self.threads, schedule="dynamic"):
+            self.respond_in_share(share, shares)
         if self.coupling is not None:
             with gil:
                 self.coupling.combine()
             answer_shared(self.slots, self.first_slot, self.shared_groups, self.shared, self.responses)
         return 0
 
-    cdef void respond_in_share(self, int share) noexcept nogil:
+    cdef void respond_in_share(self, int share, int shares) noexcept nogil:
         cdef Py_ssize_t own = self.groups - self.shared_groups
-        cdef Py_ssize_t start = share_start(self.shared_groups, share, self.threads)
+        cdef Py_ssize_t start = share_start(self.shared_groups, share, shares)
         offer_shared(
-            self.slots, self.first_slot + start, share_start(self.shared_groups, share + 1, self.threads) - start,
+            self.slots, self.first_slot + start, share_start(self.shared_groups, share + 1, shares) - start,
             self.vectors.step, self.shared + 8 * FREEDOMS * start,
         )
-        start = share_start(own, share, self.threads)
+        start = share_start(own, share, shares)
         respond_alone(
-            self.slots, self.first_slot + self.shared_groups + start, share_start(own, share + 1, self.threads) - start,
+            self.slots, self.first_slot + self.shared_groups + start, share_start(own, share + 1, shares) - start,
             self.vectors.step, self.responses,
         )

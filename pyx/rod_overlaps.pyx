@@ -10,9 +10,10 @@ from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_
 from cyto_tools.pyx.rod_bodies cimport Bodies, Motion, Pose, Shape, moved, sweep
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row
 from cyto_tools.pyx.rod_gaps cimport (
-    MOST_IMAGES,
     MOST_WALL_TOUCHES,
     Touch,
+    WallImages,
+    image_center,
     image_shift,
     is_obstacle,
     is_ours_and_collides,
@@ -248,17 +249,20 @@ cdef class OverlapGuard:
     cdef int check_walls(self, Bag* bag, int32_t rod) noexcept nogil:
         cdef const Shape* shape = &self.bodies.shapes[rod]
         cdef const Pose* end = &self.trials[rod].end
-        cdef Vec3[MOST_IMAGES] centers
+        cdef WallImages images
+        cdef Vec3 center
         cdef Touch[MOST_WALL_TOUCHES] touches
-        cdef double depth
+        cdef double depth, reach = shape.radius + sweep(shape, &self.bodies.motions[rod])
         cdef bint through
         cdef Row* row
         cdef int wall, image, k, count, faults = 0
         for wall in range(self.bodies.space.wall_count if shape.mobile and shape.collides else 0):
-            for image in range(wall_images(self.bodies.space, wall, shape, centers)):
-                count = wall_touches(self.bodies.space, wall, centers[image], end, shape.half_length, touches)
+            images = wall_images(self.bodies.space, wall, shape, reach)
+            for image in range(images.total):
+                center = image_center(&images, image)
+                count = wall_touches(self.bodies.space, wall, center, end, shape.half_length, touches)
                 through = is_obstacle(&self.bodies.space.walls[wall]) and self.passes_obstacle(
-                    rod, wall, centers[image], touches
+                    rod, wall, center, touches
                 )
                 for k in range(1 if through else count):
                     depth = (shape.radius - touches[k].distance) / (2 * shape.radius)

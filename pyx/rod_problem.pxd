@@ -1,5 +1,7 @@
 """The quadratic program in full precision: see rod_problem.pyx."""
 
+from libc.stdint cimport int32_t
+
 from cyto_tools.pyx.rod_bodies cimport Bodies
 from cyto_tools.pyx.rod_constraints cimport Constraints
 
@@ -14,3 +16,7 @@ cdef class Problem:
     # Per row, from the last `residual`: the gradient, and the gap to spare, which is -inf if the row carries force.
     cdef float[::1] gradients
     cdef float[::1] spare
+    cdef Py_ssize_t checked
+    cdef int32_t[::1] chosen
+
+    cdef Py_ssize_t choose_rows(self, float margin) noexcept nogil

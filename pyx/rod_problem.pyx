@@ -7,6 +7,7 @@ end of the step, so residuals are in um.
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
@@ -103,6 +104,8 @@ cdef class Problem:
         cdef Py_ssize_t[MOST_SHARES] used
         if self.spare.shape[0] <= count:
             self.gradients, self.spare = np.empty((2, count + count // 8 + 64), np.float32)
+            self.chosen = np.empty(self.spare.shape[0], np.int32)
+        self.checked = count
         for share in prange(shares, nogil=True, num_threads=shares):
             start = share_start(count, share, shares)
             errors[share] = check_rows(
@@ -114,6 +117,18 @@ cdef class Problem:
             self.used += used[share]
             largest = max(largest, errors[share])
         return largest
+
+    cdef Py_ssize_t choose_rows(self, float margin) noexcept nogil:
+        """List in `chosen` the rows that, at the last `residual`, had force or less than this gap to spare."""
+        cdef Py_ssize_t i, count = 0
+        for i in range(self.checked):
+            self.chosen[count] = <int32_t>i
+            count += self.spare[i] < margin
+        return count
+
+    def loaded_rows(self):
+        """The springs, and the contacts that had force at the last `residual`. Valid until rows are next chosen."""
+        return self.chosen[:self.choose_rows(-FLT_MAX)]
 
     def gradient(self, const Py_ssize_t[::1] rows, const double[::1] forces, double[::1] gradient):
         """For solvers that keep their own vectors: give those rows these forces, and find their gradient."""

@@ -96,7 +96,8 @@ cdef inline Vec3 total_force(const Row* rows, int count) noexcept nogil:
 
 cdef inline double joint_arm(Bodies bodies, Py_ssize_t rod) noexcept nogil:
     """A joint is at the end of a rod's axis, and on the surface of a sphere."""
-    return 0.5 * bodies.length[rod] + (bodies.radius[rod] if bodies.length[rod] < 2 * bodies.radius[rod] else 0)
+    cdef bint is_sphere = bodies.length[rod] < 2 * bodies.radius[rod] and not bodies.shapes[rod].grows
+    return 0.5 * bodies.length[rod] + is_sphere * bodies.radius[rod]
 
 
 cdef class Tethers:

@@ -77,6 +77,7 @@ class Tao:
                 tao.solve()
             else:
                 self._solve_built_in(tao, solution, made)
+                _, self._residual = program.descend(tolerance, 0, None)  # the program's own check
             self._warn_of_unused_options()
         except PETSc.Error as error:
             raise RunError(f"PETSc failed: {' '.join(str(error).split())}") from None

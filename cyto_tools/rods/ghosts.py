@@ -16,7 +16,6 @@ import numpy as np
 from cyto_tools.frame import Array, Columns, join_rows
 from cyto_tools.parallel.team import Team
 from cyto_tools.pyx import territory
-from cyto_tools.pyx.rod_bodies import Bodies
 from cyto_tools.pyx.space import Space
 from cyto_tools.rods.placing import Tables
 from cyto_tools.scenario.rods import RodsScenario
@@ -97,11 +96,11 @@ class Ghosts:
         self._skin *= np.clip((LIFETIME / self._age) ** 0.4, 0.7, 1.5)
         return True
 
-    def cover(self, bodies: Bodies) -> bool:
+    def cover(self, longest_sweep: float) -> bool:
         """Whether all rods that this step's motion could bring together were seen. If not, gather and solve again."""
         if self._team.size == 1 or np.isinf(self._contacts.max_overlap):
             return True
-        needed = 2 * self._team.largest(bodies.longest_sweep()) + 4 * self._radius
+        needed = 2 * self._team.largest(longest_sweep) + 4 * self._radius
         if needed <= self._reach:
             return True
         self._reach = 1.2 * needed

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from cyto_tools.errors import RunError
+from cyto_tools.frame import Array
 from cyto_tools.pyx.grid import NO_PAIRS, SegmentGrid
 from cyto_tools.pyx.rod_constraints import Constraints
 from cyto_tools.pyx.rod_operator import Operator
@@ -22,7 +23,7 @@ ROUGH_FACTOR, ROUGH_SHARE = 50, 0.2
 class Mechanics:
     def __init__(self, system: System, solve: Solve) -> None:
         self._system, self._solve = system, solve
-        self.constraints = Constraints()
+        self.constraints, self.residual = Constraints(), 0.0
         self._paths = SegmentGrid(system.space)
         self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
         self._bind()
@@ -54,7 +55,7 @@ class Mechanics:
 
     def solve(self) -> None:
         """Equations 8 and 9, once or until true geometry keeps to the bound."""
-        self.iterations, self.rounds = 0, 0
+        self.iterations, self.rounds, self.longest_sweep = 0, 0, 0.0
         scenario = self._system.scenario
         self.problem.update_motions()
         if math.isinf(scenario.contacts.max_overlap):
@@ -65,14 +66,16 @@ class Mechanics:
     def program(self) -> Program:
         return Program(self.problem, self.matrix, self._system.scenario.solver.method, self._system.team)
 
-    def keep_forces(self) -> None:
-        """Store the forces, as output and to start the next solve."""
+    def keep_forces(self, volume: float, stresses: Array) -> None:
+        """Store the forces, as output and to start the next solve, and fill in this process's share of the stress."""
         system, rows = self._system, self.constraints
         if len(system.pool):
             system.tethers.store_forces(rows, system.pool.columns["force"], system.threads)
         system.links.store_forces(rows)
         system.traps.store_forces(rows)
-        system.contacts.remember(rows, system.bodies)
+        loaded = self.problem.loaded_rows()
+        system.contacts.remember(rows, loaded, system.bodies)
+        rows.stresses(loaded, system.bodies, volume, stresses, system.threads)
 
     def _solve_within_bound(self) -> None:
         system, guard = self._system, self._guard
@@ -110,6 +113,8 @@ class Mechanics:
         iterations, self.residual = self._solve(self.program(), tolerance, most)
         self.iterations += iterations
         self.rounds += 1
+        if self._system.team.size > 1 and math.isfinite(self._system.scenario.contacts.max_overlap):
+            self.longest_sweep = max(self.longest_sweep, self._system.bodies.longest_sweep())
         if math.isinf(self.residual):
             raise RunError("a force or position is NaN or has run away; try a smaller time.step")
         if self.residual > tolerance:

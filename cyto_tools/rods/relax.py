@@ -28,7 +28,7 @@ PATIENCE = 300
 
 
 def relax(scenario: RodsScenario, frame: Frame) -> Frame:
-    """A first frame, without motors, after relaxing as far as the scenario asks."""
+    """A first frame, without motors or traps, after relaxing as far as the scenario asks."""
     resources = Resources()
     if not scenario.start.relax and math.isinf(scenario.contacts.max_overlap):
         return frame

@@ -62,12 +62,12 @@ class RodsSimulation:
             clock.lap("constraints")
             mechanics.solve()  # equations 8 and 9
             clock.lap("solve")
-            if system.ghosts.cover(system.bodies):
+            if system.ghosts.cover(mechanics.longest_sweep):
                 break
             system.bind(system.tables())
             system.prepare(step)
 
-        mechanics.keep_forces()
+        mechanics.keep_forces(self._volume, self._sums)
         self._growth.keep_loads(mechanics.constraints)
         system.bodies.move(system.threads)  # equation 7a
         system.traps.move(self._scenario.time.step)
@@ -81,7 +81,6 @@ class RodsSimulation:
 
     def _record(self, clock: Stopwatch) -> None:
         mechanics, system, sums = self.mechanics, self.system, self._sums
-        mechanics.constraints.stresses(system.bodies, self._volume, sums, system.threads)
         sums[-1] = mechanics.problem.used
         self._team.total(sums)
         clock.lap("move")

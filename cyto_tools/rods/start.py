@@ -49,12 +49,13 @@ def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Co
 
     values = zero_values(VALUES) | {"next_rod_id": np.array(_next_id(rods), VALUES["next_rod_id"].dtype)}
     tables = {name: zero_columns(variables, 0) for name, variables in TABLES.items()}
-    tables |= {"rod": rods, "link": links, "trap": _traps(scenario, rods, links)}
+    tables |= {"rod": rods, "link": links}
     frame = Frame(0, 0.0, values, {name: MemoryTable(columns) for name, columns in tables.items()})
     if len(rods["id"]):
         frame = relax(scenario, frame)
-    all_motors = _motors(scenario, tracks_of(frame.tables["rod"].read()), motors)
-    return _with_motors(frame, all_motors)
+    rods = frame.tables["rod"].read()
+    frame = dataclasses.replace(frame, tables={**frame.tables, "trap": MemoryTable(_traps(scenario, rods, links))})
+    return _with_motors(frame, _motors(scenario, tracks_of(scenario, rods), motors))
 
 
 def with_topped_up_motors(scenario: RodsScenario, frame: Frame) -> Frame:
@@ -147,7 +148,9 @@ def _motors(scenario: RodsScenario, tracks: Tracks, given: Columns | None) -> Co
 
 def _check_fit(scenario: RodsScenario, rods: Columns, links: Columns) -> None:
     """Refuse more mobile rods than any packing could hold apart."""
-    rods = take_rows(rods, np.array([kind.mobile for kind in scenario.rods.values()], bool)[rods["type"]])
+    rods = take_rows(
+        rods, np.array([kind.mobile and kind.collides for kind in scenario.rods.values()], bool)[rods["type"]]
+    )
     if not scenario.contacts.enabled or not len(rods["id"]):
         return
     planar = scenario.box.planar

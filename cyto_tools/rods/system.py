@@ -32,7 +32,7 @@ class System:
         self.grid = SegmentGrid(self.space)
         self.contacts = Contacts(is_widened(scenario), softness)
         self.tethers = Tethers(scenario.solver.spring_noise)
-        radii = tables["rod"]["radius"]
+        radii = np.append(tables["rod"]["radius"], [kind.diameter / 2 for kind in scenario.rods.values()])
         self.least_radius = -self.team.largest(-radii.min(initial=np.inf)) * scenario.contacts.radius_scale
         self.largest_radius = self.team.largest(radii.max(initial=0))
         self.pool = MotorPool(
@@ -57,7 +57,7 @@ class System:
         self.rods = self.ghosts.gather(tables)
         ids = self.rods["id"]
         self.threads = max(1, min(self._most_threads, (len(ids) + len(tables["motor"]["id"])) // OBJECTS_PER_THREAD))
-        self.tracks = tracks_of(self.rods, self.grid)
+        self.tracks = tracks_of(scenario, self.rods, self.grid)
         following = np.full(len(ids), -1, np.int32) if self.tracks.next is None else self.tracks.next
         self.bodies = Bodies(scenario, self.space, self.rods, self.owned, following)
         self._grid_is_bound = False

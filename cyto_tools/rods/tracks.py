@@ -22,9 +22,12 @@ def joined_ids(scenario: RodsScenario, rod_ids: Array, links: Columns) -> Array:
     return joined
 
 
-def tracks_of(rods: Columns, grid: SegmentGrid | None = None) -> Tracks:
+def tracks_of(scenario: RodsScenario, rods: Columns, grid: SegmentGrid | None = None) -> Tracks:
     previous = following = None
     if (rods["joined"] >= 0).any():
         previous, following = np.ascontiguousarray(rows_where_present(rods["joined"], rods["id"]).T)
     shared = {name: rods[name] for name in ("center", "axis", "id", "type", "origin", "length", "radius")}
-    return Tracks(**shared, grid=grid, next=following, previous=previous, spheres=True)
+    # Motors know spheres by their length alone, which would count a rod that has only shrunk.
+    static = [kind for kind in scenario.rods.values() if not kind.assembly.changes_length]
+    spheres = len(static) == len(scenario.rods) or any(kind.piece_length < kind.diameter for kind in static)
+    return Tracks(**shared, grid=grid, next=following, previous=previous, spheres=spheres)

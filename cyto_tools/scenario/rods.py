@@ -163,6 +163,23 @@ class RodsScenario(Scenario):
         return self
 
     @model_validator(mode="after")
+    def _can_move_as_asked(self) -> Self:
+        for name, rods in self.rods.items():
+            if self.box.planar and (rods.force[2] or any(rods.torque[:2])):
+                raise ValueError(f"rods.{name}: in a planar box a force lies in the xy plane, and a torque along z")
+            if rods.segments > 1 and self.links[rods.link].kind == "joint" and 0 < rods.piece_length < rods.diameter:
+                raise ValueError(
+                    f"rods.{name}: joined rods cannot be shorter than their diameter; use fewer segments, or length = 0"
+                    " for beads"
+                )
+        for name, trap in self.traps.items():
+            if any(trap.velocity) and not self.rods[trap.rods].mobile:
+                raise ValueError(f"traps.{name}: cannot move, because rods.{trap.rods} is not mobile")
+            if self.box.planar and trap.velocity[2]:
+                raise ValueError(f"traps.{name}: in a planar box a trap moves in the xy plane")
+        return self
+
+    @model_validator(mode="after")
     def _can_be_solved(self) -> Self:
         if len(self.walls) > MOST_WALLS:
             raise ValueError(f"walls: {len(self.walls)} are more than the limit of {MOST_WALLS}")

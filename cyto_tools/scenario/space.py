@@ -16,12 +16,14 @@ class Medium(Section):
 
 
 class Box(Section):
-    low: Vector = key((0.0, 0.0, 0.0), "um", "Lower corner.")
-    high: Vector = key((2.0, 2.0, 2.0), "um", "Upper corner.")
+    low: Vector = key((0.0, 0.0, 0.0), "um", "Lower corner.", fixed=True)
+    high: Vector = key((2.0, 2.0, 2.0), "um", "Upper corner.", fixed=True)
     periodic: tuple[bool, bool, bool] = key(
-        (True, True, True), "", "Per axis, periodic or open. An open side is not a wall."
+        (True, True, True), "", "Per axis, periodic or open. An open side is not a wall.", fixed=True
     )
-    planar: bool = key(False, "", "Keep everything in the plane halfway up the box in z: a monolayer, or 2D.")
+    planar: bool = key(
+        False, "", "Keep everything in the plane halfway up the box in z: a monolayer, or 2D.", fixed=True
+    )
 
     @model_validator(mode="after")
     def _has_volume(self) -> Self:

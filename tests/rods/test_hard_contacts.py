@@ -111,3 +111,11 @@ def test_the_thermal_gap_gives_hard_spheres_the_pressure_of_carnahan_and_starlin
         pressures[thermal_gap] = np.trace(run.advance(900).values["collision_stress"]) / 3 * edge**3 / (count * 0.00411)
     assert pressures[True] == pytest.approx(expected, rel=0.04)
     assert pressures[False] < 0.93 * expected
+
+
+def test_rods_are_parted_before_they_are_clamped(simulate, brute):
+    data = CROWDS["box barely wider than a rod"] | {"traps": {"t": {"rods": "a", "clamp": True}}}
+    run = simulate(data)
+    assert brute.overlaps(run.scenario, run.start).max() <= 0.02
+    rods, traps = run.start.tables["rod"].read(), run.start.tables["trap"].read()
+    np.testing.assert_allclose(traps["position"], rods["center"] - 0.15 * rods["axis"])

@@ -41,3 +41,20 @@ def test_the_thermal_gap_is_on_by_itself_only_for_small_kicks(simulate):
 
     assert stress(1e-7, "auto") == stress(1e-7, True) != stress(1e-7, False)
     assert stress(1e-5, "auto") == stress(1e-5, False) != stress(1e-5, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (RODS + "force = [0, 0, 1]\n[box]\nplanar = true", "rods.a: in a planar box"),
+        (RODS + "segments = 40\nlink = 'j'\n[links.j]", "shorter than their diameter"),
+        (RODS + "segments = 2", "rods.a.link must name"),
+        (RODS + "mobile = false\n[traps.t]\nrods = 'a'\nvelocity = [1, 0, 0]", "traps.t: cannot move"),
+        (RODS + "assembly.minus.growing_speed = 1\n[traps.t]\nrods = 'a'", "an end that grows"),
+        (RODS + "[walls.w]\nshape = 'plane'", "walls.w: a plane cannot face along x"),
+        (RODS + "[contacts]\nmax_overlap = 1e-4", "lower the tolerance"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused(cyto, tmp_path, text, cause):
+    (tmp_path / "a.toml").write_text(text)
+    assert cause in cyto("cyto-init a.toml -o a.nc", status=2).stderr

@@ -93,3 +93,14 @@ def test_a_filament_that_shrinks_away_is_deleted_and_frees_its_motors(simulate, 
     assert list(frame.tables["rod"].read()["id"]) == [3]
     assert len(frame.tables["link"]) == len(frame.tables["trap"]) == 0
     assert (frame.tables["motor"].read()["filament"] == -1).all()
+
+
+def test_a_rod_that_shrinks_below_its_diameter_keeps_its_width(simulate, rod_at):
+    assembly = {"plus": {"start": "shrinking", "shrinking_speed": 0.1}, "min_length": 0.005, "persistent": True}
+    data = CALM | {
+        "walls": {"tube": {"shape": "cylinder", "radius": 0.015}},
+        "rods": {"a": rod_at([0, 0, 0], length=0.05, assembly=assembly)},
+    }
+    frame = simulate(data).advance(60)
+    assert frame.tables["rod"].read()["length"] == pytest.approx([0.005])
+    assert frame.values["deepest_overlap"] == 0

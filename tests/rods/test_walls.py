@@ -103,3 +103,29 @@ def test_sedimentation_against_a_plane_is_exponential(simulate):
     heights = [run.advance(60).tables["rod"].read()["center"][:, 2].mean() for _ in range(10)]
     kick = np.sqrt(2 * 0.00411 * 2e-5 / (6 * np.pi * 0.01 * 0.015))
     assert np.mean(heights) - 0.015 == pytest.approx(0.00411 / 0.09, abs=0.2 * kick)
+
+
+def test_a_fast_bead_meets_the_periodic_images_of_a_pillar(simulate, rod_at):
+    data = {
+        "medium": {"brownian": False},
+        "box": {"high": [0.1, 0.1, 1]},
+        "walls": {"pillar": {"shape": "cylinder", "radius": 0.03, "axis": [0, 0, 1], "side": "outside"}},
+        "rods": {"a": rod_at([0.05, 0.05, 0], length=0, diameter=0.02, force=[1.9, 0.8, 0])},
+    }
+    run = simulate(data)
+    assert max(run.advance(1) and depth_in_walls(run) for _ in range(40)) <= 0.1
+
+
+def test_a_widened_gap_does_not_jam_rods_in_a_tight_slit(simulate, rod_at):
+    data = {
+        "time": {"step": 1e-6},
+        "box": {"periodic": [True, True, False]},
+        "walls": {
+            "floor": {"shape": "plane", "axis": [0, 0, 1], "center": [0, 0, -0.013]},
+            "lid": {"shape": "plane", "axis": [0, 0, -1], "center": [0, 0, 0.013]},
+        },
+        "contacts": {"thermal_gap": True},
+        "rods": {"a": rod_at([0, 0, 0])},
+    }
+    run = simulate(data)
+    assert run.advance(50) and depth_in_walls(run) <= 0
