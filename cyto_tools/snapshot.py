@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cyto_tools.frame import Array
 
 
@@ -24,6 +26,18 @@ class Filaments:
     """Rods joined into one filament share a value."""
     tension: Array | None = None
     """Per point, in the segment that starts there."""
+    place_in_chain: Array | None = None
+    """Rises from a chain's minus end. Without it, a chain runs in order of id."""
+
+
+def places_in_chains(linked_rows: Array, count: int) -> Array:
+    """How many links lie between each rod and its chain's minus end. A ring gets one value throughout."""
+    before = np.arange(count)
+    before[linked_rows[:, 1]] = linked_rows[:, 0]
+    places = (before != np.arange(count)).astype(np.int64)
+    for _ in range(len(linked_rows).bit_length()):
+        places, before = places + places[before], before[before]
+    return places
 
 
 @dataclass(frozen=True)

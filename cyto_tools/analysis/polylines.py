@@ -145,6 +145,7 @@ def keep_filaments(snapshot: Snapshot, kept: Array) -> Snapshot:
         first_point=np.append(0, np.cumsum(counts[kept])),
         points=old.points[kept_points],
         chain=None if old.chain is None else old.chain[kept],
+        place_in_chain=None if old.place_in_chain is None else old.place_in_chain[kept],
         tension=None if old.tension is None else old.tension[kept_points],
     )
     return _with_filaments(snapshot, filaments, np.where(kept, np.cumsum(kept) - 1, -1))
@@ -153,7 +154,7 @@ def keep_filaments(snapshot: Snapshot, kept: Array) -> Snapshot:
 def join_chains(snapshot: Snapshot, period: Array) -> tuple[Snapshot, Array]:
     """Each chain of rods as one polyline with its first rod's id, and for each old row its new one.
 
-    The polyline runs through the joints of rods, and through the centres of beads, in order of id.
+    The polyline runs through the joints of rods, and through the centres of beads.
     """
     old = snapshot.filaments
     if old.chain is None or (np.diff(old.chain) > 0).all():
@@ -161,7 +162,7 @@ def join_chains(snapshot: Snapshot, period: Array) -> tuple[Snapshot, Array]:
     _, first_rod, chain = np.unique(old.chain, return_index=True, return_inverse=True)
     new_row = np.argsort(np.argsort(first_rod))[chain]
     first_rod.sort()
-    order = np.argsort(new_row, kind="stable")
+    order = np.lexsort((old.id if old.place_in_chain is None else old.place_in_chain, new_row))
     owner, place = expand(np.bincount(new_row))
     minus, plus = ends(old, "minus")[order], ends(old, "plus")[order]
     is_first = place == 0

@@ -8,7 +8,7 @@ from cyto_tools.averages import AVERAGED_STEPS, STRESSES, phase_variables
 from cyto_tools.frame import END, XYZ, Frame, Layout, Variable
 from cyto_tools.motors.layout import MOTOR, motors_snapshot
 from cyto_tools.scenario.rods import RodsScenario
-from cyto_tools.snapshot import Filaments, Snapshot
+from cyto_tools.snapshot import Filaments, Snapshot, places_in_chains
 
 PHASES = ("exchange", "search", "motors", "constraints", "solve", "move")
 MEANS = {
@@ -86,6 +86,7 @@ def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:
         first_point=2 * np.arange(len(half) + 1),
         points=np.stack([rods["center"] - half, rods["center"] + half], axis=1).reshape(-1, 3),
         chain=rods["chain"],
+        place_in_chain=places_in_chains(np.searchsorted(rods["id"], frame.tables["link"].read()["rod"]), len(half)),
     )
     motors = motors_snapshot(scenario.motors, frame.tables["motor"].read(), rods["id"])
     return Snapshot(frame.time, filaments, motors, values=frame.values)

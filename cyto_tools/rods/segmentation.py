@@ -53,7 +53,7 @@ class Limits:
 def without(tables: Tables, ids: Array) -> Tables:
     """Delete these rods, and whatever acts on them but motors."""
     kept = {"rod": ~np.isin(tables["rod"]["id"], ids), "trap": ~np.isin(tables["trap"]["rod"], ids)}
-    kept |= {name: ~np.isin(tables[name]["rod"], ids).any(axis=1) for name in ("link", "contact")}
+    kept |= {name: np.isin(tables[name]["rod"], ids).sum(axis=1) == 0 for name in ("link", "contact")}
     return tables | {name: take_rows(tables[name], rows) for name, rows in kept.items()}
 
 

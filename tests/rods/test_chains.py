@@ -112,3 +112,18 @@ def test_motors_walk_across_joints(simulate, rod_at):
     motor = simulate(data).advance(200).tables["motor"].read()
     assert motor["filament"][0, 1] == 5
     assert motor["position"][0, 1, 0] == pytest.approx(-1.5 + 0.05 + 1.4)
+
+
+def test_a_chain_takes_the_shape_that_the_fibers_model_gives(simulate, rod_at):
+    """A filament between two soft springs sags deeply under its weight, so bending and tension both matter."""
+    chain = column(rod_at, [0, 0, -1.6 * 0.25], step=0.005)
+    chain["traps"] = {end: {"rods": "a", "end": end, "stiffness": 15} for end in ("minus", "plus")}
+    fiber = rod_at([0, 0, 0], length=3.0, segmentation=0.025, rigidity=2.4, force=[0, 0, -1.6])
+    fibers = {key: chain[key] for key in ("time", "medium", "box")} | {"model": "fibers", "fibers": {"a": fiber}}
+    fibers["links"] = {end: {"first": {"on": "a", "end": end}, "stiffness": 15} for end in ("minus", "plus")}
+    runs = simulate(chain), simulate(fibers)
+    for run in runs:
+        run.advance(600)
+    ends, points = (run.snapshot().filaments.points for run in runs)
+    assert points[0, 2] - points[:, 2].min() > 0.3
+    np.testing.assert_allclose(np.vstack([ends[::2], ends[-1]]), points[::10], atol=0.004)

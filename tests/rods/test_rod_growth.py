@@ -104,3 +104,16 @@ def test_a_rod_that_shrinks_below_its_diameter_keeps_its_width(simulate, rod_at)
     frame = simulate(data).advance(60)
     assert frame.tables["rod"].read()["length"] == pytest.approx([0.005])
     assert frame.values["deepest_overlap"] == 0
+
+
+def test_a_chain_that_grew_at_its_minus_end_is_measured_in_order(cyto, tmp_path):
+    (tmp_path / "a.toml").write_text(
+        "time.step = 0.01\nmedium.brownian = false\nlinks.j.rigidity = 3\n"
+        "rods.a = { count = 1, length = 0.9, segments = 3, link = 'j', assembly.minus.growing_speed = 0.5 }\n"
+    )
+    cyto("cyto-init a.toml -o a.nc")
+    cyto("cyto-run a.nc --resume --until 2")
+    header, row = (
+        line.split(",") for line in cyto("cyto-analyze length a.nc --frames -1 --report each").stdout.splitlines()
+    )
+    assert [float(row[header.index(name)]) for name in ("length", "end_to_end")] == pytest.approx([1.9, 1.9])
