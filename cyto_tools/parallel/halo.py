@@ -89,9 +89,9 @@ class Coupling:
         self._places = places.astype(np.int32)
         self.motions = np.zeros((len(ours) + len(theirs) + LANES, FREEDOMS), np.float32)
         self._buffer = np.zeros((len(places), FREEDOMS), np.float32)
-        counts = {rank: np.count_nonzero(wanted[rows]) for rank, rows in halo.export_slices.items()}
+        counts = {rank: int(wanted[rows].sum()) for rank, rows in halo.export_slices.items()}
         exports = _blocks(self._buffer, _slices(counts, 0))
-        counts = {rank: np.count_nonzero(touched[rows]) for rank, rows in halo.ghost_slices.items()}
+        counts = {rank: int(touched[rows].sum()) for rank, rows in halo.ghost_slices.items()}
         ghosts = _blocks(self.motions, _slices(counts, len(ours)))
         self._release()
         for requests, incoming, outgoing in ((self._inward, exports, ghosts), (self._outward, ghosts, exports)):

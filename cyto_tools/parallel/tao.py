@@ -56,6 +56,7 @@ class Tao:
             self._options["tao_bnk_pc_type"] = "none"  # a matrix shell cannot be factored
         self._is_monitored = any("monitor" in name for name in self._options.getAll())
         self._options_checked = False
+        self._offset: Array | None = None
 
     def solve(self, program: Program, tolerance: float, most_iterations: int) -> tuple[int, float]:
         """Returns the iterations taken and the residual."""
