@@ -23,7 +23,7 @@ LAYERS = [
     {"motors", "assembly"},
     {"space", "parallel"},
     {"scenario", "models", "machine", "parallel.team", "averages", "snapshot", "text_table", "output"},
-    {"pyx", "frame", "text", "errors", "share"},
+    {"pyx", "frame", "text", "errors", "share.FOLDER"},
 ]
 """A part may import its own layer and those below it."""
 
@@ -55,8 +55,6 @@ def fault(module, name):
         return None
     target = name.removeprefix("cyto_tools.")
     ours, theirs = module.split(".")[0], target.split(".")[0]
-    if module.startswith("share.reproduce."):
-        return None
     if ours in MODELS and theirs in MODELS and ours != theirs:
         return "models do not import each other"
     if ours in ("analysis", "render") and (theirs == "run" or (theirs in MODELS and ".layout." not in f"{target}.")):
