@@ -17,6 +17,7 @@ from cyto_tools.cli.common import (
     text_output,
     version_option,
 )
+from cyto_tools.output import check_is_not_input
 from cyto_tools.share import FOLDER
 
 
@@ -87,6 +88,8 @@ def main(
         from cyto_tools.sources import read_source
 
     settings = settings_from(assignments, seed=seed)
+    for given in (source, kymogram):
+        check_is_not_input(output, given, "choose another name")
     check_output(output, force, binary=not prints)
     setup = read_source(source, settings, frame=frame, kymogram=kymogram, as_stored=prints)
     if prints:

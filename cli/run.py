@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import os
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +23,7 @@ from cyto_tools.cli.common import (
     version_option,
 )
 from cyto_tools.errors import InputError
-from cyto_tools.output import is_stream
+from cyto_tools.output import check_is_not_input, is_stream
 from cyto_tools.stopping import StopRequest, parse_duration
 
 if TYPE_CHECKING:
@@ -136,8 +135,7 @@ def _run(
         raise InputError("under MPI, give FILE and -o as files that every rank can reach, not as pipes")
     if is_stream(output) and not isinstance(team, Solo):
         raise InputError("with options for PETSc, give -o FILE: its monitors print on standard output")
-    if not is_stream(output) and output and os.path.realpath(output) == os.path.realpath(file):
-        raise InputError(f"{output}: is also the input; --resume goes on in place")
+    check_is_not_input(output, file, "--resume goes on in place")
     on_leader(team, lambda: check_output(output, force))
     setup = start_anew(open_run(file), -1 if frame is None else frame, settings)
     return jobs.run_new(setup, setup.make_frame(setup.scenario), output, force, command_line(), end, conditions)

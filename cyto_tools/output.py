@@ -46,6 +46,12 @@ def check_output(path: PathLike | None, force: bool, *, binary: bool = True) -> 
             raise InputError(f"{path}: exists; give --force to overwrite it")
 
 
+def check_is_not_input(output: PathLike | None, source: PathLike | None, remedy: str) -> None:
+    """Refuse, even under --force, to replace what is being read."""
+    if output and source and os.path.isfile(output) and os.path.isfile(source) and os.path.samefile(output, source):
+        raise InputError(f"{output}: is also the input; {remedy}")
+
+
 def open_locked(path: Path, flags: int, name: PathLike) -> int:
     """Open a file as its only writer. Nothing in it changes if another process has it."""
     while True:

@@ -40,7 +40,11 @@ class Setup:
 
     def first_frame(self) -> Frame:
         check_scenario_fits(self.scenario, self.name)
-        frame = self.make_frame(self.scenario)
+        try:
+            frame = self.make_frame(self.scenario)
+        except InputError as error:
+            is_named = str(error).startswith(os.path.normpath(self.name))
+            raise (error if is_named else InputError(f"{self.name}: {error}")) from None
         advice = f"cyto_tools.{self.scenario.model}.advice"
         if find_spec(advice):
             import_module(advice).report(self.scenario, frame)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -38,14 +38,14 @@ class RecordFile:
         variables = self.header.variables.items()
         # The values that are not in tables open the record, and go to the disk in one write.
         singles = {n: v for n, v in variables if v.is_record and not set(v.dimensions) & set(self.capacities)}
-        fields = {
+        fields: Any = {
             "names": list(singles),
             "formats": [(stored.disk_type, stored.shape) for stored in singles.values()],
             "offsets": [stored.begin - self.header.first_record for stored in singles.values()],
             "itemsize": max(stored.begin + stored.size for stored in singles.values()) - self.header.first_record,
         }
-        self._singles: Any = np.zeros((), np.dtype(fields))  # type: ignore[call-overload]
-        self._single_views = {name: self._singles[name] for name in singles}
+        self._singles = np.zeros((), np.dtype(fields))
+        self._single_views = {name: cast(Any, self._singles)[name] for name in singles}
         floats = [
             range(stored.begin - self.header.first_record, stored.begin - self.header.first_record + stored.size)
             for stored in singles.values()

@@ -150,6 +150,8 @@ def test_pipes(cyto, contents):
     ("line", "words"),
     [
         ("cyto-init toy.toml -o start.nc", "--force"),
+        ("cyto-init toy.toml -o toy.toml --force", "is also the input"),
+        ("cyto-init demo --set rods.microtubule.count=2e5 -o x.nc", "demo: more rods than fit"),
         ("cyto-init toy.toml -o none/x.nc", "does not exist"),
         ("cyto-init worm-crawls -o x.nc", "did you mean worm-crawl"),
         ("cyto-init toy.toml --frame 0 -o x.nc", "--frame"),
