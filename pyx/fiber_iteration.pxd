@@ -43,16 +43,11 @@ cdef inline void descend(System* system, int start, int stop) noexcept nogil:
         combine(residual, residual, -system.advance, system.response + start, stop - start)
 
 
-cdef inline int in_reverse(int task, int count, int threads) noexcept nogil:
-    """The same thread's tasks, last first: what one pass touched last is still cached when the next begins."""
-    return task % threads + ((count - 1 - task) // threads) * threads
-
-
 cdef inline cloned_void precondition(void* context, int task, int thread) noexcept nogil:
     """Lower the residual by `advance` (0 starts a round), then solve each block for it."""
     cdef System* system = <System*>context
     cdef const Scene* scene = system.scene
-    cdef Group* group = &system.groups[in_reverse(task, system.group_count, system.threads)]
+    cdef Group* group = &system.groups[task]
     cdef int lane, index, first, rotation
     group.total = 0
     for lane in range(group.count):

@@ -10,8 +10,6 @@ from cyto_tools.motors.layout import MOTOR, motors_snapshot
 from cyto_tools.scenario.fibers import FibersScenario
 from cyto_tools.snapshot import Bodies, Filaments, Snapshot
 
-BYTES_PER_POINT = 450
-BYTES_PER_SPRING = 300
 PHASES = ("links", "solve", "assembly", "search", "motors")
 MEANS = {
     **STRESSES,
@@ -76,20 +74,6 @@ TABLES = {
 
 def layout(scenario: FibersScenario) -> Layout:
     return Layout(VALUES, TABLES)
-
-
-def estimated_bytes(scenario: FibersScenario) -> int:
-    """The memory that the first state needs to step."""
-    points = 0.0
-    for fibers in scenario.fibers.values():
-        for batch in (fibers, *fibers.batches.values()):
-            points += batch.count * (2 + max(batch.lengths, default=batch.length) / fibers.segmentation)
-    for bodies in scenario.bodies.values():
-        aster = bodies.aster
-        each_fiber = 4 + aster.length / scenario.fibers[aster.fibers].segmentation if aster.count else 0
-        points += bodies.count * (3 + sum(one.count for one in bodies.points) + aster.count * each_fiber)
-    springs = sum(one.count for table in (scenario.motors, scenario.links) for one in table.values())
-    return int(min(BYTES_PER_POINT * points + BYTES_PER_SPRING * springs, 1e30))
 
 
 def first_rows(counts: Array) -> Array:

@@ -96,8 +96,8 @@ class Population:
         """
         gone = self.fibers["id"][rows]
         self.sockets["fiber"][np.isin(self.sockets["fiber"], gone)] = -1
-        broken = (np.isin(self.links["holds"], gone) & link_on_fiber[self.links["type"]]).any(axis=1)
-        self.links = take_rows(self.links, ~broken)
+        broken = np.isin(self.links["holds"], gone) & link_on_fiber[self.links["type"]]
+        self.links = take_rows(self.links, ~(broken[:, 0] | broken[:, 1]))
         kept = np.ones(len(self.fibers["id"]), bool)
         kept[rows] = False
         kept_vertices = np.repeat(kept, self.fibers["points"])
@@ -116,7 +116,7 @@ class Population:
         return first_rows(self.bodies["points"])[added["id"]]
 
     def tables(self, motors: Columns) -> Mapping[str, MemoryTable]:
-        columns = {
+        columns: dict[str, Columns] = {
             "fiber": self.fibers,
             "vertex": {"position": self.vertices, "tension": self.tension},
             "body": self.bodies,

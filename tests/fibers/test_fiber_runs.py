@@ -140,11 +140,6 @@ def test_coarse_settings_get_a_warning(cyto, setting, warning):
     assert warning in messages if warning else "warning" not in messages
 
 
-def test_a_scenario_too_large_for_memory_is_refused(cyto):
-    line = "cyto-init fiber-aster --set fibers.microtubule.segmentation=1e-9 -o start.nc"
-    assert "memory" in cyto(line, status=2).stderr
-
-
 def test_an_empty_scenario_runs(world):
     assert world(0.01, 0.0042).advance(2).step == 2
 
