@@ -14,7 +14,7 @@ import cyto_tools
 ROOT = Path(__file__).parents[2]
 MODELS = ("rods", "fibers", "worm")
 LAYERS = [
-    {"cli", "share", "api"},
+    {"cli", "share", "api", *cyto_tools.__all__},
     {"jobs", "sources"},
     {"run", "recorder", "progress", "stopping", "analysis", "render"},
     {"formats"},
