@@ -12,8 +12,6 @@ from pydantic import Field
 from cyto_tools.analysis.measure import Column, Measure, Rows
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, take_rows
-from cyto_tools.machine import default_threads
-from cyto_tools.parallel.team import Solo
 from cyto_tools.scenario.base import NonNegative, Positive, Section, key
 from cyto_tools.worm.sweep import MOST_GAITS, sweep_gaits
 
@@ -65,8 +63,8 @@ class Sweep(Measure):
         options = self.options
         wavenumbers, periods = _grid("wavenumbers", *options.wavenumbers), _grid("periods", *options.periods)
         indices = _grid("indices", *options.indices) if options.indices else None
-        threads = options.threads or default_threads(Solo())
-        table = sweep_gaits(self.source.scenario, wavenumbers, periods, indices, shape=options.shape, threads=threads)
+        scenario = self.source.scenario
+        table = sweep_gaits(scenario, wavenumbers, periods, indices, shape=options.shape, threads=options.threads)
         yield _fastest(table) if options.best else table
 
     def plot(self, figure: Figure, table: Columns) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +11,8 @@ import numpy as np
 
 from cyto_tools.errors import InputError, RunError
 from cyto_tools.frame import Columns
+from cyto_tools.machine import default_threads
+from cyto_tools.parallel.team import Solo
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import apply_settings
 from cyto_tools.scenario.load import validate
@@ -35,7 +36,7 @@ def sweep_gaits(
 
     `shape` replaces `start.shape`. A worm that starts bent first has to relax, which favours other gaits in short runs.
     Returns the columns `index`, `wavenumber`, `period`, `speed` (length of the centre of mass's path over time) and
-    `net_speed` (its displacement over time), with the period varying fastest. It uses all cores unless told otherwise.
+    `net_speed` (its displacement over time), with the period varying fastest. `threads` is as for cyto-run.
     """
     if not isinstance(scenario, WormScenario) or scenario.control != "gait" or scenario.changes:
         raise InputError('a sweep needs a worm scenario with control = "gait" and no [[changes]]')
@@ -61,17 +62,13 @@ def sweep_gaits(
     with_gait(*map(min, axes)), with_gait(*map(max, axes))  # A bad range is refused before any work.
     speeds: list[tuple[float, float]] = []
     # The kernel releases the GIL. Gaits are queued in batches, to bound the memory.
-    with ThreadPoolExecutor(threads or _usable_cores()) as pool:
+    with ThreadPoolExecutor(threads or default_threads(Solo())) as pool:
         grid = itertools.product(*axes)
         while batch := list(itertools.islice(grid, 1024)):
             speeds += pool.map(lambda point: _speeds(with_gait(*point)), batch)
     columns = (*np.meshgrid(*axes, indexing="ij"), *np.array(speeds).T)
     names = ("index", "wavenumber", "period", "speed", "net_speed")
     return {name: column.ravel() for name, column in zip(names, columns, strict=True)}
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0))
 
 
 def _speeds(scenario: WormScenario) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The worm through the commands and from Python: control, resuming, changes, measures and pictures."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -165,6 +166,15 @@ def test_a_sweep_is_its_single_runs_on_any_number_of_threads(simulate):
     alone = simulate(data | {"medium": {"index": 0.6}, "gait": {"wavenumber": 0.7, "period": 1.1}}).advance(50).values
     row = [0.6, 0.7, 1.1, alone["distance"] / 0.5, np.hypot(*alone["center"] - [1, 2]) / 0.5]
     assert [column[8] for column in one.values()] == pytest.approx(row)
+
+
+def test_a_sweep_keeps_to_the_cores_that_a_run_would_take(monkeypatch):
+    sizes = []
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(64)))
+    monkeypatch.setattr("cyto_tools.worm.sweep.ThreadPoolExecutor", lambda n: sizes.append(n) or ThreadPoolExecutor(n))
+    sweep_gaits(validate({"model": "worm", "time": {"end": 0.02}}, "test"), [1.2], [0.7])
+    assert sizes == [1]
 
 
 def test_pictures_show_the_worm(cyto):
