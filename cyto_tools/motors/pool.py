@@ -15,7 +15,7 @@ from cyto_tools.pyx.motors import MotorKernel, place_heads
 from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.motors import Species
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class MotorPool:
@@ -68,7 +68,7 @@ class MotorPool:
                 filled = np.ascontiguousarray(sum_over_ranks(filled), np.int64)
         if self._kernel.step(tracks, step, threads, filled) and not self._warned:
             self._warned = True
-            logger.warning(
+            log.warning(
                 "some motors bind and unbind too often to be followed through one step, so bound counts will be off;"
                 " lower time.step or their rates"
             )

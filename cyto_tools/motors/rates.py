@@ -14,7 +14,7 @@ from cyto_tools.frame import Array
 from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.motors import Species
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MICROMOLAR = 602.214076
 """Molecules per um^3."""
@@ -69,7 +69,10 @@ def species_rates(
     tethered = species.kind != "one-headed"
     dragged = any(head["feels_force"] and head["diffusion"][1] for head in heads)
     if not kT and tethered and (species.law == "energy" or dragged):
-        raise InputError(f"motors.{name}.kT must be above 0 for the energy law, and for heads that diffuse under load")
+        raise InputError(
+            f"motors.{name}.kT, by default medium.kT, must be above 0 for the energy law and for heads that diffuse"
+            " under load; medium.brownian=false stills the filaments alone"
+        )
     rates: dict[str, Any] = {
         "by_energy": species.law == "energy",
         "kind": KINDS.index(species.kind),
@@ -111,13 +114,13 @@ def species_rates(
 def _warn_of_coarseness(name: str, rates: dict[str, Any], space: Space) -> None:
     periods = [period for period in space.period[: 2 if space.planar else 3] if period]
     if periods and 2 * rates["bridge_reach"] > min(periods):
-        logger.warning(
+        log.warning(
             f"motors.{name}: a tether could span {rates['bridge_reach']:.3g} um, but none forms beyond half the"
             f" periodic box, {min(periods) / 2:.3g} um"
         )
     stalls = rates["stiffness"] * max(abs(h["travel"][1]) * h["inverse_stall"] for h in rates["head"])
     if stalls > 1:
-        logger.warning(
+        log.warning(
             f"motors.{name}: one step of walking builds {stalls:.3g} times the stall force, so forces will be too"
             " large; lower time.step"
         )

@@ -113,7 +113,7 @@ def test_top_up(rig):
         ({"attach": [{"at": 1, "offset": 0.1}]}, "leads off the filament"),
         ({"count": 1, "bound": [{"filament": 11}]}, "motors.m0.bound: .* filament 11"),
         ({"count": 1, "bound": [{"filament": 10, "distance": 1.7}]}, "beyond filament 10"),
-        ({"kT": 0}, "motors.m0.kT"),
+        ({"kT": 0}, "motors.m0.kT, by default medium.kT"),
         ({"force_length": 1.0}, "motors.m0.force_length"),
     ],
 )
