@@ -138,11 +138,10 @@ def measure(
     check_output(output, force, binary=kind not in (*TEXT_FORMATS, "svg"))
 
     source = open_source(file)
-    chosen = select_frames(frames, len(source))
-    with driver.naming_errors("standard input" if file == "-" else file):
+    chosen, shown_name = select_frames(frames, len(source)), "standard input" if file == "-" else file
+    with driver.naming_errors(shown_name):
         started = driver.start_measure(name, source, chosen, checked)
-    is_visible = sys.stderr.isatty() and not (is_stream(output) and sys.stdout.isatty())
-    batches = driver.batches(started, "standard input" if file == "-" else file, progress=is_visible)
+    batches = driver.batches(started, shown_name, progress=not (is_stream(output) and sys.stdout.isatty()))
     about = {"measure": name, "source": file, "options": checked.model_dump(mode="json")}
     if kind in TEXT_FORMATS:
         with text_output(output, force) as stream:

@@ -11,11 +11,11 @@ from pydantic import Field, model_validator
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.clusters import DISTANCE, MIN_SIZE, Clusters, find_clusters
 from cyto_tools.analysis.measure import TIME, Column, Rows, refuse_unless, vector_columns, vector_rows
-from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.frame import Columns
 from cyto_tools.scenario.base import Positive, Section, key
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,11 +11,12 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from cyto_tools.analysis.crosslinks import bridges, distinct_pairs
-from cyto_tools.analysis.polylines import dot, ends, expand, join_chains, ratio, segments, sums
+from cyto_tools.analysis.polylines import ends, expand, join_chains, segments, sums
 from cyto_tools.analysis.region import Region
 from cyto_tools.frame import PIECE_ROWS, Array
 from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.snapshot import Filaments, Snapshot
+from cyto_tools.space.vectors import dot, ratio
 
 if TYPE_CHECKING:
     from cyto_tools.scenario.base import Scenario

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.analysis.nematic import order_from_norm, outer
-from cyto_tools.analysis.polylines import end_to_end, unit
+from cyto_tools.analysis.polylines import end_to_end
 from cyto_tools.frame import Array
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import unit
 
 
 def bridges(snapshot: Snapshot) -> tuple[Array, Array]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from cyto_tools.analysis.distribution import Distribution, Sample
 from cyto_tools.analysis.measure import Column
-from cyto_tools.analysis.polylines import arc_starts, norm, ratio, segments, unit
+from cyto_tools.analysis.polylines import arc_starts, segments
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import norm, ratio, unit
 
 ALONG_FILAMENT = {
     "id": Column("", "id", int),

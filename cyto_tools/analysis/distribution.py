@@ -10,11 +10,12 @@ from pydantic import model_validator
 
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import TIME, Column, Rows, refuse_unless
-from cyto_tools.analysis.polylines import ratio, sums
+from cyto_tools.analysis.polylines import sums
 from cyto_tools.analysis.selection import Bins, FilamentMeasure, TypeOption, names_of
 from cyto_tools.frame import Array, Columns, take_rows
 from cyto_tools.scenario.base import Section, key
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from cyto_tools.analysis.measure import Column, Measure, Rows
+from cyto_tools.analysis.progress import with_progress
 from cyto_tools.analysis.registry import measure_class
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source, open_source
@@ -81,11 +82,7 @@ def _in_millimetres(column: Column) -> Column:
 
 def batches(measure: Measure, file: str, progress: bool = False) -> Iterator[Columns]:
     """Run a started measure, yielding its rows as equally long arrays in the order of its columns."""
-    frames: Iterable[int] = measure.frames
-    if progress:
-        from tqdm import tqdm
-
-        frames = tqdm(frames, unit="frame", delay=2, leave=False)
+    frames = with_progress(measure.frames, len(measure.frames)) if progress else measure.frames
     with naming_errors(file):
         for index in frames:
             yield from (_as_columns(measure.columns, rows) for rows in measure.frame(index))

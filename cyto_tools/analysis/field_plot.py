@@ -9,10 +9,10 @@ import numpy as np
 
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import Column
-from cyto_tools.analysis.polylines import unit
 from cyto_tools.analysis.region import Region
 from cyto_tools.analysis.samples import Shell, thin_shell
 from cyto_tools.frame import Array, Columns, take_rows
+from cyto_tools.space.vectors import unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

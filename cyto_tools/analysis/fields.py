@@ -12,7 +12,7 @@ from cyto_tools.analysis import matter
 from cyto_tools.analysis.field_plot import plot_fields
 from cyto_tools.analysis.measure import TIME, Column, Rows, vector_columns, vector_rows
 from cyto_tools.analysis.nematic import order_and_director
-from cyto_tools.analysis.polylines import dot, ratio, segments
+from cyto_tools.analysis.polylines import segments
 from cyto_tools.analysis.samples import MOST_SAMPLES, ball_volumes, sample_count, sample_points
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
@@ -20,6 +20,7 @@ from cyto_tools.frame import Array, Columns, take_rows
 from cyto_tools.pyx.point_cells import SEGMENT_SUMS, PointCells
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.snapshot import Filaments
+from cyto_tools.space.vectors import dot, ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

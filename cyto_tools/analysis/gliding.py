@@ -10,9 +10,10 @@ import numpy as np
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import TIME, Column, Rows
 from cyto_tools.analysis.motion import Poses, RunningSlope
-from cyto_tools.analysis.polylines import dot, lengths, ratio
+from cyto_tools.analysis.polylines import lengths
 from cyto_tools.analysis.selection import FilamentMeasure
 from cyto_tools.frame import Columns
+from cyto_tools.space.vectors import dot, ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,11 @@ import numpy as np
 
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import TIME, Column, Rows, vector_columns, vector_rows
-from cyto_tools.analysis.polylines import centers, ratio, segments
+from cyto_tools.analysis.polylines import centers, segments
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import key
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,9 @@ from typing import ClassVar
 
 from cyto_tools.analysis.distribution import Distribution, Sample
 from cyto_tools.analysis.measure import Column
-from cyto_tools.analysis.polylines import end_to_end, lengths, norm
+from cyto_tools.analysis.polylines import end_to_end, lengths
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import norm
 
 
 class Length(Distribution):

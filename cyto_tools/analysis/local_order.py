@@ -11,10 +11,10 @@ from pydantic import Field
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.crosslinks import local_order
 from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import key
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import centers, common_rows, end_to_end, ratio
+from cyto_tools.analysis.polylines import centers, common_rows, end_to_end
 from cyto_tools.frame import Array
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import ratio
 
 
 class Poses(NamedTuple):

@@ -12,11 +12,11 @@ from pydantic import Field
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import Column, Rows, vector_columns, vector_rows
 from cyto_tools.analysis.motion import Poses
-from cyto_tools.analysis.polylines import dot, ratio, unit
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import key
+from cyto_tools.space.vectors import dot, ratio, unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

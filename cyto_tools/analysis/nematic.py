@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import ratio
 from cyto_tools.frame import Array
+from cyto_tools.space.vectors import ratio
 
 
 def outer(vectors: Array) -> Array:

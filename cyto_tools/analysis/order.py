@@ -11,9 +11,10 @@ from cyto_tools.analysis import plots
 from cyto_tools.analysis.crosslinks import local_order
 from cyto_tools.analysis.measure import TIME, Column, Rows, vector_columns, vector_rows
 from cyto_tools.analysis.nematic import order_along, order_and_director
-from cyto_tools.analysis.polylines import norm, ratio, segments, unit
+from cyto_tools.analysis.polylines import segments
 from cyto_tools.analysis.selection import FilamentMeasure
 from cyto_tools.frame import Columns
+from cyto_tools.space.vectors import norm, ratio, unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,13 +11,13 @@ from pydantic import Field
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.ideal_gas import BATCH, PairChance, is_bulk
 from cyto_tools.analysis.measure import Column, Rows
-from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.region import spread_directions
 from cyto_tools.analysis.selection import AXIS_HELP, Axis
 from cyto_tools.analysis.sites import SiteMeasure, SiteOptions
 from cyto_tools.frame import Array, Columns, join_rows
 from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,6 +10,7 @@ import numpy as np
 
 from cyto_tools.frame import PIECE_ROWS, Array
 from cyto_tools.snapshot import Filaments, Snapshot
+from cyto_tools.space.vectors import images, norm
 
 
 class Segments(NamedTuple):
@@ -41,25 +42,6 @@ class Segments(NamedTuple):
         parent, place = expand(counts)
         vector = self.vector[parent] / counts[parent, None]
         return Segments(self.filament[parent], self.start[parent] + place[:, None] * vector, vector)
-
-
-def dot(a: Array, b: Array) -> Array:
-    return np.einsum("...k,...k->...", a, b)
-
-
-def norm(vectors: Array) -> Array:
-    return np.sqrt(dot(vectors, vectors))
-
-
-def ratio(numerator: Array | float, denominator: Array | float, otherwise: float = np.nan) -> Array:
-    """The quotient, and `otherwise` where there is nothing to divide by."""
-    result = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), otherwise, float)
-    return np.divide(numerator, denominator, out=result, where=np.not_equal(denominator, 0))
-
-
-def unit(vectors: Array) -> Array:
-    """Unit vectors; zero for a sphere, which points nowhere."""
-    return ratio(vectors, norm(vectors)[..., None], 0.0)
 
 
 def expand(counts: Array) -> tuple[Array, Array]:
@@ -169,7 +151,7 @@ def join_chains(snapshot: Snapshot, period: Array) -> tuple[Snapshot, Array]:
     is_last = np.append(is_first[1:], True)
 
     # Other programs wrap each rod by itself.
-    jumps = np.cumsum(np.round(ratio(minus - np.roll(plus, 1, axis=0), period, 0.0)), axis=0)
+    jumps = np.cumsum(images(minus - np.roll(plus, 1, axis=0), period), axis=0)
     shift = (jumps - jumps[is_first][owner]) * period
     minus, plus = minus - shift, plus - shift
 

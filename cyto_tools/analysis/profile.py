@@ -10,13 +10,14 @@ import numpy as np
 from cyto_tools.analysis import matter, plots
 from cyto_tools.analysis.measure import TIME, Column, Rows
 from cyto_tools.analysis.nematic import order_along
-from cyto_tools.analysis.polylines import expand, ratio, segments, sums
+from cyto_tools.analysis.polylines import expand, segments, sums
 from cyto_tools.analysis.region import Region
 from cyto_tools.analysis.selection import AXIS_HELP, Axis, FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

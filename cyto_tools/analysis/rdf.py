@@ -10,13 +10,13 @@ import numpy as np
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.ideal_gas import shell_volumes
 from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.region import Region
 from cyto_tools.analysis.selection import Bins
 from cyto_tools.analysis.sites import SiteMeasure, SiteOptions
 from cyto_tools.frame import Array, Columns
 from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import norm, ratio, unit
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.extent import allowed_extent, periods
+from cyto_tools.space.vectors import images, nearest_image, norm
 
 if TYPE_CHECKING:
     from cyto_tools.scenario.base import Scenario
@@ -31,24 +32,6 @@ class Cells(NamedTuple):
     """Per cell, how much of it lies in the region."""
 
 
-def _wall_bounds(wall: Wall) -> tuple[Array, Array]:
-    """Corners of the smallest box around what a wall allows; infinite where it sets no bound."""
-    center, axis, far = np.array(wall.center), unit(np.array(wall.axis, float)), np.full(3, np.inf)
-    if wall.shape == "plane":
-        inward = axis if wall.side == "inside" else -axis
-        return np.where(inward == 1, center, -far), np.where(inward == -1, center, far)
-    if wall.side == "outside":
-        return -far, far
-    if wall.shape in ("box", "ellipsoid"):
-        reach = 0.5 * np.array(wall.size)
-    elif wall.shape == "sphere":
-        reach = np.full(3, wall.radius)
-    else:
-        along = np.array([0.5 * wall.length * abs(part) if part else 0.0 for part in axis])
-        reach = along + wall.radius * (np.sqrt(1 - axis**2) if wall.shape == "cylinder" else 1)
-    return center - reach, center + reach
-
-
 class Region:
     """Along an open axis it ends at the walls, or else at the box. In a planar run, volumes are areas."""
 
@@ -57,11 +40,11 @@ class Region:
         self.dimensions = 2 if box.planar else 3
         self.in_space = np.arange(3) < self.dimensions
         """Per axis, whether things can move along it."""
-        self.period = np.where(np.array(box.periodic) & self.in_space, np.subtract(box.high, box.low), 0.0)
+        self.period = periods(box)
         self._space = Space(box, self.walls)
 
         low, high = np.full(3, -np.inf), np.full(3, np.inf)
-        for wall_low, wall_high in map(_wall_bounds, self.walls):
+        for wall_low, wall_high in map(allowed_extent, self.walls):
             low, high = np.maximum(low, wall_low), np.minimum(high, wall_high)
         self.wraps = (self.period > 0) & (high - low >= self.period)
         """Per axis, whether the region goes on through the periodic faces."""
@@ -95,11 +78,10 @@ class Region:
         return "xyz".index(name)
 
     def images(self, separations: Array) -> Array:
-        """How many periods to subtract to make each separation shortest."""
-        return np.round(separations * ratio(1.0, self.period, 0.0))
+        return images(separations, self.period)
 
     def nearest(self, separations: Array) -> Array:
-        return separations - self.period * self.images(separations)
+        return nearest_image(separations, self.period)
 
     def wrap(self, points: Array) -> Array:
         """The periodic images that lie in the region's bounds."""

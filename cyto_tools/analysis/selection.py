@@ -69,7 +69,7 @@ class FilamentMeasure(Measure):
             wanted = index_of("type", self.options.type, filaments.type_names)
             snapshot = keep_filaments(snapshot, filaments.type == wanted)
         elif self.skips_immobile:
-            rods = getattr(self.source.scenario, "rods", {}) if self.source.scenario.model == "rods" else {}
+            rods = getattr(self.source.scenario, "rods", {})
             mobile = np.array([name not in rods or rods[name].mobile for name in filaments.type_names], bool)
             snapshot = keep_filaments(snapshot, mobile[filaments.type])
         return join_chains(snapshot, self.region.period)[0] if self.joins_chains else snapshot

@@ -11,10 +11,10 @@ from cyto_tools.analysis import plots
 from cyto_tools.analysis.distribution import summarise
 from cyto_tools.analysis.measure import TIME, Column, Rows
 from cyto_tools.analysis.motion import Poses, RunningSlope
-from cyto_tools.analysis.polylines import ratio
 from cyto_tools.analysis.selection import AXIS_HELP, Axis, FilamentMeasure, TypeOption
 from cyto_tools.frame import Columns
 from cyto_tools.scenario.base import key
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,12 +11,12 @@ import numpy as np
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import TIME, Column, Rows
 from cyto_tools.analysis.motion import RunningSlope
-from cyto_tools.analysis.polylines import norm
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import key
 from cyto_tools.snapshot import Filaments
+from cyto_tools.space.vectors import norm
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

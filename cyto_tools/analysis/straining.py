@@ -12,12 +12,13 @@ from pydantic import Field
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import TIME, Column, Rows
 from cyto_tools.analysis.motion import Poses
-from cyto_tools.analysis.polylines import Segments, expand, ratio, segments, sums
+from cyto_tools.analysis.polylines import Segments, expand, segments, sums
 from cyto_tools.analysis.selection import Bins, FilamentMeasure
 from cyto_tools.analysis.sliding import GroupOptions
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, take_rows
 from cyto_tools.scenario.base import NonNegative, Positive, key
+from cyto_tools.space.vectors import ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

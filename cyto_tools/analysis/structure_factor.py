@@ -11,13 +11,14 @@ from scipy.special import j0
 
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import Column, Rows, refuse_unless
-from cyto_tools.analysis.polylines import norm, ratio, sums
+from cyto_tools.analysis.polylines import sums
 from cyto_tools.analysis.rdf import PairCounts, default_reach
 from cyto_tools.analysis.region import Region
 from cyto_tools.analysis.sites import SiteMeasure, SiteOptions
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import Positive, key
+from cyto_tools.space.vectors import norm, ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ import numpy as np
 
 from cyto_tools.analysis.distribution import Distribution, DistributionOptions, Sample
 from cyto_tools.analysis.measure import Column, vector_columns, vector_rows
-from cyto_tools.analysis.polylines import norm
 from cyto_tools.errors import InputError
 from cyto_tools.scenario.base import key
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import norm
 
 
 class Tethers(Distribution):

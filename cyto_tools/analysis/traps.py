@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.measure import TIME, Column, Measure, Rows, vector_columns, vector_rows
-from cyto_tools.analysis.polylines import norm
 from cyto_tools.analysis.selection import names_of
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Columns
+from cyto_tools.space.vectors import norm
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

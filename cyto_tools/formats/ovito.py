@@ -12,6 +12,7 @@ import numpy as np
 from cyto_tools.frame import PIECE_ROWS, Array
 from cyto_tools.scenario.space import Box
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import norm, unit
 
 PROPERTIES = "species:S:1:object:I:1:pos:R:3:aspherical_shape:R:3:orientation:R:4:direction:R:3:tension:R:1"
 ROW = "%s %d" + " %.10g" * 3 + " %.7g" * 11 + "\n"
@@ -60,8 +61,7 @@ def _words(prefix: str, names: Sequence[str]) -> Array:
 
 def _numbers(ids: Array, ends: Array, radius: Array | float, tension: Array | float) -> Array:
     span = ends[:, 1] - ends[:, 0]
-    length = np.linalg.norm(span, axis=1)
-    direction = span / np.where(length > 0, length, 1)[:, None]
+    length, direction = norm(span), unit(span)
     # The quaternion (x, y, z, w) that turns the z axis to the direction, by way of the direction's meridian.
     tilt = np.arctan2(np.hypot(direction[:, 0], direction[:, 1]), direction[:, 2])
     meridian = np.arctan2(direction[:, 1], direction[:, 0])

@@ -13,6 +13,7 @@ import numpy as np
 from cyto_tools.frame import Array, Columns, join_rows
 from cyto_tools.scenario.space import Box
 from cyto_tools.snapshot import Bodies, Filaments, Motors, Snapshot
+from cyto_tools.space.vectors import unit
 
 TYPES = {"i4": "Int32", "i8": "Int64", "f4": "Float32", "f8": "Float64"}
 
@@ -110,13 +111,12 @@ def _points(
 
 
 def _cells(counts: Array, kind: Array | int, ids: Array, types: Array | int, span: Array) -> Columns:
-    length = np.linalg.norm(span, axis=1, keepdims=True)
     return {
         "count": counts.astype("i8"),
         "kind": np.full(len(counts), kind, "i4"),
         "id": ids.astype("i4"),
         "type": np.full(len(counts), types, "i4"),
-        "direction": (span / np.where(length > 0, length, 1)).astype("f4"),
+        "direction": unit(span).astype("f4"),
     }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import Segments, ratio, segment_starts, unit
+from cyto_tools.analysis.polylines import Segments, segment_starts
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.render.legend import Legend, Ramp, Swatch
@@ -15,6 +15,7 @@ from cyto_tools.render.palette import RAMP_STEPS, Palette, colormap, gradient, r
 from cyto_tools.render.stage import box_of
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.snapshot import Motors, Snapshot
+from cyto_tools.space.vectors import ratio, unit
 
 NEUTRAL = rgb("#c4c7cc")
 CATEGORIES = rgb(
@@ -72,7 +73,9 @@ class ByPolarity(Coloring):
         lone_ball = (length == 0) & (np.bincount(whole)[whole] == 1)
         # Beads have no length, so a chain of them is measured by their number.
         length = np.where(np.bincount(whole, length)[whole] > 0, length, 1.0)
-        order, contour = np.argsort(whole, kind="stable"), np.bincount(whole, length)
+        places = snapshot.filaments.place_in_chain
+        order = np.lexsort((segments.filament if places is None else places[segments.filament], whole))
+        contour = np.bincount(whole, length)
         reached = np.empty_like(length)
         reached[order] = np.cumsum(length[order]) - (np.cumsum(contour) - contour)[whole[order]]
         share = np.stack([reached - length, reached], axis=1) / contour[whole, None]

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from cyto_tools.analysis.progress import with_progress
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import open_source
 from cyto_tools.output import check_output, is_stream, output_file
 from cyto_tools.render.options import EXPORTS, FORMATS, MOVIES, STILLS, TRANSPARENT, Options
 from cyto_tools.render.pictures import choose_picture
-from cyto_tools.render.progress import with_progress
 from cyto_tools.render.writers import at_resolution, write_movie, write_still
 
 log = logging.getLogger(__name__)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from cyto_tools.analysis.progress import with_progress
 from cyto_tools.errors import InputError
 from cyto_tools.formats.ovito import write_xyz
 from cyto_tools.formats.source import Source
@@ -15,7 +16,6 @@ from cyto_tools.formats.vtk import write_pvd, write_vtp
 from cyto_tools.output import check_output, is_stream, output_file
 from cyto_tools.render.options import Options
 from cyto_tools.render.pictures import refuse_other_options
-from cyto_tools.render.progress import with_progress
 from cyto_tools.render.shapes import shown_motors
 from cyto_tools.render.stage import stages_of
 from cyto_tools.scenario.space import Box

@@ -11,8 +11,9 @@ from cyto_tools.frame import Array
 from cyto_tools.render.camera import Camera, extent, union, view_basis
 from cyto_tools.render.capsules import Capsules, joined
 from cyto_tools.render.options import VIEWS, Options
-from cyto_tools.render.outlines import box_outline, wall_extent, wall_outlines
+from cyto_tools.render.outlines import box_outline, wall_outlines
 from cyto_tools.render.stage import Stage
+from cyto_tools.space.extent import wall_extent
 
 FLAT = 0.34
 """A scene thinner than this share of its width is seen face on."""

@@ -6,12 +6,13 @@ import itertools
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import unit
 from cyto_tools.frame import Array
 from cyto_tools.pyx.space import Space
 from cyto_tools.render.capsules import Capsules, capsules, cut, joined
 from cyto_tools.render.stage import Stage
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.extent import wall_extent
+from cyto_tools.space.vectors import unit
 
 CIRCLE_POINTS = 240
 SECTION_POINTS = 200
@@ -20,18 +21,6 @@ OPEN_BOX = Box(periodic=(False, False, False))
 
 def box_outline(bounds: Array) -> Capsules:
     return _wires(_box_edges(bounds))
-
-
-def wall_extent(wall: Wall) -> Array:
-    """Its bounding box, which is infinite along the axes on which the wall has no end."""
-    reach = np.full(3, np.inf) if wall.shape == "plane" else _farthest(wall, np.eye(3), 0.0).diagonal()
-    if wall.shape == "plane" and np.count_nonzero(wall.axis) == 1:
-        reach = np.where(wall.axis, 0.0, np.inf)
-    elif wall.shape in ("cylinder", "capsule"):
-        along = np.flatnonzero(wall.axis)
-        reach = reach.copy()
-        reach[along] += np.abs(unit(np.array(wall.axis))[along]) * wall.length / 2
-    return wall.center + np.array([-reach, reach])
 
 
 def wall_outlines(stage: Stage, bounds: Array, basis: Array) -> Capsules:
@@ -107,17 +96,13 @@ def _edges(wall: Wall, basis: Array, half_length: float) -> Array:
 
 
 def _farthest(wall: Wall, directions: Array, half_length: float) -> Array:
-    """The points of the shape, about its centre, that lie farthest along each unit direction."""
+    """The points of a shape without edges, about its centre, that lie farthest along each unit direction."""
     half_size, axis = np.array(wall.size) / 2, unit(np.array(wall.axis))
-    if wall.shape == "box":
-        return np.sign(directions) * half_size
     if wall.shape == "ellipsoid":
         return half_size * unit(directions * half_size)
     if wall.shape == "sphere":
         return wall.radius * directions
-    height = directions @ axis
-    outward = directions if wall.shape == "capsule" else unit(directions - np.outer(height, axis))
-    return wall.radius * outward + np.outer(np.sign(height) * half_length, axis)
+    return wall.radius * directions + np.outer(np.sign(directions @ axis) * half_length, axis)
 
 
 def _box_edges(bounds: Array) -> Array:

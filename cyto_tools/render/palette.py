@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from PIL import ImageColor
 
@@ -9,6 +11,9 @@ from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.render.options import TRANSPARENT
 from cyto_tools.text import suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
 
 RAMP_STEPS = 256
 
@@ -34,12 +39,16 @@ def gradient(stops: dict[float, str]) -> Array:
     return np.stack([np.interp(steps, list(stops), channel) for channel in rgb(*stops.values()).T], axis=1)
 
 
-def colormap(name: str) -> Array:
+def named_colormap(name: str) -> Colormap:
     from matplotlib import colormaps
 
     if name not in colormaps:
         raise InputError(f"--colormap: matplotlib has no colour map {name!r}{suggestion(name, colormaps)}")
-    return colormaps[name](np.linspace(0, 1, RAMP_STEPS))[:, :3]
+    return colormaps[name]
+
+
+def colormap(name: str) -> Array:
+    return named_colormap(name)(np.linspace(0, 1, RAMP_STEPS))[:, :3]
 
 
 def background_color(name: str) -> Array:

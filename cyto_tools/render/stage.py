@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import centers, ratio, sums
+from cyto_tools.analysis.polylines import centers, sums
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source
 from cyto_tools.frame import Array
@@ -18,6 +18,8 @@ from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.extent import periods
+from cyto_tools.space.vectors import images, ratio
 
 FARTHEST = 1e5
 """In periods from the origin. Only a run that blew up goes farther, and cutting it would fill the memory."""
@@ -44,9 +46,9 @@ class Stage:
         self.box, self.walls = box, walls
         self.planar, self.mode = box.planar, options.periodic or default_mode
         self.cell = np.array([box.low, box.high])
-        self.period = np.where(box.periodic, self.cell[1] - self.cell[0], 0.0)
+        self.period = periods(box)
         if box.planar:
-            self.cell[:, 2], self.period[2] = self.cell[:, 2].mean(), 0
+            self.cell[:, 2] = self.cell[:, 2].mean()
         if options.center is not None:
             self.cell += np.where(self.period, options.center - self.cell.mean(axis=0), 0)
         self.slabs = np.array([[-np.inf] * 3, [np.inf] * 3])
@@ -108,7 +110,7 @@ class Stage:
             bound = np.flatnonzero(motors.filament.max(axis=1) >= 0)
             head = (motors.filament[bound, 0] < 0).astype(int)  # a motor goes with the first filament that it holds
             apart = center[motors.filament[bound, head]] - heads[bound, head]
-            shift[bound] = self.period * np.round(ratio(apart, self.period, 0.0))
+            shift[bound] = self.period * images(apart, self.period)
             motors = replace(motors, head_position=heads + shift[:, None])
         return replace(snapshot, filaments=filaments, motors=motors)
 

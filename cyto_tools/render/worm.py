@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
@@ -16,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
 from cyto_tools.analysis.worm.motion import Motion
-from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.render.figures import new_figure
 from cyto_tools.render.options import Options
+from cyto_tools.render.palette import named_colormap
 from cyto_tools.render.pictures import Picture
 
 if TYPE_CHECKING:
@@ -88,9 +87,7 @@ def body(source: Source, indices: Sequence[int], options: Options) -> Iterator[F
 def kymogram(source: Source, indices: Sequence[int], options: Options) -> Iterator[Figure]:
     """Targets and bends as colour, over time and along the body."""
     motion = Motion(source, sorted(indices))
-    colormap = options.colormap or "RdBu_r"
-    if colormap not in colormaps:
-        raise InputError(f"--colormap: matplotlib has no colour map {colormap!r}")
+    colormap = named_colormap(options.colormap or "RdBu_r")
     figure = _figure(options, (1200, 720))
     reach = float(np.quantile(np.abs([motion["target"], motion.bends]), 0.999)) or 1.0
     scale = ScalarMappable(Normalize(*(options.color_range or (-reach, reach))), colormap)

@@ -2,11 +2,12 @@ import csv
 import io
 import json
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from cyto_tools.analysis import writers
+from cyto_tools.analysis import progress, writers
 from cyto_tools.analysis.driver import analyze
 from cyto_tools.analysis.measure import Measure
 from cyto_tools.analysis.registry import FILAMENT_MEASURES, measure_class
@@ -132,6 +133,15 @@ def test_an_output_is_replaced_only_by_force_and_only_whole(cyto, run, tmp_path,
     assert (os.listdir(), (tmp_path / "out.csv").read_text()) == (["out.csv"], "old")
     cyto("cyto-analyze length run.nc -o out.csv --force --frames :2")
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 7
+
+
+def test_quiet_hides_the_progress_bar(cyto, run, monkeypatch):
+    bars, terminal = [], SimpleNamespace(isatty=lambda: True)
+    monkeypatch.setattr(progress, "sys", SimpleNamespace(stderr=terminal))
+    monkeypatch.setattr("tqdm.tqdm", lambda frames, **style: bars.append(style["total"]) or frames)
+    cyto("cyto-analyze length run.nc --frames :2")
+    cyto("cyto-analyze length run.nc --quiet")
+    assert bars == [2]
 
 
 def test_a_misspelt_option_from_python(run):

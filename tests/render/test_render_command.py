@@ -144,4 +144,6 @@ def test_a_worm_brings_its_own_pictures(cyto):
     assert max(Image.open("track.png").size) == 300
     assert "one still" in cyto("cyto-render run.nc -o x.gif --picture track", status=2).stderr
     assert "no use for --slab" in cyto("cyto-render run.nc -o x.png --slab z=0:1", status=2).stderr
+    misspelt = cyto("cyto-render run.nc -o x.png --picture kymogram --colormap virdis", status=2)
+    assert "did you mean viridis" in misspelt.stderr
     assert "only rods and fibers" in cyto("cyto-render run.nc -o x.vtp", status=2).stderr

@@ -20,6 +20,13 @@ def test_polarity_runs_along_a_whole_chain(made_up, draw_map):
     assert [picture.hue(0.55, 1), picture.hue(2.1, 1), picture.hue(0.55, 3)] == [*"rbr"]
 
 
+def test_polarity_follows_the_links_and_not_the_ids(made_up, draw_map):
+    rods = [[(2, 1, 2), (3.5, 1, 2)], [(0.5, 1, 2), (2, 1, 2)]]
+    made_up(made_up.snapshot(rods, chain=[0, 0], place_in_chain=[1, 0]))
+    picture = draw_map()
+    assert [picture.hue(0.55, 1), picture.hue(2.1, 1)] == [*"rb"]
+
+
 def test_rods_that_pass_through_each_other_hide_each_other_in_turn(made_up, draw_map):
     rods = [[(0.5, 2, 1), (3.5, 2, 3)], [(0.5, 2, 3), (3.5, 2, 1)]]
     made_up(made_up.snapshot(rods, type=[0, 1], names=("blue", "orange")))

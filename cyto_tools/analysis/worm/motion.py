@@ -10,6 +10,7 @@ import numpy as np
 
 from cyto_tools.analysis.measure import Measure, Rows
 from cyto_tools.frame import PIECE_ROWS, Array
+from cyto_tools.space.vectors import dot
 from cyto_tools.worm.layout import bends, chain_ends, midline, midpoints, tangents
 
 if TYPE_CHECKING:
@@ -82,10 +83,6 @@ class Motion:
         """The paper's tau: on the rod ahead of each joint, anticlockwise."""
         stiffness, damping = self["joint_stiffness"][:, None], self["joint_damping"][:, None]
         return stiffness * (self["target"] - self.bends) - damping * self.bend_rates
-
-
-def dot(a: Array, b: Array) -> Array:
-    return np.einsum("...k,...k", a, b)
 
 
 class WormMeasure(Measure):

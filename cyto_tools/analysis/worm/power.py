@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure, dot
+from cyto_tools.analysis.worm.motion import Motion, WormMeasure
 from cyto_tools.frame import Array, Columns
+from cyto_tools.space.vectors import dot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,0 +1,38 @@
+"""How far a box and a wall reach along each axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.frame import Array
+from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.vectors import unit
+
+
+def periods(box: Box) -> Array:
+    """Zero along an open axis, and across a planar box."""
+    return np.where(box.periodic, np.subtract(box.high, box.low), 0.0) * (1, 1, not box.planar)
+
+
+def wall_extent(wall: Wall) -> Array:
+    """The lower and upper corner of the smallest box around its surface; infinite where that has no end."""
+    axis = unit(np.array(wall.axis, float))
+    if wall.shape == "plane":
+        reach = np.where(np.abs(axis) == 1, 0.0, np.inf)
+    elif wall.shape in ("box", "ellipsoid"):
+        reach = 0.5 * np.array(wall.size)
+    elif wall.shape == "sphere":
+        reach = np.full(3, wall.radius)
+    else:
+        along = np.where(axis != 0, 0.5 * wall.length, 0.0) * np.abs(axis)
+        reach = along + wall.radius * (np.sqrt(1 - axis**2) if wall.shape == "cylinder" else 1)
+    return wall.center + np.array([-reach, reach])
+
+
+def allowed_extent(wall: Wall) -> Array:
+    """The same around what the wall allows."""
+    extent, everywhere = wall_extent(wall), np.outer([-np.inf, np.inf], np.ones(3))
+    if wall.shape == "plane":
+        inward = np.multiply(wall.axis, 1 if wall.side == "inside" else -1)
+        return np.where([inward > 0, inward < 0], extent, everywhere)
+    return extent if wall.side == "inside" else everywhere

@@ -1,0 +1,35 @@
+"""Arithmetic on arrays of vectors, whose last axis is the coordinate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.frame import Array
+
+
+def dot(a: Array, b: Array) -> Array:
+    return np.einsum("...k,...k->...", a, b)
+
+
+def norm(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def ratio(numerator: Array | float, denominator: Array | float, otherwise: float = np.nan) -> Array:
+    """The quotient, and `otherwise` where there is nothing to divide by."""
+    result = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), otherwise, float)
+    return np.divide(numerator, denominator, out=result, where=np.not_equal(denominator, 0))
+
+
+def unit(vectors: Array) -> Array:
+    """Unit vectors. One of no length stays zero."""
+    return ratio(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True), 0.0)
+
+
+def images(separations: Array, period: Array) -> Array:
+    """How many periods to subtract to make each separation shortest. An open axis has a period of zero."""
+    return np.rint(separations / np.where(period > 0, period, np.inf))
+
+
+def nearest_image(separations: Array, period: Array) -> Array:
+    return separations - period * images(separations, period)
