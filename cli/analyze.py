@@ -24,7 +24,7 @@ from cyto_tools.cli.common import (
     version_option,
 )
 from cyto_tools.errors import InputError
-from cyto_tools.output import is_stream
+from cyto_tools.output import check_is_not_input, is_stream
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -133,8 +133,7 @@ def measure(
     checked, kind = driver.checked_options(name, given), output_format(output, format)
     if kind in PLOT_FORMATS and not measure_class(name).can_plot:
         raise InputError(f"{name} has no plot; write it as .csv or .json")
-    if output and Path(output).is_file() and Path(file).is_file() and Path(output).samefile(file):
-        raise InputError(f"{output}: is the run being measured; choose another output")
+    check_is_not_input(output, file, "choose another name")
     check_output(output, force, binary=kind not in (*TEXT_FORMATS, "svg"))
 
     source = open_source(file)
@@ -153,4 +152,5 @@ def measure(
         if kind == "nc":
             writers.write_netcdf(started, batches, draft, about)
         else:
-            writers.write_plot(started, batches, draft, kind)
+            with driver.naming_errors(shown_name):
+                writers.write_plot(started, batches, draft, kind)

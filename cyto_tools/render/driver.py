@@ -12,7 +12,7 @@ from pathlib import Path
 from cyto_tools.analysis.progress import with_progress
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import open_source
-from cyto_tools.output import check_output, is_stream, output_file
+from cyto_tools.output import check_is_not_input, check_output, is_stream, output_file
 from cyto_tools.render.options import EXPORTS, FORMATS, MOVIES, STILLS, TRANSPARENT, Options
 from cyto_tools.render.pictures import choose_picture
 from cyto_tools.render.writers import at_resolution, write_movie, write_still
@@ -42,6 +42,7 @@ def render(
         raise InputError(f"--fps is for movies, and the output is a .{kind}")
     if kind in MOVIES and options.background.lower() in TRANSPARENT:
         raise InputError("a movie cannot be transparent; give --background a colour")
+    check_is_not_input(output, run, "choose another name")
     if not numbered:
         check_output(output, force, binary=kind not in (*EXPORTS, "svg"))
     source = open_source(run)

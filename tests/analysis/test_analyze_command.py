@@ -68,7 +68,8 @@ def test_an_empty_result_keeps_its_columns(cyto, run):
     assert cyto("cyto-analyze asters run.nc --min-size 500").stdout.startswith("time,aster,size,x,y,z")
     assert json.loads(cyto("cyto-analyze asters run.nc --min-size 500 --format json").stdout)["rows"] == []
     cyto("cyto-analyze asters run.nc --min-size 500 -o none.nc")
-    assert "nothing to plot" in cyto("cyto-analyze asters run.nc --min-size 500 -o none.png", status=2).stderr
+    refusal = cyto("cyto-analyze asters run.nc --min-size 500 -o none.png", status=2)
+    assert "run.nc: the measure found nothing" in refusal.stderr
     assert os.listdir() == ["none.nc"]
 
 
@@ -121,7 +122,7 @@ def test_bad_usage_gets_one_message_and_no_output(cyto, run, line, message):
 def test_an_output_is_replaced_only_by_force_and_only_whole(cyto, run, tmp_path, monkeypatch):
     (tmp_path / "out.csv").write_text("old")
     cyto("cyto-analyze length run.nc -o out.csv", status=2)
-    assert "being measured" in cyto("cyto-analyze length out.csv -o out.csv --force", status=2).stderr
+    assert "is also the input" in cyto("cyto-analyze length out.csv -o out.csv --force", status=2).stderr
 
     def damaged(index):
         if index == 2:

@@ -93,6 +93,12 @@ def test_nothing_is_overwritten_without_force(three_frames, cyto, tmp_path, exis
     assert os.listdir() == [existing]
 
 
+def test_not_even_force_replaces_the_run(three_frames, cyto, tmp_path):
+    (tmp_path / "run.nc").write_text("frames")
+    assert "is also the input" in cyto("cyto-render run.nc -o ./run.nc --format png --force", status=2).stderr
+    assert (tmp_path / "run.nc").read_text() == "frames"
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
