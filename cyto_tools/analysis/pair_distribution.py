@@ -11,13 +11,12 @@ from pydantic import Field
 from cyto_tools.analysis import plots
 from cyto_tools.analysis.ideal_gas import BATCH, PairChance, is_bulk
 from cyto_tools.analysis.measure import Column, Rows
-from cyto_tools.analysis.region import spread_directions
 from cyto_tools.analysis.selection import AXIS_HELP, Axis
 from cyto_tools.analysis.sites import SiteMeasure, SiteOptions
 from cyto_tools.frame import Array, Columns, join_rows
 from cyto_tools.pyx.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
-from cyto_tools.space.vectors import ratio
+from cyto_tools.space.vectors import even_directions, ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,7 +77,7 @@ class PairDistribution(SiteMeasure):
         coarse_across = np.linspace(across[0], across[-1], min(2 * SAMPLED, len(across)))
         chance = PairChance(self.region, batches=2, hits=8000)
         forward, outward = np.eye(3)[self.axis], np.zeros((BATCH, 3))
-        circle = spread_directions(BATCH, 2)
+        circle = even_directions(BATCH, planar=True)
         outward[:, self.sideways] = circle[:, :2] if len(self.sideways) == 2 else np.sign(circle[:, :1])
         grid = np.array([[chance(x * forward + rho * outward) for rho in coarse_across] for x in coarse_along])
         grid = np.array([np.interp(across, coarse_across, row) for row in grid])

@@ -14,7 +14,7 @@ from cyto_tools.frame import Array
 from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.extent import allowed_extent, periods
-from cyto_tools.space.vectors import images, nearest_image, norm
+from cyto_tools.space.vectors import even_directions, images, nearest_image, norm
 
 if TYPE_CHECKING:
     from cyto_tools.scenario.base import Scenario
@@ -169,17 +169,7 @@ class Region:
 
     def directions(self, count: int) -> Array:
         """Unit vectors spread evenly over the sphere, or the circle of a planar run."""
-        return spread_directions(count, self.dimensions)
+        return even_directions(count, self.dimensions == 2)
 
     def ball_volume(self, radius: Array | float) -> Array:
         return np.pi * np.power(radius, self.dimensions) * (4 / 3 if self.dimensions == 3 else 1)
-
-
-def spread_directions(count: int, dimensions: int) -> Array:
-    place = np.arange(count) + 0.5
-    if dimensions == 2:
-        height, angle = np.zeros(count), 2 * np.pi * place / count
-    else:
-        height, angle = 1 - 2 * place / count, np.pi * (3 - np.sqrt(5)) * place
-    across = np.sqrt(1 - height**2)
-    return np.stack([across * np.cos(angle), across * np.sin(angle), height], axis=1)

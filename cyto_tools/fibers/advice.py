@@ -1,4 +1,4 @@
-"""Warnings about a scenario whose segments or time step are too coarse for its physics."""
+"""Warnings about a scenario whose walls do not fit its box, or whose segments or time step are too coarse."""
 
 from __future__ import annotations
 
@@ -6,17 +6,19 @@ import logging
 
 from cyto_tools.frame import Frame
 from cyto_tools.scenario.fibers import FibersScenario
+from cyto_tools.space.extent import warn_of_cut_walls
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 def report(scenario: FibersScenario, frame: Frame) -> None:
+    warn_of_cut_walls(scenario.box, scenario.bounding_walls)
     if not scenario.solver.enabled:
         return
     kT = scenario.medium.kT if scenario.medium.brownian else 0.0
     for name, fibers in scenario.fibers.items():
         if 0 < fibers.rigidity < 2 * kT * fibers.segmentation:
-            logger.warning(
+            log.warning(
                 f"fibers.{name}: the persistence length, {fibers.rigidity / kT:.3g} um, is under two segments, so"
                 " bending is not resolved; lower the segmentation"
             )
@@ -24,7 +26,7 @@ def report(scenario: FibersScenario, frame: Frame) -> None:
         ends = (fibers.assembly.minus, fibers.assembly.plus)
         overshoot = max(stiffness * end.growing_speed * scenario.time.step / end.growing_force for end in ends)
         if overshoot > 1:
-            logger.warning(
+            log.warning(
                 f"fibers.{name}: one step of growth into a wall builds {overshoot:.3g} times the growing_force, so"
                 " pushing forces will be too large; lower time.step or the confinement's stiffness"
             )

@@ -12,9 +12,11 @@ from cyto_tools.fibers.layout import LINK, SOCKET, first_rows
 from cyto_tools.fibers.population import Population
 from cyto_tools.frame import Array, join_rows, zero_columns
 from cyto_tools.scenario.fibers import Batch, FibersScenario, Site
+from cyto_tools.space.extent import in_plane
 from cyto_tools.space.placement import generator, place
+from cyto_tools.space.vectors import unit
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 def make_missing(scenario: FibersScenario, population: Population) -> None:
@@ -33,7 +35,7 @@ def _missing(population: Population, source: str, count: int) -> range:
     """Which of the count are to be made. They are taken as made from now on."""
     made = population.made(source)
     if count < made:
-        logger.warning(f"{source}.count is now {count}, but the {made} already made stay")
+        log.warning(f"{source}.count is now {count}, but the {made} already made stay")
     elif count > made:
         population.count_made(source, count - made)
     return range(made, count)
@@ -67,8 +69,7 @@ def _make_bodies(scenario: FibersScenario, population: Population, name: str) ->
     origin, direction = place(
         bodies.place, scenario.box, walls, len(new), scenario.seed, f"{source}.place", radius=radii, first=new.start
     )
-    with np.errstate(invalid="ignore"):
-        points, ball = shapes.body_shapes(bodies, radii, planar, random)
+    points, ball = shapes.body_shapes(bodies, radii, planar, random)
     sites = points[:, points.shape[1] - 2 * bodies.aster.count :]
     if not np.isfinite(points).all() or (sites[:, ::2] == sites[:, 1::2]).all(axis=-1).any():
         raise InputError(f"{source}: in a planar box, points that differ only in z coincide")
@@ -92,7 +93,7 @@ def fill_sockets(
     """Give these sockets, all on bodies of the named type, a new fiber each."""
     aster, point = scenario.bodies[name].aster, population.sockets["point"][rows]
     root = population.body_points[point]
-    outward = shapes.unit(population.body_points[point + 1] - root)
+    outward = unit(population.body_points[point + 1] - root)
     length = shapes.draw_lengths(aster, scenario.fibers[aster.fibers].assembly.min_length, len(rows), random)
     minus, direction = (root, outward) if aster.end == "minus" else (root + length[:, None] * outward, -outward)
     new = shapes.straight_fibers(scenario, aster.fibers, aster, length, minus, direction)
@@ -109,7 +110,7 @@ def _make_links(scenario: FibersScenario, population: Population, name: str) -> 
     if links.second.on:
         added["holds"][:, 1], _ = _find_sites(scenario, population, links.second, new, f"links.{name}.second")
     elif links.anchors:
-        added["anchor"][:] = shapes.in_plane(np.array(links.anchors[new.start : new.stop]), scenario.box)
+        added["anchor"][:] = in_plane(np.array(links.anchors[new.start : new.stop]), scenario.box)
     else:
         added["anchor"][:] = start
     population.links = join_rows(population.links, added)

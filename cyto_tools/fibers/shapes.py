@@ -13,7 +13,8 @@ from cyto_tools.pyx.fiber_objects import restore_lengths, segment_counts
 from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.fibers import Aster, Bodies, FibersScenario, Newborn
 from cyto_tools.scenario.motors import Nucleation
-from cyto_tools.scenario.space import Box
+from cyto_tools.space.extent import in_plane
+from cyto_tools.space.vectors import even_directions, norm, random_directions, ratio, unit
 
 MOST_POINTS = 2**28
 
@@ -75,27 +76,6 @@ def _new_fibers(
     return NewFibers(list(scenario.fibers).index(name), length, points, position, states)
 
 
-def in_plane(points: Array, box: Box) -> Array:
-    return np.where([False, False, box.planar], (box.low[2] + box.high[2]) / 2, points)
-
-
-def unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
-def random_directions(shape: tuple[int, ...], planar: bool, random: np.random.Generator) -> Array:
-    return unit(random.standard_normal((*shape, 3)) * (1, 1, not planar))
-
-
-def even_directions(count: int, planar: bool) -> Array:
-    """Around a circle, or along a Fibonacci spiral over the sphere."""
-    index = np.arange(count)
-    angle = 2 * np.pi * index / count if planar else np.pi * (3 - np.sqrt(5)) * index
-    height = np.zeros(count) if planar else 1 - (2 * index + 1) / count
-    across = np.sqrt(1 - height**2)
-    return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
-
-
 def body_shapes(bodies: Bodies, radii: Array, planar: bool, random: np.random.Generator) -> tuple[Array, Array]:
     """Each body's points in its own frame, and their radii: the central ball, the listed points, the aster's."""
     count, flat = len(radii), (1, 1, not planar)
@@ -104,7 +84,9 @@ def body_shapes(bodies: Bodies, radii: Array, planar: bool, random: np.random.Ge
     for points in bodies.points:
         scatter = points.scatter * random_directions((count, points.count), planar, random)
         position = np.multiply(points.position, flat) + scatter
-        positions.append(unit(position) * radii[:, None, None] if bodies.kind == "sphere" else position)
+        if bodies.kind == "sphere":  # NaN for a point at the centre, which has no place on the surface
+            position = ratio(position, norm(position)[..., None]) * radii[:, None, None]
+        positions.append(position)
         balls.append(np.full((count, points.count), points.radius))
     positions.append(_aster_sites(bodies.aster, count, planar, random).reshape(count, -1, 3) * flat)
     balls.append(np.zeros((count, 2 * bodies.aster.count)))

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Mapping
+
 import numpy as np
 
 from cyto_tools.frame import Array
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.vectors import unit
 
+log = logging.getLogger(__name__)
+
 
 def periods(box: Box) -> Array:
     """Zero along an open axis, and across a planar box."""
     return np.where(box.periodic, np.subtract(box.high, box.low), 0.0) * (1, 1, not box.planar)
+
+
+def in_plane(points: Array, box: Box) -> Array:
+    """The points, moved into the plane of the box if that is planar."""
+    return np.where([False, False, box.planar], (box.low[2] + box.high[2]) / 2, points)
 
 
 def wall_extent(wall: Wall) -> Array:
@@ -36,3 +46,16 @@ def allowed_extent(wall: Wall) -> Array:
         inward = np.multiply(wall.axis, 1 if wall.side == "inside" else -1)
         return np.where([inward > 0, inward < 0], extent, everywhere)
     return extent if wall.side == "inside" else everywhere
+
+
+def warn_of_cut_walls(box: Box, walls: Mapping[str, Wall]) -> None:
+    period = periods(box)
+    for name, wall in walls.items():
+        low, high = wall_extent(wall)
+        if (cut := (period > 0) & np.isfinite(high) & (high - low > period * (1 + 1e-9))).any():
+            log.warning(
+                "walls.%s is wider than the periodic box along %s, so its images cut into each other; open that axis"
+                " in box.periodic, or enlarge the box",
+                name,
+                "xyz"[cut.argmax()],
+            )

@@ -26,6 +26,19 @@ def unit(vectors: Array) -> Array:
     return ratio(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True), 0.0)
 
 
+def random_directions(shape: tuple[int, ...], planar: bool, random: np.random.Generator) -> Array:
+    return unit(random.standard_normal((*shape, 3)) * (1, 1, not planar))
+
+
+def even_directions(count: int, planar: bool) -> Array:
+    """Around a circle, or along a Fibonacci spiral over the sphere."""
+    index = np.arange(count)
+    angle = 2 * np.pi * index / count if planar else np.pi * (3 - np.sqrt(5)) * index
+    height = np.zeros(count) if planar else 1 - (2 * index + 1) / count
+    across = np.sqrt(1 - height**2)
+    return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
+
+
 def images(separations: Array, period: Array) -> Array:
     """How many periods to subtract to make each separation shortest. An open axis has a period of zero."""
     return np.rint(separations / np.where(period > 0, period, np.inf))

@@ -149,3 +149,16 @@ def test_shipped_scenarios_run(cyto, name):
     cyto(f"cyto-init {name} -o start.nc")
     cyto("cyto-run start.nc --steps 5 --threads 1 -o run.nc")
     assert ",fiber,0,1," in cyto("cyto-analyze points run.nc --frames -1").stdout
+
+
+@pytest.mark.parametrize(("periodic", "is_cut"), [("true,true,true", True), ("false,false,false", False)])
+def test_a_wall_wider_than_the_periodic_box_draws_a_warning(cyto, periodic, is_cut):
+    scenario = 'model = "fibers"\nwalls.cell.radius = 3\nfibers.mt.count = 1'
+    said = cyto(f"cyto-init - -o start.nc --set box.periodic={periodic}", input=scenario).stderr
+    assert ("walls.cell is wider than the periodic box along x" in said) == is_cut
+
+
+def test_a_spheres_point_cannot_lie_above_its_centre_in_a_plane(cyto):
+    sphere = 'bodies.b = { kind = "sphere", count = 1, radius = 0.3, points = [{ position = [0, 0, 0.3] }] }'
+    refusal = cyto("cyto-init - -o start.nc", input=f'model = "fibers"\nbox.planar = true\n{sphere}', status=2)
+    assert "bodies.b: in a planar box" in refusal.stderr
