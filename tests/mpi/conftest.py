@@ -16,9 +16,9 @@ GENTLE = {
 
 @pytest.fixture
 def mpiexec(tmp_path):
-    """`mpiexec(2, "cyto-run", ...)` in `tmp_path`. With `wait=False` it returns the running process."""
+    """`mpiexec(2, "cyto-run", ...)` in `tmp_path`."""
 
-    def launch(ranks, *command, status=0, wait=True, env=None):
+    def launch(ranks, *command, status=0, env=None):
         process = subprocess.Popen(
             ["mpiexec", "-n", str(ranks), *map(str, command)],
             cwd=tmp_path,
@@ -28,8 +28,6 @@ def mpiexec(tmp_path):
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
         )
-        if not wait:
-            return process
         try:
             output, errors = process.communicate(timeout=3000)
         finally:

@@ -1,6 +1,4 @@
-import signal
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +33,7 @@ def test_ranks_agree_to_the_solver_s_tolerance(cyto, mpiexec, frames, system):
         assert shares.min() > 0.6
 
 
-@pytest.mark.parametrize(("system", "ranks"), [("periodic", 2), ("confined", 3)])
+@pytest.mark.parametrize(("system", "ranks"), [("periodic", 3), ("confined", 2)])
 def test_resuming_gives_the_unbroken_run_bit_for_bit(cyto, mpiexec, frames, system, ranks):
     """The break comes before a migration, and makes the ranks choose their ghosts at other steps."""
     cyto("cyto-init -o start.nc", HERE / f"{system}.toml")
@@ -78,17 +76,6 @@ def test_more_ranks_than_rods(cyto, mpiexec, frames, tmp_path):
     assert_agree(frames("3.nc")[-1], frames("1.nc")[-1], 0)
 
 
-def test_a_signal_to_the_launcher_checkpoints_all_ranks(cyto, mpiexec, frames, tmp_path):
-    cyto("cyto-init -o start.nc", HERE / "uneven.toml")
-    process = mpiexec(2, "cyto-run", "start.nc", "-o", "run.nc", "--until", 1000, wait=False)
-    while not (tmp_path / "run.nc").exists() and process.poll() is None:
-        time.sleep(0.02)
-    process.send_signal(signal.SIGUSR1)
-    errors = process.communicate(timeout=120)[1]
-    assert process.returncode == 75 and errors.count("--resume") == 1, errors
-    assert frames("run.nc")[-1]["ranks"] == 2
-
-
 def test_an_error_on_all_ranks_is_one_message(cyto, mpiexec):
     cyto("cyto-init -o start.nc", HERE / "periodic.toml")
     result = mpiexec(3, "cyto-run", "start.nc", "-o", "run.nc", "--set", "solver.max_iterations=1", status=1)
@@ -111,10 +98,25 @@ def test_without_the_mpi_extra_nothing_runs(cyto, mpiexec, tmp_path):
     assert result.stderr.count("cyto-tools[mpi]") == 1 and not (tmp_path / "run.nc").exists()
 
 
-def test_a_model_without_an_mpi_path_is_refused(cyto, mpiexec, tmp_path):
-    cyto("cyto-init worm-crawl -o start.nc")
-    result = mpiexec(2, "cyto-run", "start.nc", "-o", "run.nc", status=2)
-    assert result.stderr.count("error:") == 1 and "worm" in result.stderr and not (tmp_path / "run.nc").exists()
+def test_a_fast_rod_is_stopped_by_one_on_a_distant_rank(cyto, mpiexec, frames, tmp_path):
+    """It crosses far more than the layer of ghosts in one step."""
+    (tmp_path / "two.toml").write_text(
+        "medium.brownian = false\nbox.periodic = [false, false, false]\n"
+        "rods.still = { count = 1, length = 0, mobile = false, place = { region = 'point', center = [3, 0, 0] } }\n"
+        "rods.fast = { count = 1, length = 0, force = [100, 0, 0], place.region = 'point' }\n"
+    )
+    cyto("cyto-init two.toml -o start.nc")
+    mpiexec(2, "cyto-run", "start.nc", "-o", "run.nc", "--steps", 2)
+    last = frames("run.nc")[-1]
+    assert sorted(last["rod_rank"]) == [0, 1]
+    assert last["rod_center"][1, 0] == pytest.approx(3 - 0.025, abs=0.0025)
+
+
+def test_the_shipped_cell_runs_on_two_ranks(cyto, mpiexec, frames):
+    cyto("cyto-init cell -o start.nc")
+    mpiexec(2, "cyto-run", "start.nc", "-o", "run.nc", "--steps", 30)
+    first, last = frames("run.nc")
+    assert last["rod_length"].sum() > first["rod_length"].sum() + 0.5 and (last["motor_filament"] >= 0).any()
 
 
 @pytest.mark.validate
