@@ -98,7 +98,7 @@ def test_examples_run_or_are_refused_by_line(simulate):
         try:
             data, _ = read_input(path)
         except InputError as error:
-            assert re.search(r"line \d+.*: \S", str(error))
+            assert re.search(r"\.cym:\d+: \S", str(error))
             continue
         scenario, frame = validate(data, path.name), None
         schedule = Schedule(scenario)

@@ -320,7 +320,12 @@ def test_output_is_passed_over_with_a_notice(load, caplog):
     caplog.set_level(logging.INFO, "cyto_tools")
     text = "set rod display { color = red }\nreport fiber:length *\nchange grip { display = (size = 2) }\n"
     assert load(text + "new event { delay = 1; code = (report fiber * { verbose = 0 }) }") == load("")
-    for told in (f"lines {NEXT_LINE}, {NEXT_LINE + 2}: passed over `display`", "`report`", "an event that only"):
+    for told in (
+        f":{NEXT_LINE}: passed over `display`",
+        f"(also line {NEXT_LINE + 2})",
+        "`report`",
+        "an event that only",
+    ):
         assert told in caplog.text
 
 
@@ -338,7 +343,7 @@ def test_every_refused_line_is_listed_once(load):
     with pytest.raises(InputError) as caught:
         load("\n".join(lines))
     listed = str(caught.value).split("\n")[1:]
-    assert [int(line.split()[1].rstrip(":")) - NEXT_LINE for line in listed] == [0, 2, 3, 4, 6, 7]
+    assert [int(line.split(":")[1]) - NEXT_LINE for line in listed] == [0, 2, 3, 4, 6, 7]
     assert "did you mean `rigidity`?" in listed[4]
 
 
@@ -370,7 +375,7 @@ def test_every_refused_line_is_listed_once(load):
     ],
 )
 def test_refusals_name_the_line_and_the_cause(load, text, cause):
-    with pytest.raises(InputError, match=f"line {NEXT_LINE}: .*{cause}"):
+    with pytest.raises(InputError, match=f"config.cym:{NEXT_LINE}: .*{cause}"):
         load(text)
 
 
@@ -391,7 +396,7 @@ def test_a_damaged_config_is_imported_or_refused(load, damage):
     try:
         assert load(" ".join(words), head="").model == "fibers"
     except InputError as error:
-        assert "line " in str(error) or str(error).startswith("config")
+        assert "config.cym:" in str(error) or str(error).startswith("config: ")
 
 
 @given(st.sampled_from([row for row, word in enumerate(WORDS) if word == "{" and WORDS[row + 1] != "run"]))

@@ -112,5 +112,5 @@ def test_rotations_are_right_handed():
 
 @pytest.mark.parametrize("text", ["banana 2", "ball", "ball -1", "1 2 3 4", "inside", "1 0 if (X > 2)", "1 nan", "inf"])
 def test_bad_positions_name_their_line(text):
-    with pytest.raises(LineError, match="line 7"):
+    with pytest.raises(LineError, match="f:7: "):
         find_positions(code(text), dice(3), 3)

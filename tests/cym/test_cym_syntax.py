@@ -56,7 +56,7 @@ def test_comments_hide_brackets_and_keep_line_numbers():
     ],
 )
 def test_broken_brackets_are_located(text, line, cause):
-    with pytest.raises(LineError, match=f"line {line}: .*{cause}"):
+    with pytest.raises(LineError, match=f"f:{line}: .*{cause}"):
         list(commands(strip_comments(text, "f")))
 
 

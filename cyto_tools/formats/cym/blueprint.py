@@ -7,13 +7,13 @@ from itertools import count as counting
 
 import numpy as np
 
-from cyto_tools.formats.cym.dice import unit
 from cyto_tools.formats.cym.new_motors import counted_name
 from cyto_tools.formats.cym.parameters import Parameters, whole_number
 from cyto_tools.formats.cym.positions import find_positions
 from cyto_tools.formats.cym.syntax import Code, LineError, shorten
 from cyto_tools.formats.cym.world import Kind, World
 from cyto_tools.frame import Array
+from cyto_tools.space.vectors import unit
 
 MAX_SEPARATED = 20_000
 _TRIALS = 64

@@ -11,6 +11,7 @@ from cyto_tools.formats.cym.arithmetic import evaluate
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.syntax import Code
 from cyto_tools.frame import Array
+from cyto_tools.space.vectors import unit
 
 FEWEST_TRIALS = 256
 MOST_FAILURES = 200_000
@@ -64,11 +65,6 @@ class Dice:
         variables = {"x": x, "y": y, "z": z, "r": np.linalg.norm(points, axis=1), "p": self.random.random(len(points))}
         variables["s"] = (x + y + z) / self.dimension**0.5
         return np.broadcast_to(evaluate(condition, variables) != 0, len(points))
-
-
-def unit(vectors: Array) -> Array:
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1)
 
 
 def turned(rotations: Array, vectors: Array) -> Array:

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from cyto_tools.formats.cym.dice import AXES, FEWEST_TRIALS, MOST_FAILURES, Dice, Z, turned, unit
+from cyto_tools.formats.cym.dice import AXES, FEWEST_TRIALS, MOST_FAILURES, Dice, Z, turned
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.spaces import Space
 from cyto_tools.frame import Array
+from cyto_tools.space.vectors import unit
 
 
 def read_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:

@@ -12,6 +12,7 @@ from cyto_tools.errors import InputError
 from cyto_tools.formats.cym.syntax import LineError, Place
 
 MAX_LISTED = 100
+MAX_ALSO = 12
 
 logger = logging.getLogger(__name__)
 
@@ -62,9 +63,9 @@ class Findings:
             raise AlreadyRefused
 
     def raise_refusals(self) -> None:
-        lines = [f"{self._lines([place])}: {cause}" for (place, _), cause in sorted(self._refusals.items())]
+        lines = [f"{place}: {cause}" for (place, _), cause in sorted(self._refusals.items())]
         if len(lines) == 1:
-            raise InputError(f"{self.file}, {lines[0]}")
+            raise InputError(lines[0])
         if len(lines) > MAX_LISTED:
             lines[MAX_LISTED:] = [f"and {len(lines) - MAX_LISTED} more"]
         if lines:
@@ -72,10 +73,8 @@ class Findings:
 
     def log_notices(self) -> None:
         for (level, text), places in self._notices.items():
-            logger.log(level, "%s, %s: %s", self.file, self._lines(sorted(places)), text)
-
-    def _lines(self, places: list[Place]) -> str:
-        lines = [f"{place.line}" + (f" of {place.file}" if place.file != self.file else "") for place in places]
-        if len(lines) > 12:
-            lines[12:] = [f"and {len(lines) - 12} more"]
-        return f"line{'s' * (len(lines) > 1)} {', '.join(lines)}"
+            first, *others = sorted(places)
+            lines = [str(place.line if place.file == first.file else place) for place in others]
+            if len(lines) > MAX_ALSO:
+                lines[MAX_ALSO:] = [f"and {len(lines) - MAX_ALSO} more"]
+            logger.log(level, "%s: %s%s", first, text, f" (also line {', '.join(lines)})" if lines else "")

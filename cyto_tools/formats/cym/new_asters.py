@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 
-from cyto_tools.fibers.shapes import even_directions
 from cyto_tools.formats.cym.blueprint import separated, solid_blueprint
-from cyto_tools.formats.cym.dice import X, Y, Z, unit
+from cyto_tools.formats.cym.dice import X, Y, Z
 from cyto_tools.formats.cym.new_bodies import Design, make_bodies
 from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import Parameters
@@ -16,6 +15,7 @@ from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.syntax import Code, LineError
 from cyto_tools.formats.cym.world import Fibers, Keys, Kind, World
 from cyto_tools.frame import Array
+from cyto_tools.space.vectors import even_directions, unit
 
 POLES = {"minus_end": "minus", "minus": "minus", "plus_end": "plus", "plus": "plus"}
 _TYPES = {name: name for name in ("radial", "astral", "regular", "angular", "disc", "custom")}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.formats.cym.blueprint import Blueprint
-from cyto_tools.formats.cym.dice import X, Y, turned, unit
+from cyto_tools.formats.cym.dice import X, Y, turned
 from cyto_tools.formats.cym.new_asters import POLES
 from cyto_tools.formats.cym.new_bodies import Design, add_body
 from cyto_tools.formats.cym.new_fibers import Outlines, place_fibers, read_outlines
@@ -14,6 +14,7 @@ from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.poses import Poses, draw_poses
 from cyto_tools.formats.cym.syntax import Code, LineError
 from cyto_tools.formats.cym.world import Bodies, Fibers, Keys, Kind, Links, World
+from cyto_tools.space.vectors import unit
 
 
 def link_keys(kind: Kind) -> Keys:

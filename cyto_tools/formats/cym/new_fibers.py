@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyto_tools.formats.cym.dice import Dice, X, unit
+from cyto_tools.formats.cym.dice import Dice, X
 from cyto_tools.formats.cym.hands import HEADS
 from cyto_tools.formats.cym.matter import SHORTEST
 from cyto_tools.formats.cym.new_motors import add_motors, counted_name, draw_distances
@@ -19,6 +19,7 @@ from cyto_tools.formats.cym.poses import Poses, draw_poses, is_anywhere
 from cyto_tools.formats.cym.syntax import LineError
 from cyto_tools.formats.cym.world import Fibers, Keys, Kind, Motors, Sites, World, listed
 from cyto_tools.frame import Array
+from cyto_tools.space.vectors import unit
 
 _REFERENCES = {"center": 0.0, "minus_end": 0.5, "plus_end": -0.5}
 

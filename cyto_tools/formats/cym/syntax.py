@@ -26,7 +26,7 @@ class Place:
     line: int
 
     def __str__(self) -> str:
-        return f"{self.file}, line {self.line}"
+        return f"{self.file}:{self.line}"
 
 
 class LineError(InputError):
