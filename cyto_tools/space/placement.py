@@ -15,6 +15,7 @@ from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.room import Cover, Room
+from cyto_tools.space.vectors import random_directions, unit
 
 Draw = Callable[[int], Array]
 """Gives that many candidate points."""
@@ -115,22 +116,14 @@ def _settled(
         minus, middle, plus = (room.push(center + where * half, radius * (1 + 1e-6)) for where in (-1, 0, 1))
         center = center + 0.75 * (minus + plus) + middle / 2
         if turn:
-            direction = _unit(2 * half + 1.5 * (plus - minus) + TOUCHING * direction)
+            direction = unit(2 * half + 1.5 * (plus - minus) + TOUCHING * direction)
     return center, direction
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
-def _isotropic(count: int, planar: bool, random: np.random.Generator) -> Array:
-    return _unit(random.standard_normal((count, 3)) * (1, 1, not planar))
 
 
 def _directions(
     placement: Placement, box: Box, points: Array, rows: Array, random: np.random.Generator, name: str
 ) -> Array:
-    anywhere = _isotropic(len(rows), box.planar, random)
+    anywhere = random_directions((len(rows),), box.planar, random)
     if placement.orientation == "isotropic":
         return anywhere
     if placement.orientation == "list":
@@ -139,13 +132,13 @@ def _directions(
         direction = np.tile(placement.direction, (len(rows), 1))
     else:
         # The nudge gives a direction to filaments at the very centre, or on a pole.
-        direction = _unit((points - placement.center) * (1, 1, not box.planar) + TOUCHING * anywhere)
+        direction = unit((points - placement.center) * (1, 1, not box.planar) + TOUCHING * anywhere)
         if placement.orientation == "meridian":
-            direction = _unit(np.cross(direction, np.cross(placement.direction, direction)))
+            direction = unit(np.cross(direction, np.cross(placement.direction, direction)))
     direction = (direction + random.uniform(-1, 1, (len(rows), 3)) * placement.spread) * (1, 1, not box.planar)
     if not direction.any(axis=1).all():
         raise InputError(f"{name}: a direction along z is impossible in a planar box")
-    return _unit(direction)
+    return unit(direction)
 
 
 def _region(
@@ -176,11 +169,14 @@ def _distances(placement: Placement, dimensions: int, count: int, random: np.ran
 
 
 def _ball(placement: Placement, center: Array, planar: bool, random: np.random.Generator) -> Draw:
-    return lambda count: center + _distances(placement, 3 - planar, count, random) * _isotropic(count, planar, random)
+    def draw(count: int) -> Array:
+        return center + _distances(placement, 3 - planar, count, random) * random_directions((count,), planar, random)
+
+    return draw
 
 
 def _cylinder(placement: Placement, center: Array, room: Room, random: np.random.Generator, name: str) -> Draw:
-    axis, planar = _unit(np.array(placement.axis)), room.box.planar
+    axis, planar = unit(np.array(placement.axis)), room.box.planar
     if planar and axis[2]:
         if axis[0] or axis[1]:
             raise InputError(f"{name}.axis must lie in the plane of a planar box, or along z")
@@ -195,8 +191,8 @@ def _cylinder(placement: Placement, center: Array, room: Room, random: np.random
             raise InputError(f"{name}: the cylinder's axis misses the box")
 
     def draw(count: int) -> Array:
-        outward = _isotropic(count, planar, random)
-        outward = _unit(outward - np.outer(outward @ axis, axis))
+        outward = random_directions((count,), planar, random)
+        outward = unit(outward - np.outer(outward @ axis, axis))
         along = random.uniform(start, stop, (count, 1))
         return center + along * axis + _distances(placement, 2 - planar, count, random) * outward
 

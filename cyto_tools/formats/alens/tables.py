@@ -14,6 +14,8 @@ from cyto_tools.frame import Array, Columns, zero_columns
 from cyto_tools.motors.layout import unbound_motors
 from cyto_tools.rods.layout import ROD
 from cyto_tools.scenario.space import Box
+from cyto_tools.space.extent import periods
+from cyto_tools.space.vectors import nearest_image
 
 log = logging.getLogger(__name__)
 
@@ -92,14 +94,6 @@ def chains(ids: Array, linked_rows: Array) -> Array:
         while (root[root] != root).any():
             root = root[root]
     return ids[root]
-
-
-def periods(box: Box) -> Array:
-    return np.where(box.periodic, np.subtract(box.high, box.low), 0.0)
-
-
-def nearest_image(separation: Array, period: Array) -> Array:
-    return separation - period * np.rint(separation / np.where(period > 0, period, np.inf))
 
 
 def motor_table(proteins: Records, tags: Sequence[int], rods: Columns, box: Box) -> tuple[Records, Columns]:
