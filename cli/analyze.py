@@ -23,7 +23,7 @@ from cyto_tools.cli.common import (
     text_output,
     version_option,
 )
-from cyto_tools.errors import InputError
+from cyto_tools.errors import InputError, naming_errors
 from cyto_tools.output import check_is_not_input, is_stream
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ def measure(
 
     source = open_source(file)
     chosen, shown_name = select_frames(frames, len(source)), "standard input" if file == "-" else file
-    with driver.naming_errors(shown_name):
+    with naming_errors(shown_name):
         started = driver.start_measure(name, source, chosen, checked)
     batches = driver.batches(started, shown_name, progress=not (is_stream(output) and sys.stdout.isatty()))
     about = {"measure": name, "source": file, "options": checked.model_dump(mode="json")}
@@ -152,5 +152,5 @@ def measure(
         if kind == "nc":
             writers.write_netcdf(started, batches, draft, about)
         else:
-            with driver.naming_errors(shown_name):
+            with naming_errors(shown_name):
                 writers.write_plot(started, batches, draft, kind)

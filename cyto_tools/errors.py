@@ -1,5 +1,9 @@
 """What can go wrong. Each error is one message for the user and an exit status."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class CytoError(Exception):
     """A failure that the commands report as one message, without a traceback."""
@@ -15,3 +19,13 @@ class InputError(CytoError):
 
 class RunError(CytoError):
     """A run that cannot go on. The message gives the cause and the likely remedy."""
+
+
+@contextmanager
+def naming_errors(file: str) -> Iterator[None]:
+    """Models and measures do not know which file they were given, so its name is put before their complaints."""
+    try:
+        yield
+    except InputError as error:
+        is_named = str(error).startswith((file, os.path.normpath(file)))
+        raise (error if is_named else InputError(f"{file}: {error}")) from None

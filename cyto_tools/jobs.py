@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cyto_tools import models
-from cyto_tools.errors import CytoError, InputError
+from cyto_tools.errors import CytoError, InputError, naming_errors
 from cyto_tools.frame import Frame
 from cyto_tools.machine import check_frame_fits
 from cyto_tools.output import PathLike, is_stream, send
@@ -69,7 +69,8 @@ def run_new(
         clock = scenario.time.model_copy(update={"end": schedule.time_at(final_step)})
         scenario = scenario.model_copy(update={"time": clock})
     _check_runnable(scenario, frame, conditions, setup.name)
-    loop = RunLoop(schedule, frame, True, conditions)
+    with naming_errors(setup.name):
+        loop = RunLoop(schedule, frame, True, conditions)
     with _destination(output) as path, closing(Recorder(conditions.resources.team)) as recorder:
         description = _describe(setup, scenario, frame, final_step, command)
         recorder.open(lambda: RunWriter.create(path, description, frame, force))
@@ -97,9 +98,10 @@ def resume(
             recorder.call(RunWriter.finish)
             return Outcome(last.step, last.time)
         latest, is_regular = recorder.call(lambda writer: writer.latest_state(final_step))
-        frame = open_frames(latest, salvage=salvage)[-1]
+        frame = open_frames(latest, salvage=salvage, name=run.name).checked(scenario)[-1]
         _check_runnable(scenario, frame, conditions, run.name)
-        loop = RunLoop(schedule, frame, is_regular, conditions)
+        with naming_errors(run.name):
+            loop = RunLoop(schedule, frame, is_regular, conditions)
         log.info("resuming %s at step %d (time %g s)", path, frame.step, frame.time)
         del frame
         recorder.call(lambda writer: writer.go_on(command, final_step))

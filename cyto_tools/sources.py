@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cyto_tools import models
-from cyto_tools.errors import InputError
+from cyto_tools.errors import InputError, naming_errors
 from cyto_tools.frame import Frame
 from cyto_tools.machine import check_scenario_fits
 from cyto_tools.output import PathLike
@@ -40,11 +40,8 @@ class Setup:
 
     def first_frame(self) -> Frame:
         check_scenario_fits(self.scenario, self.name)
-        try:
+        with naming_errors(self.name):
             frame = self.make_frame(self.scenario)
-        except InputError as error:
-            is_named = str(error).startswith(os.path.normpath(self.name))
-            raise (error if is_named else InputError(f"{self.name}: {error}")) from None
         advice = f"cyto_tools.{self.scenario.model}.advice"
         if find_spec(advice):
             import_module(advice).report(self.scenario, frame)

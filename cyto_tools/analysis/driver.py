@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from pydantic import ValidationError
 from cyto_tools.analysis.measure import Column, Measure, Rows
 from cyto_tools.analysis.progress import with_progress
 from cyto_tools.analysis.registry import measure_class
-from cyto_tools.errors import InputError
+from cyto_tools.errors import InputError, naming_errors
 from cyto_tools.formats.source import Source, open_source
 from cyto_tools.frame import Columns, join_rows
 from cyto_tools.scenario.base import Section
@@ -46,15 +45,6 @@ def select_frames(selection: int | slice | None, count: int) -> range:
     if not -count <= selection < count:
         raise InputError(f"there is no frame {selection}; the frames are 0 to {count - 1}")
     return range(selection % count, selection % count + 1)
-
-
-@contextmanager
-def naming_errors(file: str) -> Iterator[None]:
-    """Measures do not know which file they read, so its name is put to their complaints here."""
-    try:
-        yield
-    except InputError as error:
-        raise error if str(error).startswith(file) else InputError(f"{file}: {error}") from None
 
 
 def start_measure(name: str, source: Source, frames: range, options: Section) -> Measure:

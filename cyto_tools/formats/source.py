@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING, Protocol
 
 from cyto_tools import models
+from cyto_tools.errors import naming_errors
 from cyto_tools.frame import Array, Frame
 from cyto_tools.snapshot import Snapshot
 
@@ -49,7 +50,8 @@ class RunFileSource:
         return self.run[index]
 
     def snapshot(self, index: int) -> Snapshot:
-        return models.snapshot(self.scenario, self.frame(index))
+        with naming_errors(self.run.name):
+            return models.snapshot(self.scenario, self.frame(index))
 
 
 def open_source(path: str | os.PathLike[str]) -> Source:

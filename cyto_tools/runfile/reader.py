@@ -21,6 +21,7 @@ from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, Constant, Frame, Layout, Variable, read_in_pieces
 from cyto_tools.output import PathLike
 from cyto_tools.runfile.classic import DamagedHeader, Header, Stored, read_header
+from cyto_tools.runfile.rules import broken_rule
 from cyto_tools.runfile.schema import CLOCK, FORMAT_VERSION, Description, by_name
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.load import parse_toml, validate
@@ -33,9 +34,9 @@ def open_run(path: PathLike) -> RunFile:
     return open_frames(path).checked()
 
 
-def open_frames(path: PathLike, *, salvage: bool = False) -> RunFile:
-    """The same without a look at the scenario, which can be long."""
-    name = "standard input" if path == "-" else os.fspath(path)
+def open_frames(path: PathLike, *, salvage: bool = False, name: str = "") -> RunFile:
+    """The same without a look at the scenario, which can be long. Messages call it by `name`, if given."""
+    name = name or ("standard input" if path == "-" else os.fspath(path))
     try:
         if path != "-" and stat.S_ISDIR(os.stat(path).st_mode):
             raise InputError(f"{name}: is a folder, not a run file")
@@ -65,6 +66,7 @@ class RunFile:
     def __init__(self, descriptor: int, name: str, *, salvage: bool = False) -> None:
         """Takes over the descriptor. With `salvage`, a file cut short shows its whole frames."""
         self.name = name
+        self._checked_against: Scenario | None = None
         self._descriptor = descriptor
         self._close = weakref.finalize(self, os.close, descriptor)
         try:
@@ -105,8 +107,9 @@ class RunFile:
             count = int(self._value(f"{table}_count", index))
             if not 0 <= count <= self.header.dimensions[table]:
                 raise self._damaged(f"frame {index} claims {count} rows of {table}")
-            tables[table] = _StoredTable(self, columns, index, count, guard)
+            tables[table] = _StoredTable(self, table, columns, index, count, guard)
         values = {name: self._read(stored, index) for name, stored in self._values.items()}
+        self._check_values(index, values)
         return Frame(step, float(self._value("time", index)), values, tables, self._constants)
 
     def is_provisional(self, index: int) -> bool:
@@ -138,10 +141,14 @@ class RunFile:
         follows_step = self.attributes.get("follows_step")
         return Description(layout, model, seed, scenario, history, final_step, self._constants, follows_step)
 
-    def checked(self) -> Self:
-        """Refuse a file that lacks something its model stores, as after editing with other tools."""
+    def checked(self, scenario: Scenario | None = None) -> Self:
+        """Refuse what editing with other tools can leave: missing variables now, and impossible values when read.
+
+        Give the scenario where it is already known, since the stored one can be long.
+        """
+        self._checked_against = scenario or self.scenario
         found = by_name(self.description.layout)
-        for name, wanted in by_name(models.layout(self.scenario)).items():
+        for name, wanted in by_name(models.layout(self._checked_against)).items():
             if name not in found or (found[name].dtype, found[name].shape) != (np.dtype(wanted.dtype), wanted.shape):
                 raise self._damaged(f"variable {name} is missing or has another type or shape")
         return self
@@ -150,6 +157,17 @@ class RunFile:
     def _constants(self) -> dict[str, Constant]:
         fixed = {name: stored for name, stored in self.header.variables.items() if not stored.is_record}
         return {name: Constant(_variable(stored, 0), self._read(stored, 0)) for name, stored in fixed.items()}
+
+    def _check_values(self, index: int, variables: Columns, are_whole: bool = True) -> None:
+        if self._checked_against is None:
+            return
+
+        def rows_of(table: str) -> int:
+            return int(self._value(f"{table}_count", index))
+
+        for name, values in variables.items():
+            if cause := broken_rule(self._checked_against, name, values, rows_of if are_whole else None):
+                raise self._damaged(f"in frame {index}, {cause}")
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"{self.name}: damaged run file: {cause}")
@@ -236,6 +254,7 @@ def _variable(stored: Stored, outer_dimensions: int) -> Variable:
 @dataclass(frozen=True)
 class _StoredTable:
     run: RunFile
+    name: str
     columns: Mapping[str, Stored]
     index: int
     count: int
@@ -252,6 +271,8 @@ class _StoredTable:
         columns = {name: self.run._read(stored, self.index, chosen) for name, stored in self.columns.items()}
         if self.provisional_step is not None and self.run._value("step", self.index) != self.provisional_step:
             raise self.run._replaced(self.index)
+        named = {f"{self.name}_{name}": column for name, column in columns.items()}
+        self.run._check_values(self.index, named, are_whole=len(chosen) == self.count)
         return columns
 
     def pieces(self) -> Iterator[Columns]:
