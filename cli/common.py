@@ -44,6 +44,7 @@ class Command(click.Command):
         self.context_settings = {"help_option_names": ["-h", "--help"], **self.context_settings}
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        _replace_closed_streams()
         handler, level = _Messages(self.name or "cyto"), log.level
         log.addHandler(handler)
         log.setLevel(logging.INFO)
@@ -87,6 +88,13 @@ def as_failure(error: CytoError | MemoryError | OSError) -> CytoError:
     if isinstance(error, OSError):
         return CytoError(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
     return error
+
+
+def _replace_closed_streams() -> None:
+    """After `2>&-` the next file opened would take that descriptor, and with it whatever a library prints."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
 def _discard_output() -> None:

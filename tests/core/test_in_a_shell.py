@@ -21,6 +21,12 @@ def test_a_closed_pipe_is_quiet(shell):
     assert (result.stdout, result.stderr) == ("CDF", "")
 
 
+def test_a_run_needs_no_standard_streams(cyto, shell):
+    cyto("cyto-init worm-crawl -o run.nc")
+    shell("cyto-run run.nc --resume --steps 3 <&- >&- 2>&-")
+    assert open_run("run.nc")[-1].step == 3
+
+
 def test_a_full_standard_output_is_one_message(shell):
     assert shell("cyto-init worm-crawl >/dev/full", status=1).stderr == "cyto-init: error: No space left on device\n"
 
