@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import logging
 import math
-import os
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import numpy as np
 
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
-from cyto_tools.text import MAX_DATA_BYTES, as_number, parse_float, quote, read_text
+from cyto_tools.text import as_number, parse_float, quote
 
 log = logging.getLogger(__name__)
 
@@ -36,10 +35,6 @@ class TextTable:
     """Shape (rows, columns); NaN in the gaps."""
     lines: Array
     """Each row's line in the file, for messages."""
-
-
-def read_table(path: str | os.PathLike[str], *, allow_gaps: bool = False) -> TextTable:
-    return parse_table(read_text(path, MAX_DATA_BYTES), str(path), allow_gaps=allow_gaps)
 
 
 def parse_table(text: str, source: str, *, allow_gaps: bool = False) -> TextTable:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -66,5 +66,5 @@ def _numbers(ids: Array, ends: Array, radius: Array | float, tension: Array | fl
     tilt = np.arctan2(np.hypot(direction[:, 0], direction[:, 1]), direction[:, 2])
     meridian = np.arctan2(direction[:, 1], direction[:, 0])
     turn = [-np.sin(meridian) * np.sin(tilt / 2), np.cos(meridian) * np.sin(tilt / 2), 0.0, np.cos(tilt / 2)]
-    columns = [ids, *ends.mean(axis=1).T, radius, radius, length, *turn, *direction.T, tension]
+    columns: list[Any] = [ids, *ends.mean(axis=1).T, radius, radius, length, *turn, *direction.T, tension]
     return np.stack(np.broadcast_arrays(*columns), axis=1)

@@ -13,8 +13,9 @@ from cyto_tools.frame import Frame
 from cyto_tools.pyx.rod_bodies import drag
 from cyto_tools.rods.thermal_gap import TRUSTED_KICK, is_widened, kick, largest_kick
 from cyto_tools.scenario.rods import Rods, RodsScenario
+from cyto_tools.space.extent import warn_of_cut_walls
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class Scale(NamedTuple):
@@ -33,15 +34,15 @@ def report(scenario: RodsScenario, frame: Frame) -> None:
     )
     if scales:
         lines = (f"\n  {one.seconds:9.2g} s {one.seconds / step:9.3g} steps  {one.what}" for one in scales)
-        logger.info("time scales, against a step of %g s:%s", step, "".join(lines))
+        log.info("time scales, against a step of %g s:%s", step, "".join(lines))
     for one in scales:
         if one.seconds < one.least_steps * step:
             limit = one.seconds / one.least_steps
-            logger.warning(
+            log.warning(
                 "%s in %.2g steps, so %s; keep time.step under %.2g s", one.what, one.seconds / step, one.risk, limit
             )
     _report_thermal_gap(scenario)
-    _report_cut_walls(scenario)
+    warn_of_cut_walls(scenario.box, scenario.walls)
 
 
 def _time(distance: float, speed: float) -> float:
@@ -106,37 +107,16 @@ def _report_thermal_gap(scenario: RodsScenario) -> None:
         return
     trusted_step = scenario.time.step * (TRUSTED_KICK / size) ** 2
     if not is_widened(scenario):
-        logger.info(
+        log.info(
             "gaps are not widened, so Brownian rods act thinner than they are, by about %.2g of a diameter;"
             " contacts.thermal_gap mends that at a time.step under %.2g s",
             min(1, 0.58 * size),
             trusted_step,
         )
     elif size > TRUSTED_KICK:
-        logger.warning(
+        log.warning(
             "contacts.thermal_gap cannot be trusted with kicks of %.2g diameters, and makes pressures too high;"
             " keep time.step under %.2g s",
             size,
             trusted_step,
         )
-
-
-def _report_cut_walls(scenario: RodsScenario) -> None:
-    box = scenario.box
-    for name, wall in scenario.walls.items():
-        if wall.shape == "plane":
-            continue
-        size = np.array(wall.size)
-        if wall.shape not in ("box", "ellipsoid"):
-            axis = np.abs(wall.axis) / math.hypot(*wall.axis) * (wall.shape != "sphere")
-            endless = math.isinf(wall.length)
-            size = np.where(axis > 0, 0, 2 * wall.radius) if endless else 2 * wall.radius + axis * wall.length
-        for index in range(2 if box.planar else 3):
-            if box.periodic[index] and size[index] > (box.high[index] - box.low[index]) * (1 + 1e-9):
-                logger.warning(
-                    "walls.%s is wider than the periodic box along %s, so its images cut into each other; open that"
-                    " axis in box.periodic, or enlarge the box",
-                    name,
-                    "xyz"[index],
-                )
-                break

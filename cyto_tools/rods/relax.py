@@ -22,7 +22,7 @@ from cyto_tools.rods.solver import Program
 from cyto_tools.rods.system import System
 from cyto_tools.scenario.rods import RodsScenario
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 RELAXED = 0.02
 """The overlap, in diameters, that is left after relaxing, unless the bound asks for less."""
@@ -56,7 +56,7 @@ def within_bound(scenario: RodsScenario, tables: Tables, resources: Resources) -
     relaxation = _Relaxation(scenario, tables, resources)
     if relaxation.depth <= bound * (1 + 1e-6):
         return tables
-    logger.info(
+    log.info(
         "rods start with overlaps of up to %.2g diameters, past contacts.max_overlap; pushing them apart",
         relaxation.depth,
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -18,7 +17,7 @@ from cyto_tools.models import MODELS, scenario_class
 from cyto_tools.scenario.base import Scenario, Section
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings, split_key
 from cyto_tools.share import FOLDER
-from cyto_tools.text import check_depth, nearest, quote, read_text, suggestion, too_deep
+from cyto_tools.text import check_depth, nearest, quote, suggestion, too_deep
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +40,6 @@ _PHRASES = {
 
 def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("scenarios/*.toml"), key=lambda path: path.stem)}
-
-
-def load_toml(path: str | os.PathLike[str], settings: Settings | None = None) -> Scenario:
-    text = read_text(path)
-    return validate(parse_toml(text, str(path)), str(path), settings, text)
 
 
 def parse_toml(text: str, source: str) -> Data:

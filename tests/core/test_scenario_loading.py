@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from cyto_tools.errors import InputError
 from cyto_tools.scenario.amend import check_takes_effect, plain_data
 from cyto_tools.scenario.keys import apply_settings, parse_settings
-from cyto_tools.scenario.load import load_toml, parse_toml, shipped_scenarios, validate
+from cyto_tools.scenario.load import parse_toml, shipped_scenarios, validate
 from cyto_tools.scenario.write import to_toml
+from cyto_tools.sources import read_source
 from cyto_tools.text import decode
 
 RODS = "[time]\nstep = 2e-4\n\n[rods.tubule]\ncount = 3\nlength = 0.4\n"
@@ -21,7 +22,7 @@ def load(text, *assignments):
 
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_shipped_scenarios_print_and_read_back(name):
-    scenario = load_toml(shipped_scenarios()[name])
+    scenario = read_source(name, {}).scenario
     assert scenario.description
     assert load(to_toml(scenario)) == load(to_toml(scenario, comments=True)) == scenario
     assert validate(plain_data(scenario), "f") == scenario
