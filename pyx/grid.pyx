@@ -364,7 +364,7 @@ cdef class SegmentGrid:
                 radii += radius[i]
                 least, longest = min(least, radius[i]), max(longest, length[i] + 2 * radius[i])
         if not isfinite(checksum + lengths + radii) or max(dot(low, low), dot(high, high)) > 1e18:
-            raise RunError("a position is NaN or has run away; try a smaller time.step")
+            raise RunError("a position is NaN or beyond 1e9 um; try a smaller time.step, or a smaller box")
         if longest * max(self.space.periods.inverse.x, self.space.periods.inverse.y) > 200 or (
             longest * self.space.periods.inverse.z > 200 and not self.space.planar
         ):

@@ -54,7 +54,7 @@ def test_a_run_resumes_on_another_number_of_ranks(cyto, mpiexec, frames):
 
 def test_polymer_and_pool_are_conserved_on_one_and_three_ranks(cyto, mpiexec, frames):
     """Without load or catastrophe the pool drains by a known law, through many splits of the chains' rods."""
-    plus = "rods.chains.assembly.plus={growing_speed=12}"
+    plus = "rods.chains.assembly.plus={growing_force=inf, catastrophe_rate=0}"
     cyto(
         "cyto-init -o start.nc --set contacts.enabled=false --set walls.cell.radius=9 --set",
         plus,
