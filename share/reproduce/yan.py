@@ -49,7 +49,7 @@ def straining(runs: Runs, figure: Figure) -> Iterator[Row]:
         yield near(f"straining velocity, {motors} motors per rod", means[-1], 26, 0.2, "nm/s")
     axes.axhline(26, color="0.6", linewidth=0.8, label="paper")
     axes.set(xlabel="local polarity", ylabel="straining velocity (nm/s)", ylim=(0, None))
-    axes.legend()
+    axes.legend(loc="lower right")
     yield near("velocity with 30 motors per rod over that with 10", means[-1] / means[0], 1, 0.2)
     yield near("velocity where polarity is beyond ±0.2 over the rest", float(np.mean(polar_over_mixed)), 1, 0.2)
 
@@ -60,10 +60,10 @@ def bundle(runs: Runs, figure: Figure) -> Iterator[Row]:
     top, bottom = figure.subplots(2, sharex=True)
     for origin in ("collision", "motor"):
         top.plot(stress["time"][1:], stress[f"{origin}_xx"][1:], label=origin)
-    top.set_ylabel("stress along x (pN/µm²)")
+    top.set_ylabel("xx stress (pN/µm²)")
     top.legend()
-    bottom.plot(order["time"], order["local"])
-    bottom.set(xlabel="time (s)", ylabel="local nematic order")
+    bottom.plot(order["time"][1:], order["local"][1:])
+    bottom.set(xlabel="time (s)", ylabel="local order")
     late = stress["time"] > 4 / 7 * stress["time"][-1]
     yield above("collision stress along the bundle", stress["collision_xx"][late].mean(), 0, "extensile", "pN/um²")
     yield below("motor stress along the bundle", stress["motor_xx"][late].mean(), 0, "contractile", "pN/um²")
