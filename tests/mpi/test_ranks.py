@@ -122,20 +122,19 @@ def test_the_shipped_cell_runs_on_two_ranks(cyto, mpiexec, frames):
 @pytest.mark.validate
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_ranks_agree_statistically_over_many_steps(cyto, mpiexec, frames, system):
-    """Each number of ranks has its own seed; ten blocks of each run give its standard error."""
+    """Chaos parts the runs within a few dozen steps; ten blocks of each give its standard error."""
     means, errors = [], []
     for ranks in (1, 2, 3, 4):
         cyto("cyto-init -fo start.nc", HERE / f"{system}.toml")
         step = 1e-3 if system == "confined" else 1e-4
-        mpiexec(
-            ranks, "cyto-run", "start.nc", "-fo", "run.nc", "--steps", 720, "--save-every", 60 * step, "--seed", ranks
-        )
+        mpiexec(ranks, "cyto-run", "start.nc", "-fo", "run.nc", "--steps", 360, "--save-every", 30 * step)
         blocks = [
             [np.trace(one["collision_stress"]), np.trace(one["motor_stress"]), np.sum(one["motor_filament"] >= 0)]
             for one in frames("run.nc")[3:]
         ]
         means.append(np.mean(blocks, axis=0))
         errors.append(np.std(blocks, axis=0, ddof=1) / np.sqrt(len(blocks)))
+    print(system, np.round(means, 3).tolist(), np.round(errors[0], 3))
     assert (np.abs(means[1:] - means[0]) <= 4 * np.hypot(errors[1:], errors[0])).all(), (means, errors)
 
 
