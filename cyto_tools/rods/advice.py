@@ -115,7 +115,7 @@ def _report_thermal_gap(scenario: RodsScenario) -> None:
         )
     elif size > TRUSTED_KICK:
         log.warning(
-            "contacts.thermal_gap cannot be trusted with kicks of %.2g diameters, and makes pressures too high;"
+            "contacts.thermal_gap cannot be trusted with kicks of %.2g diameters, and makes rods pack as if thicker;"
             " keep time.step under %.2g s",
             size,
             trusted_step,

@@ -8,7 +8,7 @@ from cyto_tools.pyx.rod_bodies import drag
 from cyto_tools.scenario.rods import Rods, RodsScenario
 
 TRUSTED_KICK = 0.15
-"""In diameters. Up to here the pressure at 30 % by volume is within 5 %; see docs/rods.md."""
+"""In diameters. Chosen from measured pressures; see docs/rods.md."""
 
 
 def kick(scenario: RodsScenario, rods: Rods) -> float:

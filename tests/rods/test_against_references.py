@@ -85,14 +85,14 @@ def test_brute_force_finds_no_overlap_past_the_bound(case, brute, name):
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize(("step", "is_trusted"), [(1e-6, True), (2.3e-6, True), (1e-5, False)])
-def test_hard_rods_have_the_pressure_of_monte_carlo(case, step, is_trusted):
+@pytest.mark.parametrize("step", [1e-6, 2.3e-6, 1e-5])
+def test_hard_rods_have_the_pressure_of_monte_carlo(case, step):
     plain, widened = (
         mean_pressure(case("hard-rods", step=step, thermal_gap=widen), 300, 400) for widen in (False, True)
     )
     print(f"step {step}: {plain[0]:.2f} +- {plain[1]:.2f} plain, {widened[0]:.2f} +- {widened[1]:.2f} widened")
     assert abs(widened[0] - MONTE_CARLO) < abs(plain[0] - MONTE_CARLO)
-    assert (abs(widened[0] / MONTE_CARLO - 1) < 0.05) == is_trusted
+    assert widened[0] == pytest.approx(MONTE_CARLO, rel=0.05)
 
 
 @pytest.mark.validate
