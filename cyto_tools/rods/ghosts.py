@@ -31,8 +31,10 @@ LIFETIME = 25
 
 
 class Ghosts:
-    def __init__(self, space: Space, team: Team, reach: float, scenario: RodsScenario) -> None:
+    def __init__(self, space: Space, team: Team, reach: float, largest_radius: float, scenario: RodsScenario) -> None:
         self._space, self._team, self._contacts = space, team, scenario.contacts
+        self._radius = largest_radius * scenario.contacts.radius_scale
+        self._length_scale = max(1, scenario.contacts.length_scale)
         self._reach = self._skin = reach
         self._age = 0
         if team.size > 1 and any(species.well_mixed for species in scenario.motors.values()):
@@ -49,7 +51,6 @@ class Ghosts:
             return rods
         from cyto_tools.parallel.halo import Coupling, Halo
 
-        self._radius = self._team.largest(float(np.max(rods["radius"], initial=0))) * self._contacts.radius_scale
         while True:
             self._halo = Halo(self._team, self._choose_exports(rods, tables["motor"]), len(rods["id"]))
             together = join_rows(rods, self._halo.fetch(rods))
@@ -62,7 +63,7 @@ class Ghosts:
 
     def _choose_exports(self, rods: Columns, motors: Columns) -> dict[int, Array]:
         """Per rank, the rows of our rods that it needs."""
-        self._ends = territory.ends(rods["center"], rods["axis"], rods["length"] * max(1, self._contacts.length_scale))
+        self._ends = territory.ends(rods["center"], rods["axis"], rods["length"] * self._length_scale)
         middle = self._middle(rods["center"] if len(rods["id"]) else motors["position"][:, 0])
         self._box = territory.enclosing(self._space, middle, self._ends, motors["position"], self._skin)
         boxes = np.array(self._team.gather_all(self._box))
@@ -87,10 +88,9 @@ class Ghosts:
         if self._team.size == 1:
             return False
         self._age += 1
-        scale = max(1, self._contacts.length_scale)
-        strayed = territory.rods_strayed(rods, scale, self._ends, self._freedom) or territory.motors_strayed(
-            self._space, self._box, rods, len(self._ends), motors
-        )
+        strayed = territory.rods_strayed(
+            rods, self._length_scale, self._ends, self._freedom
+        ) or territory.motors_strayed(self._space, self._box, rods, len(self._ends), motors)
         if not self._team.largest(strayed):
             return False
         self._skin *= np.clip((LIFETIME / self._age) ** 0.4, 0.7, 1.5)

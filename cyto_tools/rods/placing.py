@@ -15,6 +15,7 @@ from cyto_tools.parallel.tables import SpreadTable, read_share
 from cyto_tools.parallel.team import Team
 from cyto_tools.rods.layout import TABLES
 from cyto_tools.scenario.space import Box
+from cyto_tools.space.extent import periods
 
 Tables = dict[str, Columns]
 """One rank's own rows of each table, with rods named by id."""
@@ -70,7 +71,7 @@ def spread(tables: Tables, team: Team) -> dict[str, SpreadTable]:
 def _places(tables: Tables, box: Box) -> tuple[Array, Array]:
     low, size = np.array(box.low), np.subtract(box.high, box.low)
     rods, motors = (
-        points - np.where(box.periodic, size, 0) * np.floor((points - low) / size)
+        points - periods(box) * np.floor((points - low) / size)
         for points in (tables["rod"]["center"], tables["motor"]["position"][:, 0])
     )
     return rods, motors

@@ -48,7 +48,8 @@ class System:
         )
         # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
         contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
-        self.ghosts = Ghosts(self.space, self.team, max(2 * self.pool.reach, contact_reach, 1e-6), scenario)
+        reach = max(2 * self.pool.reach, contact_reach, 1e-6)
+        self.ghosts = Ghosts(self.space, self.team, reach, self.largest_radius, scenario)
         self.bind(tables)
 
     def bind(self, tables: Tables) -> None:
