@@ -43,14 +43,15 @@ cdef inline void* room_in(Bag* bag, Py_ssize_t more, size_t item_size) noexcept 
     return bag.items + bag.count * item_size
 
 
-cdef inline void* scratch(Bag* bag, Py_ssize_t size) except NULL:
+cdef inline void* scratch(Bag* bag, Py_ssize_t size) except NULL nogil:
     """A bag as a reusable buffer of that many bytes, aligned to a cache line. Growing it clears it."""
     if bag.capacity < size + 64:
         free(bag.items)
         bag.items, bag.capacity = <char*>calloc(size + size // 8 + 128, 1), size + size // 8 + 128
         if not bag.items:
             bag.capacity = 0
-            raise MemoryError
+            with gil:
+                raise MemoryError
     return bag.items + (-<Py_ssize_t>bag.items & 63)
 
 

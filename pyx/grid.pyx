@@ -41,6 +41,13 @@ cdef enum:
     BEST_CROWDING = 40  # entries in the average entry's bucket: fewer wastes lanes, more wastes tests
 
 
+cdef struct Segments:
+    const double* center
+    const double* axis
+    const double* length
+    const double* radius
+
+
 cdef struct Pair:
     int32_t a, b
     int32_t image[3]
@@ -73,6 +80,18 @@ cdef inline double into_box(const Lattice* lattice, int axis, double x, int32_t*
     if lattice.period[axis] > 0 and not 0 <= x < lattice.period[axis]:
         home[0] = <int32_t>whole_part(x / lattice.period[axis])
     return x - home[0] * lattice.period[axis]
+
+
+cdef inline Capsule capsule_of(
+    const Lattice* lattice, const Segments* segments, Py_ssize_t i, int32_t* home
+) noexcept nogil:
+    cdef Capsule capsule
+    cdef int k
+    for k in range(3):
+        capsule.center[k] = into_box(lattice, k, segments.center[3 * i + k], &home[k])
+        capsule.axis[k] = segments.axis[3 * i + k]
+    capsule.half_length, capsule.radius = 0.5 * segments.length[i], segments.radius[i] + 1e-6 * segments.length[i]
+    return capsule
 
 
 cdef void visit_cells(const Cells* cells, const Capsule* capsule, Bag* bag) noexcept nogil:
@@ -160,15 +179,17 @@ cdef inline unsigned first_lanes(Py_ssize_t count) noexcept nogil:
     return 255 if count >= LANES else (1 << count) - 1
 
 
-cdef inline unsigned touching(const Cells* cells, Py_ssize_t entry, Py_ssize_t others) noexcept nogil:
-    """A bit for each of eight entries whose capsule may touch this entry's: `closest_approach`, in lanes."""
+cdef inline unsigned touching(const Cells* cells, const float* a, Py_ssize_t m, Py_ssize_t others) noexcept nogil:
+    """A bit for each of eight entries that may touch the capsule whose fields are m apart from `a` on.
+
+    This is `closest_approach`, in lanes.
+    """
     cdef Py_ssize_t n = cells.entry_stride
-    cdef const float* a = cells.entry_values + entry
     cdef const float* b = cells.entry_values + others
     cdef Lanes dx = lanes_load(b) - lanes_of(a[0])
-    cdef Lanes dy = lanes_load(b + n) - lanes_of(a[n])
-    cdef Lanes dz = lanes_load(b + 2 * n) - lanes_of(a[2 * n])
-    cdef Lanes px = lanes_of(a[3 * n]), py = lanes_of(a[4 * n]), pz = lanes_of(a[5 * n]), half_p = lanes_of(a[6 * n])
+    cdef Lanes dy = lanes_load(b + n) - lanes_of(a[m])
+    cdef Lanes dz = lanes_load(b + 2 * n) - lanes_of(a[2 * m])
+    cdef Lanes px = lanes_of(a[3 * m]), py = lanes_of(a[4 * m]), pz = lanes_of(a[5 * m]), half_p = lanes_of(a[6 * m])
     cdef Lanes qx = lanes_load(b + 3 * n), qy = lanes_load(b + 4 * n), qz = lanes_load(b + 5 * n)
     cdef Lanes half_q = lanes_load(b + 6 * n)
     cdef Lanes cosine = px * qx + py * qy + pz * qz
@@ -179,7 +200,7 @@ cdef inline unsigned touching(const Cells* cells, Py_ssize_t entry, Py_ssize_t o
     dx, dy, dz = dx + t * qx - s * px, dy + t * qy - s * py, dz + t * qz - s * pz
     # Axes within 1e-3 rad of parallel are not resolved, which can overstate their distance by that much per length.
     cdef Lanes reach = (
-        lanes_load(b + 7 * n) + lanes_of(a[7 * n] + cells.slack) + lanes_of(4e-3) * lanes_min(half_p, half_q)
+        lanes_load(b + 7 * n) + lanes_of(a[7 * m] + cells.slack) + lanes_of(4e-3) * lanes_min(half_p, half_q)
     )
     return lanes_bits(lanes_less(dx * dx + dy * dy + dz * dz, reach * reach))
 
@@ -203,7 +224,9 @@ cdef inline void sort_keys(int64_t* keys, Py_ssize_t count) noexcept nogil:
         keys[i] = key
 
 
-cdef inline void add_pairs(const Cells* cells, int32_t a, int64_t* keys, Py_ssize_t count, Bag* bag) noexcept nogil:
+cdef inline void add_pairs(
+    const Cells* cells, int32_t a, const int32_t* home, int64_t* keys, Py_ssize_t count, Bag* bag
+) noexcept nogil:
     cdef Pair* pair = <Pair*>room_in(bag, count, sizeof(Pair))
     cdef Py_ssize_t i
     cdef int k
@@ -215,9 +238,7 @@ cdef inline void add_pairs(const Cells* cells, int32_t a, int64_t* keys, Py_ssiz
             continue
         pair.a, pair.b = a, <int32_t>(keys[i] >> 32)
         for k in range(3):
-            pair.image[k] = (
-                image_digit(<int32_t>keys[i] - NO_SHIFT, k) + cells.home[3 * a + k] - cells.home[3 * pair.b + k]
-            )
+            pair.image[k] = image_digit(<int32_t>keys[i] - NO_SHIFT, k) + home[k] - cells.home[3 * pair.b + k]
         pair += 1
         bag.count += 1
 
@@ -227,59 +248,122 @@ cdef struct Tested:  # eight entries against one
     unsigned bits
 
 
-cdef inline Py_ssize_t test_later_entries(const Cells* cells, Py_ssize_t a, Bag* tests) noexcept nogil:
+cdef struct Search:  # one thread's
+    Bag tests, keys, visits
+    Py_ssize_t hits
+    int64_t[RECENT] recent_key  # drops most repeats of a pair before they are sorted
+    int32_t[RECENT] recent_owner
+
+
+cdef inline void begin_search(Search* search) noexcept nogil:
+    memset(search, 0, sizeof(Search))
+    memset(search.recent_owner, 255, sizeof(search.recent_owner))
+
+
+cdef inline void end_search(Search* search, Bag* bag) noexcept nogil:
+    bag.failed |= search.tests.failed or search.keys.failed or search.visits.failed
+    free(search.tests.items)
+    free(search.keys.items)
+    free(search.visits.items)
+
+
+cdef inline void test_entries(
+    const Cells* cells, const float* capsule, Py_ssize_t stride, int32_t image, Py_ssize_t start, Py_ssize_t end,
+    Search* search
+) noexcept nogil:
     """Keep the tests that found something. No branch waits for a test's result, so several run at once."""
-    cdef Py_ssize_t k, entry, others, end, hits = 0
-    cdef Tested* tested
+    cdef Tested* first = <Tested*>room_in(&search.tests, (end - start) // LANES + 1, sizeof(Tested))
+    cdef Py_ssize_t others, kept = 0, hits = 0
     cdef unsigned bits
-    tests.count = 0
-    for k in range(cells.first_visit[a], cells.first_visit[a + 1]):
-        entry, end = cells.visits[k].entry, cells.bucket_start[cells.visits[k].bucket + 1]
-        if not room_in(tests, (end - entry) // LANES + 1, sizeof(Tested)):
-            return 0
-        tested = <Tested*>tests.items
-        for others in range(entry + 1, end, 8):
-            bits = touching(cells, entry, others) & first_lanes(end - others)
-            tested[tests.count] = Tested(<int32_t>others, cells.entry_image[entry], bits)
-            tests.count += bits != 0
-            hits += bit_count(bits)
-    return hits
+    if not first:
+        return
+    for others in range(start, end, 8):
+        bits = touching(cells, capsule, stride, others) & first_lanes(end - others)
+        first[kept] = Tested(<int32_t>others, image, bits)
+        kept += bits != 0
+        hits += bit_count(bits)
+    search.tests.count += kept
+    search.hits += hits
+
+
+cdef inline void list_hits(
+    const Cells* cells, int32_t a, int32_t itself, const int32_t* home, Search* search, Bag* bag
+) noexcept nogil:
+    """Turn the tests of one capsule into pairs. `itself` is the segment that it is, or -1."""
+    cdef Tested* tested = <Tested*>search.tests.items
+    cdef Py_ssize_t _, other, count = 0, hits = search.hits
+    cdef int64_t key
+    cdef int32_t b, image
+    search.hits = search.tests.count = 0
+    if not hits or not room_in(&search.keys, hits, sizeof(int64_t)):
+        return
+    cdef int64_t* keys = <int64_t*>search.keys.items
+    for _ in range(hits):
+        other = tested.first + lowest_bit(tested.bits)
+        b, image = cells.entry_segment[other], tested.image - cells.entry_image[other]
+        tested.bits &= tested.bits - 1
+        tested += tested.bits == 0
+        if b == itself:
+            if image == 0:
+                continue
+            image = image if image > 0 else -image
+        key = keys[count] = (<int64_t>b << 32) + (image + NO_SHIFT)
+        count += (search.recent_key[b & (RECENT - 1)] != key) | (search.recent_owner[b & (RECENT - 1)] != a)
+        search.recent_key[b & (RECENT - 1)], search.recent_owner[b & (RECENT - 1)] = key, a
+    if count:
+        add_pairs(cells, a, home, keys, count, bag)
 
 
 cdef cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Bag* bag) noexcept nogil:
-    cdef int64_t[RECENT] recent_key  # drops most repeats of a pair before they are sorted
-    cdef int32_t[RECENT] recent_owner
-    cdef Bag[2] found
-    cdef Tested* tested
-    cdef int64_t* keys
-    cdef int64_t key
-    cdef Py_ssize_t a, _, hits, count, other
-    cdef int32_t b, image
-    memset(found, 0, sizeof(found))
-    memset(recent_key, 0, sizeof(recent_key))
-    memset(recent_owner, 255, sizeof(recent_owner))
+    """Each segment meets the later entries of its buckets."""
+    cdef Search search
+    cdef Py_ssize_t a, k, entry
+    begin_search(&search)
     for a in range(start, stop):
-        hits = test_later_entries(cells, a, &found[0])
-        if not hits or not room_in(&found[1], hits, sizeof(int64_t)):
-            continue
-        tested, keys, count = <Tested*>found[0].items, <int64_t*>found[1].items, 0
-        for _ in range(hits):
-            other = tested.first + lowest_bit(tested.bits)
-            b, image = cells.entry_segment[other], tested.image - cells.entry_image[other]
-            tested.bits &= tested.bits - 1
-            tested += tested.bits == 0
-            if b == a:
-                if image == 0:
-                    continue
-                image = image if image > 0 else -image
-            key = keys[count] = (<int64_t>b << 32) + (image + NO_SHIFT)
-            count += (recent_key[b & (RECENT - 1)] != key) | (recent_owner[b & (RECENT - 1)] != a)
-            recent_key[b & (RECENT - 1)], recent_owner[b & (RECENT - 1)] = key, <int32_t>a
-        if count:
-            add_pairs(cells, <int32_t>a, keys, count, bag)
-    bag.failed |= found[0].failed or found[1].failed
-    free(found[0].items)
-    free(found[1].items)
+        for k in range(cells.first_visit[a], cells.first_visit[a + 1]):
+            entry = cells.visits[k].entry
+            test_entries(
+                cells, cells.entry_values + entry, cells.entry_stride, cells.entry_image[entry], entry + 1,
+                cells.bucket_start[cells.visits[k].bucket + 1], &search,
+            )
+        list_hits(cells, <int32_t>a, <int32_t>a, cells.home + 3 * a, &search, bag)
+    end_search(&search, bag)
+
+
+cdef cloned_void find_partners(
+    const Cells* cells, const Segments* strangers, Py_ssize_t start, Py_ssize_t stop, Bag* bag
+) noexcept nogil:
+    cdef Search search
+    cdef Capsule capsule, shifted
+    cdef int32_t[3] home
+    cdef const Visit* visit
+    cdef Py_ssize_t a, i
+    cdef int k
+    begin_search(&search)
+    for a in range(start, stop):
+        shifted = capsule = capsule_of(&cells.lattice, strangers, a, home)
+        search.visits.count = 0
+        visit_cells(cells, &capsule, &search.visits)
+        for i in range(search.visits.count):
+            visit = <const Visit*>search.visits.items + i
+            for k in range(3):
+                shifted.center[k] = capsule.center[k] - <float>(image_digit(visit.entry, k) * cells.lattice.period[k])
+            test_entries(
+                cells, <const float*>&shifted, 1, visit.entry, cells.bucket_start[visit.bucket],
+                cells.bucket_start[visit.bucket + 1], &search,
+            )
+        list_hits(cells, <int32_t>a, -1, home, &search, bag)
+    end_search(&search, bag)
+
+
+cdef object joined_pairs(const Bag* bags, int shares, int threads):
+    cdef int share
+    if not total_in(bags, shares):
+        return NO_PAIRS
+    cdef int32_t[:, ::1] rows = np.empty((total_in(bags, shares), 5), np.int32)
+    for share in prange(shares, nogil=True, num_threads=threads):
+        pour(bags, share, &rows[0, 0], sizeof(Pair))
+    return rows.base
 
 
 cdef cloned_void entries_near(
@@ -387,6 +471,7 @@ cdef class SegmentGrid:
         cdef double span = 0, volume = 1, crowding
         cdef Py_ssize_t i, count = self.count, total, buckets = 64
         cdef int k, share, shares = share_count(threads)
+        cdef Segments segments = Segments(&self.center[0, 0], &self.axis[0, 0], &self.length[0], &self.radius[0])
         store(least, low)
         store(most, high)
         store(corner, self.space.low)
@@ -415,11 +500,7 @@ cdef class SegmentGrid:
         try:
             for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
                 for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    for k in range(3):
-                        cells.capsules[i].center[k] = into_box(lattice, k, self.center[i, k], &cells.home[3 * i + k])
-                        cells.capsules[i].axis[k] = self.axis[i, k]
-                    cells.capsules[i].half_length = 0.5 * self.length[i]
-                    cells.capsules[i].radius = self.radius[i] + 1e-6 * self.length[i]
+                    cells.capsules[i] = capsule_of(lattice, &segments, i, &cells.home[3 * i])
                     total = bags[share].count
                     visit_cells(cells, &cells.capsules[i], &bags[share])
                     cells.first_visit[i + 1] = <int32_t>(bags[share].count - total)
@@ -450,19 +531,34 @@ cdef class SegmentGrid:
         """
         cdef Py_ssize_t count = self.count if leading < 0 else min(leading, self.count)
         cdef int share, shares = share_count(threads)
-        cdef int32_t[:, ::1] rows
         cdef Bag* bags = new_bags(shares)
         try:
             for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
                 find_pairs(
                     &self.cells, share_start(count, share, shares), share_start(count, share + 1, shares), &bags[share]
                 )
-            if not total_in(bags, shares):
-                return NO_PAIRS
-            rows = np.empty((total_in(bags, shares), 5), np.int32)
-            for share in prange(shares, nogil=True, num_threads=threads):
-                pour(bags, share, &rows[0, 0], sizeof(Pair))
-            return rows.base
+            return joined_pairs(bags, shares, threads)
+        finally:
+            free_bags(bags, shares)
+
+    def partners(
+        self, const double[:, ::1] center, const double[:, ::1] axis, const double[::1] length,
+        const double[::1] radius, int threads=1
+    ):
+        """Like `pairs`, where a is one of these capsules and b one of the grid's."""
+        cdef Py_ssize_t count = center.shape[0]
+        if not count or not self.count:
+            return NO_PAIRS
+        cdef Segments strangers = Segments(&center[0, 0], &axis[0, 0], &length[0], &radius[0])
+        cdef int share, shares = share_count(threads)
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
+                find_partners(
+                    &self.cells, &strangers, share_start(count, share, shares), share_start(count, share + 1, shares),
+                    &bags[share],
+                )
+            return joined_pairs(bags, shares, threads)
         finally:
             free_bags(bags, shares)
 

@@ -16,7 +16,7 @@ def add_rows(number[:, ::1] table, const int32_t[::1] rows, const number[:, ::1]
                 table[rows[i], k] += message[i, k]
 
 
-def add_and_return_rows(float[:, ::1] table, const int32_t[::1] rows, float[:, ::1] message):
+def add_and_return_rows(number[:, ::1] table, const int32_t[::1] rows, number[:, ::1] message):
     """Add the message to the table, then fill it with the sums."""
     cdef Py_ssize_t i, k
     with nogil:

@@ -10,6 +10,7 @@ class Bodies:
     kT: float
     padding: Array
     free_motion_array: Array
+    motion_array: Array
     def __init__(
         self, scenario: RodsScenario, space: Space, columns: Columns, owned: int, next_rows: Array
     ) -> None: ...

@@ -63,16 +63,13 @@ cdef void add_stresses(
 
 
 cdef class Constraints:
-    def clear(self):
-        self.count = 0
+    def keep_first(self, Py_ssize_t count):
+        self.count = min(count, self.count)
 
     def array(self):
         """The rows as a record array, valid until more are added."""
         self.extend(0)
         return self.storage[:self.count]
-
-    def used_rows(self):
-        return np.flatnonzero(self.array()["flags"])
 
     cdef Row* extend(self, Py_ssize_t more) except NULL:
         """The first of `more` new rows, which the caller fills."""

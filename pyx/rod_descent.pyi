@@ -1,11 +1,10 @@
 from collections.abc import Callable
 
-from cyto_tools.pyx.rod_operator import Operator
+from cyto_tools.pyx.rod_islands import Islands
 
-def descend(
-    matrix: Operator,
-    conjugate: bool,
-    tolerance: float,
-    most_iterations: int,
-    monitor: Callable[[float, float], None] | None = None,
-) -> int: ...
+class Descent:
+    work: int
+    def __init__(self, islands: Islands, conjugate: bool) -> None: ...
+    def improve(
+        self, rough: float, fine: float, most_iterations: int, monitor: Callable[[float, float], None] | None = None
+    ) -> int: ...

@@ -1,9 +1,13 @@
-"""The quadratic program's matrix on a working set: see rod_operator.pyx."""
+"""The quadratic program's matrix on one part of a working set: see rod_operator.pyx."""
 
-from libc.stdint cimport int32_t
+from cpython.object cimport PyObject
+from libc.stdint cimport int32_t, uint8_t
 
 from cyto_tools.pyx.bags cimport Bag
-from cyto_tools.pyx.rod_problem cimport Problem
+from cyto_tools.pyx.rod_bodies cimport Mobility, Motion
+from cyto_tools.pyx.rod_constraints cimport Row
+from cyto_tools.pyx.rod_islands cimport Node, Part
+from cyto_tools.pyx.rod_problem cimport Check
 
 
 cdef enum:
@@ -11,12 +15,17 @@ cdef enum:
     BLOCK = 1024  # rows whose sums are formed together, whatever the number of threads
 
 
+cdef struct Half:
+    float normal[3]
+    float weight, arm  # signed: the first rod is pushed against the normal
+
+
 cdef struct Slot:  # one half-row of each of eight rods
     int32_t row[8]
     float jacobian[FREEDOMS][8]
 
 
-cdef struct Vectors:  # one value per working row, padded with inert rows
+cdef struct Vectors:  # one value per row of the part, padded with inert rows
     float* gradient
     float* least  # the most negative change that a force can take
     float* compliance
@@ -27,26 +36,39 @@ cdef struct Vectors:  # one value per working row, padded with inert rows
     int32_t* half[2]  # where each of its two rods' responses is
 
 
+cdef struct Whole:  # the arrays of the whole program
+    Row* rows
+    const Check* checks
+    const Node* nodes
+    const Mobility* mobilities
+    const Motion* free_motions
+    Motion* motions
+    uint8_t* moved
+
+
 cdef struct Buffers:
-    Bag vectors, halves, rods, degrees, members, first_slot, slots, responses, sums
+    Bag vectors, halves, places, next_place, members, first_slot, slots, responses, sums
 
 
-cdef class Operator:
-    cdef Problem problem
-    cdef object coupling
-    cdef Buffers* buffers
-    cdef double[::1] shared_sums
-    cdef readonly Py_ssize_t count
-    cdef Py_ssize_t padded, groups, shared_groups
-    cdef int threads
-    cdef int32_t* rows
-    cdef int32_t* first_slot
-    cdef int32_t* members
-    cdef Slot* slots
-    cdef float* responses
-    cdef float* shared
-    cdef Vectors vectors
+cdef struct Operator:  # one thread's, or all threads' together
+    Whole whole
+    Part part
+    int threads
+    PyObject* coupling  # only for the joint part under MPI
+    Py_ssize_t padded, groups, shared_groups
+    Vectors vectors
+    Half* halves
+    int32_t* places  # per half, its rod's place in the part
+    int32_t* next_place  # per rod, for its next half in the slots
+    int32_t* members
+    int32_t* first_slot
+    Slot* slots
+    float* responses
+    float* shared
+    Motion* loads
+    Buffers buffers
 
-    cdef int group_rods(self, int32_t* degrees, const int32_t[::1] shared) except -1
-    cdef int respond(self) except -1 nogil
-    cdef void respond_in_share(self, int share, int shares) noexcept nogil
+
+cdef int assemble(Operator* matrix) except -1 nogil
+cdef int respond(Operator* matrix) except -1 nogil
+cdef int update_motions(Operator* matrix) except -1 nogil

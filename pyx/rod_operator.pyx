@@ -1,42 +1,49 @@
-"""The quadratic program's matrix on the rows that may carry force, in single precision, eight rods at a time.
+"""The quadratic program's matrix on one part of the working set, in single precision, eight rods at a time.
 
 In coordinates scaled by the root of each rod's mobility the matrix is J J^T + compliance. A row of J has two halves,
 one per rod. Halves are stored by rod, so that a product reads J once and needs no scattered sums: a rod adds up its
 halves' forces and at once answers each of them. Rods with about as many halves share a group of eight.
 """
 
-import numpy as np
-
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, scratch, share_count, share_start
+from cyto_tools.pyx.bags cimport scratch, share_count, share_start
 from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store
-from cyto_tools.pyx.rod_bodies cimport Mobility, Shape
-from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, TURN_ONLY, Row
+from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, TURN_ONLY
+from cyto_tools.pyx.rod_problem cimport add_load, response
+
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch" (const void* address) noexcept nogil
 
 
 cdef enum:
     WINDOW = 512  # rods are sorted by their number of halves only within this many, which keeps neighbours together
     DEGREE_CLASSES = 64
+    AHEAD = 12  # rows that are fetched before they are needed
 
 
-cdef struct Half:
-    float normal[3]
-    float weight, arm  # signed: the first rod is pushed against the normal
+ctypedef void (*Work)(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
 
 
-cdef inline void split_row(const Row* row, const Shape* shapes, Half* halves, int32_t* rods) noexcept nogil:
-    cdef int side, k
-    for side in range(2):
-        rods[side] = row.b if side else row.a
-        if not shapes[rods[side]].mobile:
-            rods[side] = -1
-        for k in range(3):
-            halves[side].normal[k] = row.normal[k]
-        halves[side].weight = 0 if row.flags & TURN_ONLY else 2 * side - 1
-        halves[side].arm = (2 * side - 1) * row.arm[side]
+cdef void in_shares(Work work, Operator* matrix, Py_ssize_t count, int shares) noexcept nogil:
+    cdef int share
+    if matrix.threads == 1:  # perhaps one thread of many, which must not start a team of its own
+        work(matrix, 0, count)
+        return
+    for share in prange(shares, num_threads=matrix.threads, schedule="dynamic"):
+        work(matrix, share_start(count, share, shares), share_start(count, share + 1, shares))
+
+
+cdef void share_out(Work work, Operator* matrix, Py_ssize_t count) noexcept nogil:
+    in_shares(work, matrix, count, share_count(matrix.threads))
+
+
+cdef void share_out_rods(Work work, Operator* matrix) noexcept nogil:
+    """For work that reads all rows to serve a range of rods, so that few shares are best."""
+    in_shares(work, matrix, matrix.part.rod_count, min(matrix.threads, 8))
 
 
 cdef cloned_void fill_group(
@@ -136,31 +143,6 @@ cdef cloned_void answer_shared(
         answer(slots + first_slot[group], slots + first_slot[group + 1], motion, responses + 8 * first_slot[group])
 
 
-cdef void count_halves(
-    const int32_t* rods, Py_ssize_t halves, int32_t* degrees, Py_ssize_t start, Py_ssize_t stop
-) noexcept nogil:
-    """Of the rods in that range."""
-    cdef Py_ssize_t half
-    memset(degrees + start, 0, 4 * (stop - start))
-    for half in range(halves):
-        if start <= rods[half] < stop:
-            degrees[rods[half]] += 1
-
-
-cdef void place_halves(
-    const int32_t* rods, Py_ssize_t halves, int32_t* next_place, Py_ssize_t start, Py_ssize_t stop, Slot* slots,
-    Vectors* vectors
-) noexcept nogil:
-    cdef Py_ssize_t half
-    cdef int32_t place
-    for half in range(halves):
-        if start <= rods[half] < stop:
-            place = next_place[rods[half]]
-            next_place[rods[half]] = place + 8
-            vectors.half[half & 1][half >> 1] = place
-            slots[place >> 3].row[place & 7] = <int32_t>half
-
-
 cdef inline Py_ssize_t add_by_degree(
     int32_t* members, Py_ssize_t placed, const int32_t* degrees, Py_ssize_t start, Py_ssize_t stop
 ) noexcept nogil:
@@ -184,130 +166,200 @@ cdef inline Py_ssize_t add_by_degree(
     return placed
 
 
-cdef class Operator:
-    def __cinit__(self, Problem problem, coupling=None):
-        """Under MPI, `coupling` sums the motions of the rods that rows of several ranks act on."""
-        self.problem, self.coupling = problem, coupling
-        self.buffers = <Buffers*>new_bags(sizeof(Buffers) // sizeof(Bag))
-        if coupling is not None:
-            self.shared_sums = coupling.sums
+cdef void split_rows(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Vectors* v = &matrix.vectors
+    cdef const Row* row
+    cdef const Check* check
+    cdef Half* half
+    cdef Py_ssize_t i
+    cdef int side, k
+    for i in range(start, stop):
+        prefetch(&matrix.whole.rows[matrix.part.rows[min(i + AHEAD, stop - 1)]])
+        row, check = &matrix.whole.rows[matrix.part.rows[i]], &matrix.whole.checks[matrix.part.rows[i]]
+        for side in range(2):
+            half, matrix.places[2 * i + side] = &matrix.halves[2 * i + side], matrix.whole.nodes[check.rod[side]].place
+            for k in range(3):
+                half.normal[k] = row.normal[k]
+            half.weight = 0 if row.flags & TURN_ONLY else 2 * side - 1
+            half.arm = (2 * side - 1) * row.arm[side]
+        v.gradient[i], v.compliance[i] = check.gradient, row.compliance
+        v.least[i] = <float>-row.force if row.flags & ONE_SIDED else -INFINITY
 
-    def __dealloc__(self):
-        free_bags(<Bag*>self.buffers, sizeof(Buffers) // sizeof(Bag) if self.buffers else 0)
 
-    def choose(self, float margin):
-        """Work on the rows that, at the problem's last `residual`, had force or less than this gap to spare."""
-        cdef Py_ssize_t i, bodies = self.problem.bodies.count, count = self.problem.choose_rows(margin)
-        cdef const Row* row
-        cdef Vectors* v = &self.vectors
-        self.rows = &self.problem.chosen[0]
-        cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
-        self.count, self.padded = count, padded
-        self.threads = self.problem.threads if count > 2 * BLOCK else 1
-        cdef float* block = <float*>scratch(&self.buffers.vectors, 4 * 9 * stride)
-        v.gradient, v.least, v.compliance = block, block + stride, block + 2 * stride
-        v.inverse_diagonal, v.change = block + 3 * stride, block + 4 * stride
-        v.step, v.product = block + 5 * stride, block + 6 * stride
-        v.half[0], v.half[1] = <int32_t*>(block + 7 * stride), <int32_t*>(block + 8 * stride)
-        cdef Half* halves = <Half*>scratch(&self.buffers.halves, 2 * padded * sizeof(Half))
-        cdef int32_t* rods = <int32_t*>scratch(&self.buffers.rods, 4 * 2 * padded)
-        for i in prange(count, nogil=True, num_threads=self.threads):
-            row = &self.problem.constraints.rows[self.rows[i]]
-            split_row(row, self.problem.bodies.shapes, &halves[2 * i], &rods[2 * i])
-            v.gradient[i], v.compliance[i] = self.problem.gradients[self.rows[i]], row.compliance
-            v.least[i] = <float>-row.force if row.flags & ONE_SIDED else -INFINITY
-        for i in range(count, padded):
-            v.gradient[i] = v.compliance[i] = v.least[i] = 0
-        memset(&halves[2 * count], 0, sizeof(Half))
+cdef void group_rods(Operator* matrix) noexcept nogil:
+    """Put rods in groups of eight, shared ones first, and find where each one's first half goes."""
+    cdef Py_ssize_t i, group, window, rods = matrix.part.rod_count, shared = matrix.part.shared_count
+    cdef Py_ssize_t placed = (shared + 7) // 8 * 8
+    cdef int32_t* degrees = matrix.next_place
+    cdef int32_t* member
+    cdef int32_t width
+    cdef int lane
+    for i in range(rods):
+        degrees[i] = matrix.whole.nodes[matrix.part.rods[i]].degree
+    for i in range(placed):
+        matrix.members[i] = <int32_t>i if i < shared else -1
+    matrix.shared_groups = placed // 8
+    for window in range((rods - shared + WINDOW - 1) // WINDOW):
+        i = shared + window * WINDOW
+        placed = add_by_degree(matrix.members, placed, degrees, i, min(i + WINDOW, rods))
+    matrix.groups, matrix.first_slot[0] = placed // 8, 0
+    for group in range(matrix.groups):
+        width = 0
+        for lane in range(8):
+            member = &matrix.members[8 * group + lane]
+            if member[0] >= 0:
+                width = max(width, degrees[member[0]])
+                matrix.next_place[member[0]] = 8 * matrix.first_slot[group] + lane
+                member[0] = matrix.part.rods[member[0]]
+        matrix.first_slot[group + 1] = matrix.first_slot[group] + width
 
-        cdef int32_t* degrees = <int32_t*>scratch(&self.buffers.degrees, 4 * (bodies + 2)) + 1  # -1 is the world
-        cdef int share, shares = min(self.threads, 8)
-        memset(degrees - 1, 0, 4)
-        for share in prange(shares, nogil=True, num_threads=self.threads):
-            count_halves(
-                rods, 2 * count, degrees, share_start(bodies, share, shares), share_start(bodies, share + 1, shares)
-            )
-        shared = None
-        if self.coupling is not None:
-            shared = self.coupling.connect(np.asarray(<int32_t[:bodies + 1]>degrees)[:bodies])
-        self.group_rods(degrees, shared)
 
-        cdef Py_ssize_t slots = self.first_slot[self.groups], group
-        self.slots = <Slot*>scratch(&self.buffers.slots, (slots + 1) * sizeof(Slot))
-        self.responses = <float*>scratch(&self.buffers.responses, 4 * 8 * (slots + 1))
-        self.responses[8 * slots] = 0
-        with nogil:
-            for i in prange(8 * slots, num_threads=self.threads):
-                self.slots[i >> 3].row[i & 7] = <int32_t>(2 * count)
-            for i in prange(padded, num_threads=self.threads):
-                v.half[0][i] = v.half[1][i] = <int32_t>(8 * slots)
-            for share in prange(shares, num_threads=self.threads):
-                place_halves(
-                    rods, 2 * count, degrees, share_start(bodies, share, shares),
-                    share_start(bodies, share + 1, shares), self.slots, v,
-                )
-            for group in prange(self.groups, num_threads=self.threads, schedule="dynamic", chunksize=WINDOW // 8):
-                fill_group(
-                    self.slots + self.first_slot[group], self.slots + self.first_slot[group + 1],
-                    self.members + 8 * group, self.problem.bodies.mobilities, halves,
-                    self.responses + 8 * self.first_slot[group],
-                )
-            for i in prange(padded, num_threads=self.threads):
-                v.product[i] = self.responses[v.half[0][i]] + self.responses[v.half[1][i]] + v.compliance[i]
-                v.inverse_diagonal[i] = 1 / v.product[i] if v.product[i] > 1e-20 else 0
-                v.change[i] = v.step[i] = 0
+cdef void clear_slots(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t slot
+    cdef int lane
+    for slot in range(start, stop):
+        for lane in range(8):
+            matrix.slots[slot].row[lane] = 2 * matrix.part.row_count
 
-    cdef int group_rods(self, int32_t* degrees, const int32_t[::1] shared) except -1:
-        """Put rods in groups of eight, shared ones first. Turns each rod's degree into the place of its first half."""
-        cdef Py_ssize_t bodies = self.problem.bodies.count, count = 0 if shared is None else shared.shape[0]
-        cdef Py_ssize_t i, group, placed = (count + 7) // 8 * 8
-        cdef float[:, ::1] values
-        cdef int32_t width, rod
-        cdef int lane
-        self.shared_groups = placed // 8
-        cdef Py_ssize_t most = placed + bodies + 8 * (bodies // WINDOW + 2)
-        self.members = <int32_t*>scratch(&self.buffers.members, 4 * most)
-        self.first_slot = <int32_t*>scratch(&self.buffers.first_slot, 4 * (most // 8 + 1))
-        if count:
-            values = self.coupling.motions
-            self.shared = &values[0, 0]
-        with nogil:
-            for i in range(placed):
-                self.members[i] = shared[i] if i < count else -1
-                degrees[self.members[i]] *= -1  # hides the rod from the sort
-            for i in range(0, bodies, 512):
-                placed = add_by_degree(self.members, placed, degrees, i, min(i + WINDOW, bodies))
-            self.groups, self.first_slot[0] = placed // 8, 0
-            for group in range(self.groups):
-                width = 0
-                for lane in range(8):
-                    rod = self.members[8 * group + lane]
-                    if rod >= 0:
-                        width = max(width, degrees[rod], -degrees[rod])
-                        degrees[rod] = 8 * self.first_slot[group] + lane
-                self.first_slot[group + 1] = self.first_slot[group] + width
-        return 0
 
-    cdef int respond(self) except -1 nogil:
-        """Find each half's response to the forces in `vectors.step`."""
-        cdef int share, shares = share_count(self.threads)
-        for share in prange(shares, num_threads=self.threads, schedule="dynamic"):
-            self.respond_in_share(share, shares)
-        if self.coupling is not None:
-            with gil:
-                self.coupling.combine()
-            answer_shared(self.slots, self.first_slot, self.shared_groups, self.shared, self.responses)
-        return 0
+cdef void place_halves(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Those of the rods in that range. Halves without a rod get a response that is always zero."""
+    cdef Py_ssize_t half
+    cdef int32_t rod, place
+    for half in range(2 * matrix.part.row_count):
+        rod = matrix.places[half]
+        if start <= rod < stop:
+            place = matrix.next_place[rod]
+            matrix.next_place[rod] = place + 8
+            matrix.vectors.half[half & 1][half >> 1] = place
+            matrix.slots[place >> 3].row[place & 7] = <int32_t>half
+        elif rod < 0 and not start:
+            matrix.vectors.half[half & 1][half >> 1] = 8 * matrix.first_slot[matrix.groups]
 
-    cdef void respond_in_share(self, int share, int shares) noexcept nogil:
-        cdef Py_ssize_t own = self.groups - self.shared_groups
-        cdef Py_ssize_t start = share_start(self.shared_groups, share, shares)
+
+cdef void fill_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t group
+    cdef const Mobility* coming
+    cdef int lane
+    for group in range(start, stop):
+        for lane in range(8):
+            coming = &matrix.whole.mobilities[matrix.members[8 * min(group + 1, stop - 1) + lane]]
+            prefetch(coming)
+            prefetch(&coming.turn_root)
+        fill_group(
+            matrix.slots + matrix.first_slot[group], matrix.slots + matrix.first_slot[group + 1],
+            matrix.members + 8 * group, matrix.whole.mobilities, matrix.halves,
+            matrix.responses + 8 * matrix.first_slot[group],
+        )
+
+
+cdef void find_diagonal(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Vectors v = matrix.vectors
+    cdef float diagonal
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        diagonal = matrix.responses[v.half[0][i]] + matrix.responses[v.half[1][i]] + v.compliance[i]
+        v.inverse_diagonal[i] = 1 / diagonal if diagonal > 1e-20 else 0
+        v.change[i] = v.step[i] = 0
+
+
+cdef int assemble(Operator* matrix) except -1 nogil:
+    """Set the matrix up for its `part`."""
+    cdef Buffers* buffers = &matrix.buffers
+    cdef Vectors* v = &matrix.vectors
+    cdef Py_ssize_t i, slots, count = matrix.part.row_count, rods = matrix.part.rod_count
+    cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
+    cdef Py_ssize_t most_members = rods + 8 * (rods // WINDOW + 3)
+    cdef float* block = <float*>scratch(&buffers.vectors, 4 * 9 * stride)
+    matrix.padded = padded
+    v.gradient, v.least, v.compliance = block, block + stride, block + 2 * stride
+    v.inverse_diagonal, v.change = block + 3 * stride, block + 4 * stride
+    v.step, v.product = block + 5 * stride, block + 6 * stride
+    v.half[0], v.half[1] = <int32_t*>(block + 7 * stride), <int32_t*>(block + 8 * stride)
+    # The halves have served by the time that loads are summed, so the two share their memory.
+    matrix.halves = <Half*>scratch(&buffers.halves, max(2 * padded * sizeof(Half), rods * sizeof(Motion)))
+    matrix.loads = <Motion*>matrix.halves
+    matrix.places = <int32_t*>scratch(&buffers.places, 4 * 2 * padded)
+    matrix.next_place = <int32_t*>scratch(&buffers.next_place, 4 * rods)
+    matrix.members = <int32_t*>scratch(&buffers.members, 4 * most_members)
+    matrix.first_slot = <int32_t*>scratch(&buffers.first_slot, 4 * (most_members // 8 + 1))
+    share_out(split_rows, matrix, count)
+    group_rods(matrix)
+
+    slots = matrix.first_slot[matrix.groups]
+    matrix.slots = <Slot*>scratch(&buffers.slots, (slots + 1) * sizeof(Slot))
+    matrix.responses = <float*>scratch(&buffers.responses, 4 * 8 * (slots + 1))
+    matrix.responses[8 * slots] = 0
+    memset(&matrix.halves[2 * count], 0, sizeof(Half))
+    for i in range(count, padded):
+        v.gradient[i] = v.compliance[i] = v.least[i] = 0
+        v.half[0][i] = v.half[1][i] = <int32_t>(8 * slots)
+    share_out(clear_slots, matrix, slots)
+    share_out_rods(place_halves, matrix)
+    share_out(fill_groups, matrix, matrix.groups)
+    share_out(find_diagonal, matrix, padded)
+    return 0
+
+
+cdef void respond_in_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t first_own = max(start, min(matrix.shared_groups, stop))
+    if start < first_own:
         offer_shared(
-            self.slots, self.first_slot + start, share_start(self.shared_groups, share + 1, shares) - start,
-            self.vectors.step, self.shared + 8 * FREEDOMS * start,
+            matrix.slots, matrix.first_slot + start, first_own - start, matrix.vectors.step,
+            matrix.shared + 8 * FREEDOMS * start,
         )
-        start = share_start(own, share, shares)
-        respond_alone(
-            self.slots, self.first_slot + self.shared_groups + start, share_start(own, share + 1, shares) - start,
-            self.vectors.step, self.responses,
-        )
+    respond_alone(matrix.slots, matrix.first_slot + first_own, stop - first_own, matrix.vectors.step, matrix.responses)
+
+
+cdef int respond(Operator* matrix) except -1 nogil:
+    """Find each half's response to the forces in `vectors.step`."""
+    share_out(respond_in_groups, matrix, matrix.groups)
+    if matrix.coupling:
+        combine_motions(matrix)
+        answer_shared(matrix.slots, matrix.first_slot, matrix.shared_groups, matrix.shared, matrix.responses)
+    return 0
+
+
+cdef int combine_motions(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).combine()
+    return 0
+
+
+cdef void sum_loads(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef const Row* row
+    cdef Py_ssize_t i
+    cdef int side
+    memset(matrix.loads + start, 0, (stop - start) * sizeof(Motion))
+    for i in range(matrix.part.row_count):
+        row = &matrix.whole.rows[matrix.part.rows[i]]
+        for side in range(2):
+            if start <= matrix.places[2 * i + side] < stop:
+                add_load(&matrix.loads[matrix.places[2 * i + side]], row, side)
+
+
+cdef void apply_loads(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Whole* whole = &matrix.whole
+    cdef Py_ssize_t i
+    cdef int32_t rod
+    for i in range(start, stop):
+        rod = matrix.part.rods[min(i + AHEAD, stop - 1)]
+        prefetch(&whole.free_motions[rod])
+        prefetch(&whole.motions[rod])
+        rod = matrix.part.rods[i]
+        whole.motions[rod] = response(&whole.mobilities[rod], &matrix.loads[i], whole.free_motions[rod])
+        whole.moved[rod] = True
+
+
+cdef int update_motions(Operator* matrix) except -1 nogil:
+    """In full precision, for the part's rods. Every force on them is one of its rows', here or on another rank."""
+    share_out_rods(sum_loads, matrix)
+    if matrix.coupling:
+        combine_loads(matrix)
+    share_out(apply_loads, matrix, matrix.part.rod_count)
+    return 0
+
+
+cdef int combine_loads(Operator* matrix) except -1 with gil:
+    cdef double[:, ::1] loads = <double[:matrix.part.shared_count + 1, :6]><double*>matrix.loads
+    (<object>matrix.coupling).add_up(loads[:matrix.part.shared_count])
+    return 0

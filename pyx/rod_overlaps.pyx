@@ -4,7 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint8_t
 
 from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
 from cyto_tools.pyx.rod_bodies cimport Bodies, Motion, Pose, Shape, moved, sweep
@@ -22,30 +22,31 @@ from cyto_tools.pyx.rod_gaps cimport (
     wall_images,
     wall_touches,
 )
-from cyto_tools.pyx.vec3 cimport Vec3, add, along, dot, norm, store, sub
+from cyto_tools.pyx.rod_paths cimport Paths, Trial
+from cyto_tools.pyx.vec3 cimport Vec3, add, along, dot, norm, sub
 
 # Overlaps past this share of the bound get a row too, if another solve is due anyway; it saves rounds.
 cdef double EARLY_SHARE = 0.5
 # A path is followed in strides that cannot skip the core, and is caught within this multiple of it.
 cdef double CORE_SKIN = 1.2
-# How far, in radii, a rod may stray from the path for which its neighbours were listed.
-cdef double LEEWAY = 0.6
 
 
-cdef struct Trial:
-    Pose end
-    Motion checked, listed  # the motions that were last checked, and last searched with
-    double swing  # the farthest that turning carries a point
-    double change  # the farthest that a point's path has moved since the last check
+cdef enum:
+    FEW_PAIRS = 256  # not worth waking a thread for
 
 
-cdef inline double path_change(const Shape* shape, const Motion* now, const Motion* before) noexcept nogil:
-    cdef Motion difference = Motion(sub(now.shift, before.shift), sub(now.turn, before.turn))
-    return sweep(shape, &difference) + shape.half_length * norm(difference.turn) * (norm(now.turn) + norm(before.turn))
+cdef inline bint needs_a_look(float* room, float change) noexcept nogil:
+    """Charges the pair for the change in its paths. One that was given a row is looked at even without any."""
+    room[0] -= min(change, <float>1e30)
+    return room[0] <= (1e-7 if change else -INFINITY)
 
 
-cdef inline double envelope_radius(const Shape* shape, const Motion* motion) noexcept nogil:
-    return shape.radius * (1 + LEEWAY) + 0.5 * sweep(shape, motion)
+cdef int pour_rows(const Bag* bags, int shares, Constraints constraints) except -1:
+    cdef Row* rows = constraints.extend(total_in(bags, shares))
+    cdef int share
+    for share in range(shares):
+        pour(bags, share, rows, sizeof(Row))
+    return 0
 
 
 cdef inline Row* add_row(
@@ -68,58 +69,25 @@ cdef class OverlapGuard:
     core of about half a diameter.
     """
 
+    cdef Paths paths
     cdef Bodies bodies
     cdef double bound, core, softness
-    cdef int threads
-    cdef object storage
-    cdef Trial* trials
-    cdef const int32_t[:, ::1] pairs
-    cdef float[::1] room  # per pair, how far the two paths may still change before it needs another look
-    cdef bint fresh
-    cdef readonly bint of_envelopes
+    cdef list lists  # of pairs, each with how far its two paths may still change before it needs another look
+    cdef Py_ssize_t seen  # lists that have been checked before
+    cdef uint8_t[::1] had_wall_rows
 
-    def __cinit__(self, Bodies bodies, double bound, int threads):
-        self.threads, self.room = threads, np.empty(0, np.float32)
-        self.bodies, self.bound, self.core = bodies, bound, max(0.05, 0.5 * (1 - bound))
-        cdef double[:, ::1] trials = np.zeros((bodies.count + 1, sizeof(Trial) // 8))
-        self.storage, self.trials = trials, <Trial*>&trials[0, 0]
+    def __cinit__(self, Paths paths, double bound):
+        self.paths, self.bodies, self.bound, self.core = paths, paths.bodies, bound, max(0.05, 0.5 * (1 - bound))
+        self.had_wall_rows = np.zeros(self.bodies.owned, np.uint8)
 
-    def watch(self, pairs, bint of_envelopes):
-        """`pairs` are those of the last `envelopes`, or else those within the buffer at the start of the step."""
-        self.pairs, self.fresh, self.of_envelopes = pairs, True, of_envelopes
-        if self.room.shape[0] < self.pairs.shape[0]:
-            self.room = np.empty(2 * len(pairs), np.float32)
+    def watch(self, pairs):
+        """`pairs` are all those whose envelopes touch, as `SegmentGrid.pairs` gives them."""
+        self.lists, self.seen = [], 0
+        self.watch_also(pairs)
 
-    def watches_all(self):
-        """Whether no pair that is not watched can meet, as far as this process's own rods go."""
-        cdef const Shape* shape
-        cdef const Motion* motion
-        cdef Py_ssize_t rod, strays = 0
-        for rod in prange(self.bodies.owned, nogil=True, num_threads=self.threads):
-            shape, motion = &self.bodies.shapes[rod], &self.bodies.motions[rod]
-            if self.of_envelopes:
-                strays += path_change(shape, motion, &self.trials[rod].listed) > LEEWAY * shape.radius
-            else:
-                strays += sweep(shape, motion) > self.bodies.buffer * shape.radius
-        return not strays
-
-    def envelopes(self):
-        """Capsules (centre, axis, length, radius) that hold each rod's whole path, with some leeway."""
-        cdef Py_ssize_t rod, count = self.bodies.count
-        capsules = np.empty((count, 3)), np.empty((count, 3)), np.empty(count), np.empty(count)
-        cdef double[:, ::1] center = capsules[0], axis = capsules[1]
-        cdef double[::1] length = capsules[2], radius = capsules[3]
-        cdef const Shape* shape
-        cdef Pose halfway
-        for rod in prange(count, nogil=True, num_threads=self.threads):
-            shape = &self.bodies.shapes[rod]
-            self.trials[rod].listed = self.bodies.motions[rod]
-            halfway = moved(&shape.pose, &self.bodies.motions[rod], 0.5)
-            store(&center[rod, 0], halfway.center)
-            store(&axis[rod, 0], halfway.axis)
-            length[rod] = 2 * shape.half_length
-            radius[rod] = envelope_radius(shape, &self.bodies.motions[rod])
-        return capsules
+    def watch_also(self, pairs):
+        """These take the place of the pairs of the rods that have just strayed."""
+        self.lists.append((pairs, np.empty(len(pairs), np.float32)))
 
     def add_rows(self, Constraints constraints, int solves):
         """Returns how many watched pairs and walls are past the bound. Rows may be added even if none is.
@@ -127,50 +95,55 @@ cdef class OverlapGuard:
         Rows made at different poses can contradict each other. So they all give a little, and the later ones less.
         """
         self.softness = 0.1 * min(self.bound, 0.1) / solves**2
-        cdef Bodies bodies = self.bodies
-        cdef Py_ssize_t i, count = self.pairs.shape[0], faults = 0
-        cdef int share, shares = share_count(self.threads)
-        cdef Row* rows
-        cdef Bag* bags = new_bags(2 * shares)
+        faults = sum([
+            self.check_pairs(constraints, pairs, room, index >= self.seen, index < len(self.lists) - 1)
+            for index, (pairs, room) in enumerate(self.lists)
+        ])
+        self.seen = len(self.lists)
+        return faults + (self.check_all_walls(constraints) if self.bodies.space.wall_count else 0)
+
+    cdef Py_ssize_t check_pairs(
+        self, Constraints constraints, const int32_t[:, ::1] pairs, float[::1] room, bint is_new, bint is_replaced
+    ) except -1:
+        cdef Py_ssize_t i, count = pairs.shape[0], faults = 0
+        cdef int share, threads = self.paths.threads if count > FEW_PAIRS else 1, shares = share_count(threads)
+        cdef float change
+        cdef Bag* bags = new_bags(shares)
         try:
-            for i in prange(bodies.count, nogil=True, num_threads=self.threads):
-                self.place(i)
-            for share in prange(shares, nogil=True, num_threads=self.threads, schedule="dynamic"):
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
                 for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    faults += self.check_pair(&bags[share], i)
-                if bodies.space.wall_count:
-                    for i in range(
-                        share_start(bodies.owned, share, shares), share_start(bodies.owned, share + 1, shares)
-                    ):
-                        faults += self.check_walls(&bags[shares + share], <int32_t>i)
-            rows = constraints.extend(total_in(bags, 2 * shares))
-            for share in range(2 * shares):
-                pour(bags, share, rows, sizeof(Row))
+                    change = self.paths.change[pairs[i, 0]] + self.paths.change[pairs[i, 1]]
+                    if change == INFINITY and is_replaced:
+                        room[i] = INFINITY
+                    elif is_new or needs_a_look(&room[i], change):
+                        faults += self.check_pair(&bags[share], &pairs[i, 0], &room[i])
+            pour_rows(bags, shares, constraints)
         finally:
-            free_bags(bags, 2 * shares)
-        self.fresh = False
+            free_bags(bags, shares)
         return faults
 
-    cdef inline void place(self, Py_ssize_t rod) noexcept nogil:
-        cdef Trial* trial = &self.trials[rod]
-        cdef const Shape* shape = &self.bodies.shapes[rod]
-        cdef const Motion* motion = &self.bodies.motions[rod]
-        trial.end = moved(&shape.pose, motion, 1)
-        trial.swing = shape.half_length * norm(motion.turn)
-        trial.change = 0 if self.fresh else path_change(shape, motion, &trial.checked)
-        trial.checked = motion[0]
+    cdef Py_ssize_t check_all_walls(self, Constraints constraints) except -1:
+        cdef Py_ssize_t rod, before, count = self.bodies.owned, faults = 0
+        cdef int share, shares = share_count(self.paths.threads)
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=self.paths.threads, schedule="dynamic"):
+                for rod in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+                    if self.paths.change[rod] or self.had_wall_rows[rod]:
+                        before = bags[share].count
+                        faults += self.check_walls(&bags[share], <int32_t>rod)
+                        self.had_wall_rows[rod] = bags[share].count > before
+            pour_rows(bags, shares, constraints)
+        finally:
+            free_bags(bags, shares)
+        return faults
 
-    cdef inline int check_pair(self, Bag* bag, Py_ssize_t i) noexcept nogil:
-        cdef const int32_t* pair = &self.pairs[i, 0]
-        cdef const Trial* first = &self.trials[pair[0]]
-        cdef const Trial* second = &self.trials[pair[1]]
-        if not self.fresh:
-            self.room[i] -= <float>(first.change + second.change)
-            if self.room[i] > 1e-7:
-                return 0
-        self.room[i] = INFINITY
+    cdef inline int check_pair(self, Bag* bag, const int32_t* pair, float* room_left) noexcept nogil:
+        room_left[0] = INFINITY
         if not is_ours_and_collides(self.bodies, pair[0], pair[1]):
             return 0
+        cdef const Trial* first = &self.paths.trials[pair[0]]
+        cdef const Trial* second = &self.paths.trials[pair[1]]
         cdef const Shape* a = &self.bodies.shapes[pair[0]]
         cdef const Shape* b = &self.bodies.shapes[pair[1]]
         cdef Vec3 shift = image_shift(self.bodies.space, pair + 2)
@@ -188,43 +161,31 @@ cdef class OverlapGuard:
             touch.distance,
             dot(touch.normal, start_offset) - a.half_length * fabs(dot(touch.normal, a.pose.axis))
             - b.half_length * fabs(dot(touch.normal, b.pose.axis)),
-        ) - 0.125 * (first.swing * norm(first.checked.turn) + second.swing * norm(second.checked.turn))
+        ) - (first.bulge + second.bulge)
         path_room -= CORE_SKIN * self.core * diameter
         if path_room <= 0 and self.passes_through(pair[0], pair[1], shift, &touch):
             fault = True
             touch.distance = dot(
                 touch.normal, along(along(offset, second.end.axis, touch.arm_b), first.end.axis, -touch.arm_a)
             )
-        self.room[i] = <float>min(room, path_room)
+        room_left[0] = <float>min(room, path_room)
         if fault or room < 0:
-            if not self.is_surely_listed(pair[0], pair[1], shift):
+            # The search may or may not list a pair that misses by a hair. It must make no difference which.
+            if not self.paths.envelopes_touch(pair[0], pair[1], shift):
                 return 0
+            room_left[0] = -INFINITY
             row = add_row(bag, self.bodies, pair[0], pair[1], &touch, touch.distance - diameter, self.softness)
             if row:
                 narrow(row.separation, start_offset)
                 row.site = pair_site(a, b, pair + 2)
         return fault
 
-    cdef bint is_surely_listed(self, int32_t first, int32_t second, Vec3 shift) noexcept nogil:
-        """The search may or may not list a pair that misses by a hair. It must make no difference which."""
-        if not self.of_envelopes:
-            return True
-        cdef const Shape* a = &self.bodies.shapes[first]
-        cdef const Shape* b = &self.bodies.shapes[second]
-        cdef const Motion* motion_a = &self.trials[first].listed
-        cdef const Motion* motion_b = &self.trials[second].listed
-        cdef Pose at_a = moved(&a.pose, motion_a, 0.5), at_b = moved(&b.pose, motion_b, 0.5)
-        cdef Vec3 offset = add(sub(at_b.center, at_a.center), shift)
-        return touch_of(offset, at_a.axis, a.half_length, at_b.axis, b.half_length, False).distance <= (
-            envelope_radius(a, motion_a) + envelope_radius(b, motion_b)
-        )
-
     cdef bint passes_through(self, int32_t first, int32_t second, Vec3 shift, Touch* entry) noexcept nogil:
         """If so, `entry` becomes the touch at which they were caught, still on their own sides."""
         cdef const Shape* a = &self.bodies.shapes[first]
         cdef const Shape* b = &self.bodies.shapes[second]
         cdef const Motion* motions = self.bodies.motions
-        cdef double swing = self.trials[first].swing + self.trials[second].swing
+        cdef double swing = self.paths.trials[first].swing + self.paths.trials[second].swing
         cdef double speed = norm(sub(motions[second].shift, motions[first].shift)) + swing
         cdef double time = 0, core = self.core * (a.radius + b.radius)
         cdef Pose at_a = a.pose, at_b = b.pose
@@ -248,7 +209,7 @@ cdef class OverlapGuard:
 
     cdef int check_walls(self, Bag* bag, int32_t rod) noexcept nogil:
         cdef const Shape* shape = &self.bodies.shapes[rod]
-        cdef const Pose* end = &self.trials[rod].end
+        cdef const Pose* end = &self.paths.trials[rod].end
         cdef WallImages images
         cdef Vec3 center
         cdef Touch[MOST_WALL_TOUCHES] touches
@@ -278,7 +239,7 @@ cdef class OverlapGuard:
     cdef bint passes_obstacle(self, int32_t rod, int wall, Vec3 center, Touch* final) noexcept nogil:
         """Whether the axis enters the obstacle on its way. If so, `final` is measured from where it was caught."""
         cdef const Shape* shape = &self.bodies.shapes[rod]
-        cdef const Pose* end = &self.trials[rod].end
+        cdef const Pose* end = &self.paths.trials[rod].end
         cdef double time = 0, speed = sweep(shape, &self.bodies.motions[rod]), skin = 0.1 * shape.radius
         cdef Touch[MOST_WALL_TOUCHES] touches
         cdef Pose now

@@ -1,9 +1,16 @@
 """The quadratic program in full precision: see rod_problem.pyx."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint8_t
 
-from cyto_tools.pyx.rod_bodies cimport Bodies
-from cyto_tools.pyx.rod_constraints cimport Constraints
+from cyto_tools.pyx.rod_bodies cimport Bodies, Mobility, Motion
+from cyto_tools.pyx.rod_constraints cimport TURN_ONLY, Constraints, Row, widened
+from cyto_tools.pyx.vec3 cimport Vec3, along, dot, scaled
+
+
+cdef struct Check:  # of a row, at the last `residual`
+    int32_t rod[2]  # -1 for one that cannot move
+    float gradient
+    float spare  # the gap to spare, which is -inf if the row carries force and inf if it is empty
 
 
 cdef class Problem:
@@ -11,12 +18,38 @@ cdef class Problem:
     cdef readonly Bodies bodies
     cdef readonly int threads
     cdef readonly Py_ssize_t used  # rows that were not empty at the last `residual`
-    cdef object sum_over_ranks
+    cdef object sum_over_ranks, check_array, flag_array
     cdef double[:, ::1] loads
-    # Per row, from the last `residual`: the gradient, and the gap to spare, which is -inf if the row carries force.
-    cdef float[::1] gradients
-    cdef float[::1] spare
+    cdef Check* checks
     cdef Py_ssize_t checked
     cdef int32_t[::1] chosen
+    # Per rod, with an element -1:
+    cdef uint8_t* mobile
+    cdef uint8_t* moved  # since the last `residual`
 
     cdef Py_ssize_t choose_rows(self, float margin) noexcept nogil
+
+
+cdef inline float error_of(const Check* check) noexcept nogil:
+    """The size of the gradient if the row carries force, and else its negative."""
+    return max(-check.gradient, min(check.gradient, -check.spare))
+
+
+cdef inline void add_load(Motion* load, const Row* row, int side) noexcept nogil:
+    """The row's force and moment on one of its two rods."""
+    cdef Vec3 force = scaled(widened(row.normal), row.force if side else -row.force)
+    if not row.flags & TURN_ONLY:
+        load.shift = along(load.shift, force, 1)
+    load.turn = along(load.turn, force, row.arm[side])
+
+
+cdef inline Motion response(const Mobility* mobility, const Motion* load, Motion motion) noexcept nogil:
+    """The motion, plus what the load makes of it."""
+    cdef int k
+    motion.shift = along(motion.shift, mobility.axis, mobility.along_root**2 * dot(load.shift, mobility.axis))
+    for k in range(2):
+        motion.shift = along(
+            motion.shift, mobility.across[k], mobility.across_root**2 * dot(load.shift, mobility.across[k])
+        )
+        motion.turn = along(motion.turn, mobility.across[k], mobility.turn_root**2 * dot(load.turn, mobility.across[k]))
+    return motion

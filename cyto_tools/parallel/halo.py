@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from cyto_tools.frame import Array, Columns
 from cyto_tools.parallel.mpi_team import MpiTeam, pack
@@ -71,7 +72,7 @@ class Coupling:
 
     def __init__(self, halo: Halo) -> None:
         self._halo, self._team = halo, halo.team
-        self.sums = np.zeros(LANES)
+        self.ranks, self.sums = halo.team.size, np.zeros(LANES)
         self._inward: list[MPI.Prequest] = []
         self._outward: list[MPI.Prequest] = []
 
@@ -79,10 +80,9 @@ class Coupling:
         if not MPI.Is_finalized():
             self._release()
 
-    def connect(self, degrees: Array) -> Array:
-        """The rows that are shared, given how many constraints here act on each. `motions` gets a row for each."""
+    def connect(self, touched: Array) -> Array:
+        """The rows that are shared, given those that constraints here act on. `motions` gets a row for each."""
         halo, comm = self._halo, self._team.comm
-        touched = degrees > 0
         wanted = halo.collect(touched)
         ours, places = np.unique(halo.exported[wanted], return_inverse=True)
         theirs = halo.owned + np.flatnonzero(touched[halo.owned :])
@@ -90,9 +90,10 @@ class Coupling:
         self.motions = np.zeros((len(ours) + len(theirs) + LANES, FREEDOMS), np.float32)
         self._buffer = np.zeros((len(places), FREEDOMS), np.float32)
         counts = {rank: int(wanted[rows].sum()) for rank, rows in halo.export_slices.items()}
-        exports = _blocks(self._buffer, _slices(counts, 0))
+        self._export_slices = _slices(counts, 0)
         counts = {rank: int(touched[rows].sum()) for rank, rows in halo.ghost_slices.items()}
-        ghosts = _blocks(self.motions, _slices(counts, len(ours)))
+        self._ghost_slices = _slices(counts, len(ours))
+        exports, ghosts = _blocks(self._buffer, self._export_slices), _blocks(self.motions, self._ghost_slices)
         self._release()
         for requests, incoming, outgoing in ((self._inward, exports, ghosts), (self._outward, ghosts, exports)):
             requests += [comm.Recv_init(block, rank) for rank, block in incoming.items()]
@@ -108,6 +109,15 @@ class Coupling:
         MPI.Request.Waitall(self._outward)
         self._team.traffic.messages += len(self._inward)
         self._team.traffic.bytes += self._bytes
+
+    def add_up(self, values: ArrayLike) -> None:
+        """Like `combine`, for any array with a row per shared object."""
+        table = np.asarray(values)
+        message = np.empty((len(self._places), table.shape[1]))
+        exports, ghosts = _blocks(message, self._export_slices), _blocks(table, self._ghost_slices)
+        self._team.exchange(ghosts, exports)
+        add_and_return_rows(table, self._places, message)
+        self._team.exchange(exports, ghosts)
 
     def total(self) -> None:
         self._team.total(self.sums)

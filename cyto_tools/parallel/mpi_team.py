@@ -19,7 +19,7 @@ from cyto_tools.errors import CytoError, InputError
 from cyto_tools.frame import Array, Columns
 
 T = TypeVar("T")
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 GRACE_SECONDS = 2.0
 """How long a rank that has failed waits to see whether the others have too."""
@@ -136,5 +136,5 @@ def _blocks(records: Array, counts: Array) -> dict[int, Array]:
 
 def _report(error: Exception, prefix: str) -> None:
     text = str(error) if isinstance(error, CytoError) else "".join(traceback.format_exception(error))
-    logger.error("%s%s", prefix, text)
+    log.error("%s%s", prefix, text)
     sys.stderr.flush()

@@ -19,7 +19,7 @@ from cyto_tools.frame import Array
 from cyto_tools.parallel.mpi_team import MpiTeam
 from cyto_tools.parallel.team import Team
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 BOUNDED_TYPES = ("blmvm", "bqnls", "bncg", "tron", "gpcg", "bnls", "bntr", "bntl")
 OUR_TOLERANCES = ("tao_gatol", "tao_grtol", "tao_gttol")
@@ -166,7 +166,7 @@ class Tao:
             self._options_checked = True
             for name in self._options.getAll():
                 if not self._options.used(name) and not name.startswith(("log_", "options_")):
-                    logger.warning("PETSc has not used the option -%s; is it misspelt, or for another -tao_type?", name)
+                    log.warning("PETSc has not used the option -%s; is it misspelt, or for another -tao_type?", name)
 
 
 class _Hosted:

@@ -8,7 +8,7 @@ originals, so they move by themselves; and they keep their owners' order, so whi
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +23,7 @@ from cyto_tools.scenario.rods import RodsScenario
 if TYPE_CHECKING:
     from cyto_tools.parallel.halo import Coupling
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 EVERYWHERE = 1e12
 LIFETIME = 25
@@ -38,7 +38,7 @@ class Ghosts:
         self._reach = self._skin = reach
         self._age = 0
         if team.size > 1 and any(species.well_mixed for species in scenario.motors.values()):
-            logger.warning("well_mixed motors can bind anywhere, so every rank holds a copy of every rod")
+            log.warning("well_mixed motors can bind anywhere, so every rank holds a copy of every rod")
             self._reach = self._skin = EVERYWHERE
         self.sum_over_ranks: Callable[[Array], Array] | None = None
         """Adds up, in place, an array with a row per rod over the ranks that hold each rod."""
@@ -106,8 +106,7 @@ class Ghosts:
         self._reach = 1.2 * needed
         return False
 
-    def update(self, rods: Columns, names: Iterable[str]) -> None:
-        """Copy these columns from the owners to the ghosts."""
+    def spread(self, values: Array) -> None:
+        """Copy the rows of an array from the owners to the ghosts."""
         if self._team.size > 1:
-            for name in names:
-                self._halo.spread(rods[name])
+            self._halo.spread(values)

@@ -34,7 +34,8 @@ class RodGrowth:
         rods = {name: column[: system.owned] for name, column in system.rods.items()}
         wanted, urgent = self._limits.need_change(rods)
         is_due = team.largest(urgent or len(gone) > 0 or (wanted and step % RESEGMENT_EVERY == 0))
-        system.ghosts.update(system.rods, ("center", "length", "origin"))
+        for name in ("center", "length", "origin"):
+            system.ghosts.spread(system.rods[name])
         if is_due:
             gone = np.concatenate(team.gather_all(gone))
             rows = np.where(np.isin(system.rods["id"], gone), -1, np.arange(len(system.rods["id"])))

@@ -6,11 +6,9 @@ import math
 
 from cyto_tools.errors import RunError
 from cyto_tools.frame import Array
-from cyto_tools.pyx.grid import NO_PAIRS, SegmentGrid
+from cyto_tools.pyx.grid import NO_PAIRS
 from cyto_tools.pyx.rod_constraints import Constraints
-from cyto_tools.pyx.rod_operator import Operator
-from cyto_tools.pyx.rod_overlaps import OverlapGuard
-from cyto_tools.pyx.rod_problem import Problem
+from cyto_tools.rods.overlaps import Overlaps
 from cyto_tools.rods.solver import Program, Solve
 from cyto_tools.rods.system import System
 from cyto_tools.rods.thermal_gap import largest_kick
@@ -24,16 +22,15 @@ class Mechanics:
     def __init__(self, system: System, solve: Solve) -> None:
         self._system, self._solve = system, solve
         self.constraints, self.residual = Constraints(), 0.0
-        self._paths = SegmentGrid(system.space)
+        self._overlaps = Overlaps(system) if math.isfinite(system.scenario.contacts.max_overlap) else None
         self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
         self._bind()
 
     def _bind(self) -> None:
-        system = self._system
-        self.problem = Problem(self.constraints, system.bodies, system.threads, system.ghosts.sum_over_ranks)
-        self.matrix = Operator(self.problem, system.ghosts.coupling)
-        if math.isfinite(bound := system.scenario.contacts.max_overlap):
-            self._guard = OverlapGuard(system.bodies, bound, system.threads)
+        self.program = Program(self.constraints, self._system)
+        self.problem = self.program.problem
+        if self._overlaps:
+            self._overlaps.bind()
 
     def find_pairs(self) -> None:
         system = self._system
@@ -45,7 +42,7 @@ class Mechanics:
         bodies, threads = system.bodies, system.threads
         if self.problem.bodies is not bodies:
             self._bind()
-        rows.clear()
+        rows.keep_first(0)
         if with_motors and len(system.pool):
             springs = system.pool.springs(system.tracks, threads)
             system.tethers.add_rows(rows, bodies, springs, system.pool.columns["id"], step, threads)
@@ -56,15 +53,11 @@ class Mechanics:
     def solve(self) -> None:
         """Equations 8 and 9, once or until true geometry keeps to the bound."""
         self.iterations, self.rounds, self.longest_sweep = 0, 0, 0.0
-        scenario = self._system.scenario
         self.problem.update_motions()
-        if math.isinf(scenario.contacts.max_overlap):
-            self._solve_to(scenario.solver.tolerance)
+        if self._overlaps:
+            self._solve_within_bound(self._overlaps)
         else:
-            self._solve_within_bound()
-
-    def program(self) -> Program:
-        return Program(self.problem, self.matrix, self._system.scenario.solver.method, self._system.team)
+            self._solve_to(self._system.scenario.solver.tolerance)
 
     def keep_forces(self, volume: float, stresses: Array) -> None:
         """Store the forces, as output and to start the next solve, and fill in this process's share of the stress."""
@@ -77,43 +70,31 @@ class Mechanics:
         system.contacts.remember(rows, loaded, system.bodies)
         rows.stresses(loaded, system.bodies, volume, stresses, system.threads)
 
-    def _solve_within_bound(self) -> None:
-        system, guard = self._system, self._guard
-        scenario, anywhere = system.scenario, system.team.largest
+    def _solve_within_bound(self, overlaps: Overlaps) -> None:
+        system, scenario = self._system, self._system.scenario
         fine = scenario.solver.tolerance
         deepest = scenario.contacts.max_overlap * 2 * system.least_radius
         rough = max(fine, min(ROUGH_FACTOR * fine, ROUGH_SHARE * deepest))
         self._solve_to(rough if self._expects_faults else fine)
-        guard.watch(self._pairs, False)
-        misses_pairs = self._misses_pairs()
+        overlaps.restart(self._pairs)
         for _ in range(MOST_ROUNDS):
-            if misses_pairs:
-                self._paths.build(*guard.envelopes(), system.threads)
-                guard.watch(self._paths.pairs(system.threads, system.owned), True)
-            if anywhere(guard.add_rows(self.constraints, self.rounds)):
+            if overlaps.add_rows(self.constraints, self.rounds):
                 self._solve_to(rough)
-                misses_pairs = False
-            elif not (misses_pairs := self._misses_pairs()):
-                if self.residual <= fine:
-                    return
+            elif self.residual > fine:
                 self._solve_to(fine)
-            # The list of the step's start is only ever checked while it is complete, or results could depend on it.
-            misses_pairs = misses_pairs or (not guard.of_envelopes and self._misses_pairs())
+            else:
+                return
         raise RunError(
             f"overlaps still exceed contacts.max_overlap after {self.rounds} solves: the rods are jammed or move too"
             " far in one step; try a smaller time.step"
         )
 
-    def _misses_pairs(self) -> bool:
-        system = self._system
-        return system.scenario.contacts.enabled and bool(system.team.largest(not self._guard.watches_all()))
-
     def _solve_to(self, tolerance: float) -> None:
         most = self._system.scenario.solver.max_iterations
-        iterations, self.residual = self._solve(self.program(), tolerance, most)
+        iterations, self.residual = self._solve(self.program, tolerance, most)
         self.iterations += iterations
         self.rounds += 1
-        if self._system.team.size > 1 and math.isfinite(self._system.scenario.contacts.max_overlap):
+        if self._overlaps and self._system.team.size > 1:
             self.longest_sweep = max(self.longest_sweep, self._system.bodies.longest_sweep())
         if math.isinf(self.residual):
             raise RunError("a force or position is NaN or has run away; try a smaller time.step")

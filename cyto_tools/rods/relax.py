@@ -98,7 +98,7 @@ class _Relaxation:
 
     def _move(self) -> None:
         self._mechanics.problem.update_motions()
-        self._mechanics.program().descend(0.2 * min(self.depth, 1) * self._system.least_radius, ITERATIONS)
+        self._mechanics.program.descend(0.2 * min(self.depth, 1) * self._system.least_radius, ITERATIONS)
         self._system.bodies.move(self._system.threads)
         self._measure()
 
@@ -132,4 +132,5 @@ def _becalmed(scenario: RodsScenario) -> RodsScenario:
     rods = {name: kind.model_copy(update={"force": nothing, "torque": nothing}) for name, kind in scenario.rods.items()}
     medium = scenario.medium.model_copy(update={"brownian": False})
     contacts = scenario.contacts.model_copy(update={"max_overlap": math.inf, "buffer": 0.5})
-    return scenario.model_copy(update={"rods": rods, "medium": medium, "contacts": contacts})
+    solver = scenario.solver.model_copy(update={"tolerance": math.inf})  # each move names its own
+    return scenario.model_copy(update={"rods": rods, "medium": medium, "contacts": contacts, "solver": solver})

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from cyto_tools.frame import Array
 from cyto_tools.parallel.team import Solo, Team
-from cyto_tools.pyx.rod_constraints import FLAGS
-from cyto_tools.pyx.rod_descent import descend
-from cyto_tools.pyx.rod_operator import Operator
+from cyto_tools.pyx.rod_constraints import FLAGS, Constraints
+from cyto_tools.pyx.rod_descent import Descent
+from cyto_tools.pyx.rod_islands import Islands
 from cyto_tools.pyx.rod_problem import Problem
+from cyto_tools.rods.system import System
 
-WIDE_MARGIN, NARROW_MARGIN = 0.25, 0.04
-"""Rows without force join the working set if their gap is under such a share of the first residual. After thermal
-kicks it is not known which contacts will hold, so the wide set is solved first, until errors fit the narrow margin."""
+STILL_MARGIN, SPARSE_MARGIN, CROWDED_MARGIN = 0.04, 0.12, 0.5
+"""Rows without force join the working set if their gap is under such a share of the first residual. Without thermal
+kicks few new contacts close. With them a wide set saves passes, but joins the islands of a sparse system into one."""
+CROWDED = 3
+"""Rows per rod."""
 FEW_ROWS = 1000
 """With fewer, a second working set costs more than it saves."""
 SAFETY = 0.9
@@ -27,43 +29,51 @@ SAFETY = 0.9
 class Program:
     """The rows as they stand. The rods' motions go with the rows' forces, both before and after a solve."""
 
-    def __init__(self, problem: Problem, matrix: Operator, method: str, team: Team) -> None:
-        self._problem, self._matrix, self._is_conjugate, self._team = problem, matrix, method == "cg", team
+    def __init__(self, constraints: Constraints, system: System) -> None:
+        self.problem = Problem(constraints, system.bodies, system.threads, system.ghosts.sum_over_ranks)
+        self._islands = Islands(self.problem, system.ghosts.coupling)
+        self._descent = Descent(self._islands, system.scenario.solver.method == "cg")
+        self._team, self._ghosts, self._finest = system.team, system.ghosts, system.scenario.solver.tolerance
 
     def descend(
         self, tolerance: float, most_iterations: int, monitor: Callable[[float, float], None] | None = None
     ) -> tuple[int, float]:
-        """Returns the iterations taken and the residual, which is above the tolerance if they ran out."""
-        problem, matrix, iterations = self._problem, self._matrix, 0
-        residual = self._team.largest(problem.residual())
-        narrow = NARROW_MARGIN * residual
-        margin, target = narrow, SAFETY * tolerance
-        if problem.used < FEW_ROWS and self._team.size == 1:
-            margin = residual
-        elif problem.bodies.kT:
-            margin, target = WIDE_MARGIN * residual, narrow if narrow > 10 * tolerance else target
+        """Returns the iterations taken and the residual, which is above the tolerance if they ran out.
+
+        Small islands go on to the scenario's tolerance, which costs less than coming back to them. A monitor wants one
+        history of convergence, so with it all islands are solved as one.
+        """
+        problem, largest, iterations = self.problem, self._team.largest, 0
+        residual = largest(problem.residual())
+        margin, fine = self._margin() * residual, min(tolerance, self._finest)
         if monitor:
             monitor(residual, 0.0)
         while tolerance < residual < math.inf and iterations < most_iterations:
-            matrix.choose(margin)
-            iterations += descend(matrix, self._is_conjugate, target, most_iterations - iterations, monitor)
-            problem.update_motions()
-            residual = self._team.largest(problem.residual())
-            margin, target = max(narrow, 10 * tolerance), SAFETY * tolerance
+            self._islands.find(margin, tolerance, fine, monitor is not None)
+            taken = self._descent.improve(SAFETY * tolerance, SAFETY * fine, most_iterations - iterations, monitor)
+            self._ghosts.spread(problem.bodies.motion_array)
+            residual = largest(problem.residual())
+            iterations += int(largest(taken))
+            margin = max(min(margin, residual), 10 * tolerance)
         return iterations, residual
 
-    @cached_property
-    def _rows(self) -> Array:
-        return self._problem.constraints.used_rows()
+    def _margin(self) -> float:
+        rows, bodies = self.problem.used, self.problem.bodies
+        if rows < FEW_ROWS:
+            return 1.0
+        if not bodies.kT:
+            return STILL_MARGIN
+        return CROWDED_MARGIN if rows > CROWDED * bodies.owned else SPARSE_MARGIN
 
     def forces(self) -> Array:
-        return self._problem.constraints.array()["force"][self._rows]
+        return self.problem.forces()
 
     def lower_bounds(self) -> Array:
-        return np.where(self._problem.constraints.array()["flags"][self._rows] & FLAGS["one_sided"], 0.0, -np.inf)
+        flags = self.problem.constraints.array()["flags"]
+        return np.where(flags[flags > 0] & FLAGS["one_sided"], 0.0, -np.inf)
 
     def gradient(self, forces: Array, out: Array) -> None:
-        self._problem.gradient(self._rows, forces, out)
+        self.problem.gradient(forces, out)
 
 
 Solve = Callable[[Program, float, int], tuple[int, float]]

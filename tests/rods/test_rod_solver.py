@@ -37,7 +37,8 @@ def dense_program(run):
     system.prepare(run.simulation.step)
     mechanics.find_pairs()
     mechanics.collect(run.simulation.step)
-    rows = mechanics.constraints.array()[mechanics.constraints.used_rows()]
+    rows = mechanics.constraints.array()
+    rows = rows[rows["flags"] > 0]
     rods, count = system.rods, system.owned
     mobility, geometry, free = np.zeros((6 * count, 6 * count)), np.zeros((6 * count, len(rows))), np.zeros(6 * count)
     for rod, axis in enumerate(rods["axis"]):
@@ -65,7 +66,7 @@ def test_forces_equal_those_of_an_independent_solver(simulate, method):
     matrix, offset, one_sided = dense_program(run)
     mechanics = run.simulation.mechanics
     mechanics.solve()
-    ours = mechanics.program().forces()
+    ours = mechanics.program.forces()
 
     root = np.linalg.cholesky(matrix + 1e-13 * np.eye(len(matrix)))
     bounds = (np.where(one_sided, 0, -np.inf), np.inf)
@@ -79,7 +80,7 @@ def test_the_stated_tolerance_is_met_in_um(simulate):
     assert 0 < run.advance(25).values["solver_residual"] <= 3e-6
     matrix, offset, one_sided = dense_program(run)
     run.simulation.mechanics.solve()
-    forces = run.simulation.mechanics.program().forces()
+    forces = run.simulation.mechanics.program.forces()
     errors = matrix @ forces + offset
     assert forces[one_sided].min() == 0
     assert np.where(one_sided & (forces == 0), -errors, abs(errors)).max() <= 3e-6

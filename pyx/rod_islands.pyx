@@ -1,0 +1,167 @@
+"""Splits the rows that may carry force into islands, which share no mobile rod and so can be solved one by one.
+
+An island that is within the tolerance is left alone. Small ones are packed into parts that fit the cache and take
+only the iterations that they need. Islands that reach another rank form the joint part, which the ranks solve together.
+"""
+
+import numpy as np
+
+from cyto_tools.pyx.bags cimport free_bags, new_bags, scratch
+from cyto_tools.pyx.rod_problem cimport Check, error_of
+
+
+cdef enum:
+    PACK = 256  # rows: fewer leave vector lanes empty, more wait longer for their slowest island
+    LARGE = 4096
+    # What an island needs:
+    FINE_SOLVE = 1
+    ROUGH_SOLVE = 2
+    OTHER_RANKS = 4
+    # Buffers:
+    NODES = 0
+    PARTS = 1
+    LISTS = 2
+    BUFFERS = 3
+
+
+cdef inline int32_t root_of(Node* nodes, int32_t rod) noexcept nogil:
+    while nodes[rod].root != rod:
+        nodes[rod].root = nodes[nodes[rod].root].root
+        rod = nodes[rod].root
+    return rod
+
+
+cdef inline Node* island_of(Node* nodes, const Check* check) noexcept nogil:
+    return &nodes[nodes[max(check.rod[0], check.rod[1])].root]
+
+
+cdef inline bint is_due(int needs, bint is_large) noexcept nogil:
+    return needs & (ROUGH_SOLVE if is_large else FINE_SOLVE) != 0
+
+
+cdef class Islands:
+    def __cinit__(self, Problem problem, coupling=None):
+        """Under MPI, `coupling` knows the rods that rows of several ranks act on."""
+        self.problem, self.coupling, self.buffers = problem, coupling, new_bags(BUFFERS)
+        self.nodes = <Node*>scratch(&self.buffers[NODES], (problem.bodies.count + 1) * sizeof(Node)) + 1
+
+    def __dealloc__(self):
+        free_bags(self.buffers, BUFFERS if self.buffers else 0)
+
+    def find(self, float margin, double rough, double fine, bint as_one=False):
+        """Take the rows that, at the problem's last `residual`, had force or less than `margin` to spare.
+
+        A large island is due if it has an error over `rough`, and a small one if over `fine`.
+        """
+        cdef Py_ssize_t chosen, rod, rods = self.problem.bodies.count
+        cdef const int32_t[::1] shared = None
+        cdef unsigned char[::1] touched
+        with nogil:
+            chosen = self.problem.choose_rows(margin)
+            self.join(chosen, rough, fine)
+        self.parts = <Part*>scratch(&self.buffers[PARTS], (chosen // PACK + 2) * sizeof(Part))
+        self.parts[0], self.joint_is_due = Part(NULL, NULL, 0, 0, 0, True, 0), as_one
+        if self.coupling is not None:
+            touched = np.empty(rods, np.uint8)
+            for rod in range(rods):
+                touched[rod] = self.nodes[rod].degree > 0
+            shared = self.coupling.connect(touched.base.view(bool))
+            if not as_one:
+                self.weigh_joint_part(shared)
+        cdef int32_t* lists = <int32_t*>scratch(&self.buffers[LISTS], 4 * (chosen + rods))
+        with nogil:
+            self.deal(as_one)
+            self.list_members(chosen, shared, lists)
+
+    cdef void join(self, Py_ssize_t chosen, double rough, double fine) noexcept nogil:
+        cdef Node* nodes = self.nodes
+        cdef Node* island
+        cdef const Check* check
+        cdef Py_ssize_t i
+        cdef int32_t rod, a, b
+        for rod in range(-1, <int32_t>self.problem.bodies.count):
+            nodes[rod] = Node(rod, 0, -1, 0, -1, 0)
+        for i in range(chosen):
+            check = &self.problem.checks[self.problem.chosen[i]]
+            a, b = check.rod[0], check.rod[1]
+            nodes[a].degree += 1
+            nodes[b].degree += 1
+            if a >= 0 and b >= 0:
+                a, b = root_of(nodes, a), root_of(nodes, b)
+                nodes[max(a, b)].root = min(a, b)
+        for rod in range(<int32_t>self.problem.bodies.count):
+            nodes[rod].root = nodes[nodes[rod].root].root  # which comes earlier, and so is final
+        for i in range(chosen):
+            check = &self.problem.checks[self.problem.chosen[i]]
+            island = island_of(nodes, check)
+            island.size += 1
+            island.needs |= FINE_SOLVE * (error_of(check) > fine) | ROUGH_SOLVE * (error_of(check) > rough)
+
+    cdef int weigh_joint_part(self, const int32_t[::1] shared) except -1:
+        """Mark its islands, and agree with the other ranks on whether it is large, and due."""
+        cdef double[::1] sums = self.coupling.sums
+        cdef Node* island
+        cdef Py_ssize_t i
+        sums[:] = 0
+        for i in range(shared.shape[0]):
+            island = &self.nodes[self.nodes[shared[i]].root]
+            if not island.needs & OTHER_RANKS:
+                sums[0] += island.size
+                sums[1] += island.needs & FINE_SOLVE
+                sums[2] += island.needs & ROUGH_SOLVE
+                island.needs |= OTHER_RANKS
+        self.coupling.total()
+        self.parts[0].is_large = sums[0] >= LARGE * self.coupling.ranks
+        self.joint_is_due = is_due(FINE_SOLVE * (sums[1] > 0) | ROUGH_SOLVE * (sums[2] > 0), self.parts[0].is_large)
+        return 0
+
+    cdef void deal(self, bint as_one) noexcept nogil:
+        """Give each island that is due a part, and count the parts' rows and rods."""
+        cdef Node* node
+        cdef int32_t rod, part, pack = 0, count = 1
+        self.row_count = 0
+        for rod in range(-1, <int32_t>self.problem.bodies.count):
+            node = &self.nodes[rod]
+            if node.root != rod:
+                node.part = self.nodes[node.root].part
+            elif as_one or node.needs & OTHER_RANKS:
+                node.part = 0 if self.joint_is_due else -1
+            elif is_due(node.needs, node.size >= LARGE):
+                if node.size >= PACK or not pack or self.parts[pack].row_count >= PACK:
+                    self.parts[count] = Part(NULL, NULL, 0, 0, 0, node.size >= LARGE, 0)
+                    pack = pack if node.size >= PACK else count
+                    count += 1
+                node.part = count - 1 if node.size >= PACK else pack
+            part = node.part
+            if part >= 0:
+                self.parts[part].row_count += node.size
+                self.parts[part].rod_count += rod >= 0
+                self.row_count += node.size
+        self.part_count = count
+
+    cdef void list_members(self, Py_ssize_t chosen, const int32_t[::1] shared, int32_t* lists) noexcept nogil:
+        cdef Part* part
+        cdef Py_ssize_t i
+        cdef int32_t rod, row, index
+        for i in range(self.part_count):
+            part = &self.parts[i]
+            part.rows, part.rods = lists, lists + part.row_count
+            lists += part.row_count + part.rod_count
+            part.row_count = part.rod_count = 0
+        if self.joint_is_due and shared is not None:
+            part = &self.parts[0]
+            part.shared_count = part.rod_count = <int32_t>shared.shape[0]
+            for i in range(shared.shape[0]):
+                part.rods[i], self.nodes[shared[i]].place = shared[i], <int32_t>i
+        for rod in range(<int32_t>self.problem.bodies.count):
+            if self.nodes[rod].part >= 0 and self.nodes[rod].place < 0 and self.nodes[rod].degree:
+                part = &self.parts[self.nodes[rod].part]
+                part.rods[part.rod_count], self.nodes[rod].place = rod, part.rod_count
+                part.rod_count += 1
+        for i in range(chosen):
+            row = self.problem.chosen[i]
+            index = self.nodes[max(self.problem.checks[row].rod[0], self.problem.checks[row].rod[1])].part
+            if index >= 0:
+                part = &self.parts[index]
+                part.rows[part.row_count] = row
+                part.row_count += 1

@@ -1,0 +1,32 @@
+"""The capsules that hold the rods' paths: see rod_paths.pyx."""
+
+from libc.stdint cimport int32_t
+
+from cyto_tools.pyx.rod_bodies cimport Bodies, Motion, Pose
+from cyto_tools.pyx.vec3 cimport Vec3
+
+
+cdef struct Envelope:
+    Motion motion  # the one that it was drawn for
+    double leeway  # how far the path may stray from that
+
+
+cdef struct Trial:
+    Pose end
+    double swing  # the farthest that turning carries a point
+    double bulge  # the farthest that it carries one off the straight way
+
+
+cdef class Paths:
+    cdef Bodies bodies
+    cdef int threads
+    cdef object storage
+    cdef bint at_start
+    cdef Envelope* envelopes
+    # Per rod, from the last `follow`:
+    cdef Motion* motions
+    cdef Trial* trials
+    cdef float[::1] change  # the farthest that a point's path has moved since the one before; inf if it has strayed
+
+    cdef int follow_rod(self, Py_ssize_t rod) noexcept nogil
+    cdef bint envelopes_touch(self, int32_t first, int32_t second, Vec3 shift) noexcept nogil
