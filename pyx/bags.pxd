@@ -65,12 +65,17 @@ cdef inline Py_ssize_t total_in(const Bag* bags, int count) except -1:
     return total
 
 
-cdef inline void pour(const Bag* bags, int share, void* joined, size_t item_size) noexcept nogil:
-    """Copy one bag to its place after all earlier ones."""
+cdef inline Py_ssize_t count_before(const Bag* bags, int share) noexcept nogil:
     cdef Py_ssize_t before = 0
     cdef int earlier
     for earlier in range(share):
         before += bags[earlier].count
+    return before
+
+
+cdef inline void pour(const Bag* bags, int share, void* joined, size_t item_size) noexcept nogil:
+    """Copy one bag to its place after all earlier ones."""
+    cdef Py_ssize_t before = count_before(bags, share)
     if bags[share].count:
         memcpy(<char*>joined + before * item_size, bags[share].items, bags[share].count * item_size)
 

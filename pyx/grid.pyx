@@ -12,7 +12,18 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport free, qsort
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport Bag, free_bags, new_bags, pour, room_in, scratch, share_count, share_start, total_in
+from cyto_tools.pyx.bags cimport (
+    Bag,
+    count_before,
+    free_bags,
+    new_bags,
+    pour,
+    room_in,
+    scratch,
+    share_count,
+    share_start,
+    total_in,
+)
 from cyto_tools.pyx.lanes cimport (
     LANES,
     Lanes,
@@ -134,27 +145,6 @@ cdef void visit_cells(const Cells* cells, const Capsule* capsule, Bag* bag) noex
                 visit += 1
 
 
-cdef double sort_visits(Cells* cells, Py_ssize_t segments) noexcept nogil:
-    """A counting sort by bucket, which keeps segments in order. Returns the crowding."""
-    cdef int32_t* start = cells.bucket_start
-    cdef Py_ssize_t total = cells.first_visit[segments], bucket, segment, k
-    cdef int64_t squares = 0
-    cdef int32_t entry, before = 0
-    memset(start, 0, (cells.lattice.bucket_mask + 2) * sizeof(int32_t))
-    for k in range(total):
-        start[cells.visits[k].bucket + 1] += 1
-    for bucket in range(1, cells.lattice.bucket_mask + 2):
-        squares += <int64_t>start[bucket] * start[bucket]
-        start[bucket], before = before, before + start[bucket]
-    for segment in range(segments):
-        for k in range(cells.first_visit[segment], cells.first_visit[segment + 1]):
-            entry = start[cells.visits[k].bucket + 1]
-            start[cells.visits[k].bucket + 1] = entry + 1
-            cells.entry_segment[entry], cells.entry_image[entry] = <int32_t>segment, cells.visits[k].entry
-            cells.visits[k].entry = entry
-    return <double>squares / total
-
-
 cdef void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Py_ssize_t entry, stride = cells.entry_stride
     cdef const float* capsule
@@ -169,6 +159,35 @@ cdef void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t stop) n
                 values[k * stride + entry] -= <float>(
                     image_digit(cells.entry_image[entry], k) * cells.lattice.period[k]
                 )
+
+
+cdef int64_t fill_buckets(Cells* cells, Py_ssize_t segments, int32_t first, int32_t stop) noexcept nogil:
+    """A counting sort of the visits to these buckets, which keeps segments in order. Returns their counts' squares."""
+    cdef int32_t* end = cells.bucket_start + 1
+    cdef Visit* visits = cells.visits
+    cdef Py_ssize_t segment, k
+    cdef int64_t squares = 0
+    cdef int32_t bucket, entry, earlier = 0, before
+    memset(end + first, 0, (stop - first) * sizeof(int32_t))
+    for k in range(cells.first_visit[segments]):
+        bucket = visits[k].bucket
+        earlier += bucket < first
+        if first <= bucket < stop:
+            end[bucket] += 1
+    before = earlier
+    for bucket in range(first, stop):
+        squares += <int64_t>end[bucket] * end[bucket]
+        end[bucket], before = before, before + end[bucket]
+    for segment in range(segments):
+        for k in range(cells.first_visit[segment], cells.first_visit[segment + 1]):
+            bucket = visits[k].bucket
+            if first <= bucket < stop:
+                entry = end[bucket]
+                end[bucket] = entry + 1
+                cells.entry_segment[entry], cells.entry_image[entry] = <int32_t>segment, visits[k].entry
+                visits[k].entry = entry
+    copy_capsules(cells, earlier, before)
+    return squares
 
 
 cdef inline Lanes within(Lanes value, Lanes bound) noexcept nogil:
@@ -468,8 +487,9 @@ cdef class SegmentGrid:
         cdef Cells* cells = &self.cells
         cdef Lattice* lattice = &cells.lattice
         cdef double[3] least, most, corner
-        cdef double span = 0, volume = 1, crowding
-        cdef Py_ssize_t i, count = self.count, total, buckets = 64
+        cdef double span = 0, volume = 1
+        cdef int64_t squares = 0
+        cdef Py_ssize_t i, count = self.count, total, before, buckets = 64
         cdef int k, share, shares = share_count(threads)
         cdef Segments segments = Segments(&self.center[0, 0], &self.axis[0, 0], &self.length[0], &self.radius[0])
         store(least, low)
@@ -501,28 +521,29 @@ cdef class SegmentGrid:
             for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
                 for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
                     cells.capsules[i] = capsule_of(lattice, &segments, i, &cells.home[3 * i])
-                    total = bags[share].count
                     visit_cells(cells, &cells.capsules[i], &bags[share])
-                    cells.first_visit[i + 1] = <int32_t>(bags[share].count - total)
+                    cells.first_visit[i + 1] = <int32_t>bags[share].count
             total = total_in(bags, shares)
             if total >= 2**31 - 2 * LANES:
                 raise RunError("too many filaments for one process; use more MPI ranks")
             cells.visits = <Visit*>scratch(&self.buffers.visits, total * sizeof(Visit))
             for share in prange(shares, nogil=True, num_threads=threads):
                 pour(bags, share, cells.visits, sizeof(Visit))
+                before = count_before(bags, share)
+                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+                    cells.first_visit[i + 1] += <int32_t>before
         finally:
             free_bags(bags, shares)
         cells.entry_stride = ((total + LANES) | 1023) + 81  # keeps the eight arrays in different cache sets
         cells.entry_segment = <int32_t*>scratch(&self.buffers.entry_segment, total * sizeof(int32_t))
         cells.entry_image = <int32_t*>scratch(&self.buffers.entry_image, total * sizeof(int32_t))
         cells.entry_values = <float*>scratch(&self.buffers.entry_values, cells.entry_stride * sizeof(Capsule))
-        with nogil:
-            for i in range(count):
-                cells.first_visit[i + 1] += cells.first_visit[i]
-            crowding = sort_visits(cells, count)
-            for share in prange(shares, num_threads=threads):
-                copy_capsules(cells, share_start(total, share, shares), share_start(total, share + 1, shares))
-        return crowding
+        shares = min(threads, 8)  # each reads all visits
+        for share in prange(shares, nogil=True, num_threads=shares):
+            squares += fill_buckets(
+                cells, count, share_start(buckets, share, shares), share_start(buckets, share + 1, shares)
+            )
+        return <double>squares / total
 
     def pairs(self, int threads=1, Py_ssize_t leading=-1):
         """Rows (a, b, image) with a <= b, sorted: all capsules that touch, and a few that miss by a hair.

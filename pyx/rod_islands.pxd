@@ -32,7 +32,7 @@ cdef class Islands:
     cdef readonly Py_ssize_t part_count, row_count
     cdef bint joint_is_due
 
-    cdef void join(self, Py_ssize_t chosen, double rough, double fine) noexcept nogil
+    cdef int join(self, Py_ssize_t chosen, double rough, double fine) except -1
     cdef int weigh_joint_part(self, const int32_t[::1] shared) except -1
     cdef void deal(self, bint as_one) noexcept nogil
     cdef void list_members(self, Py_ssize_t chosen, const int32_t[::1] shared, int32_t* lists) noexcept nogil

@@ -6,7 +6,9 @@ only the iterations that they need. Islands that reach another rank form the joi
 
 import numpy as np
 
-from cyto_tools.pyx.bags cimport free_bags, new_bags, scratch
+from cython.parallel cimport prange
+
+from cyto_tools.pyx.bags cimport free_bags, new_bags, room_in, scratch, share_start, total_in
 from cyto_tools.pyx.rod_problem cimport Check, error_of
 
 
@@ -24,15 +26,43 @@ cdef enum:
     BUFFERS = 3
 
 
-cdef inline int32_t root_of(Node* nodes, int32_t rod) noexcept nogil:
-    while nodes[rod].root != rod:
-        nodes[rod].root = nodes[nodes[rod].root].root
-        rod = nodes[rod].root
-    return rod
+cdef inline void unite(Node* nodes, int32_t first, int32_t second) noexcept nogil:
+    """Two steps up nearly always reach the root, and taking them blindly spares a branch that is hard to predict."""
+    cdef int32_t a = nodes[nodes[first].root].root, b = nodes[nodes[second].root].root
+    while (nodes[a].root != a) | (nodes[b].root != b):
+        nodes[a].root, nodes[b].root = nodes[nodes[a].root].root, nodes[nodes[b].root].root
+        a, b = nodes[a].root, nodes[b].root
+    nodes[max(a, b)].root = nodes[first].root = nodes[second].root = min(a, b)
 
 
-cdef inline Node* island_of(Node* nodes, const Check* check) noexcept nogil:
-    return &nodes[nodes[max(check.rod[0], check.rod[1])].root]
+cdef void join_within(
+    Problem problem, Node* nodes, Py_ssize_t chosen, double rough, double fine, int32_t start, int32_t stop, Bag* across
+) noexcept nogil:
+    """Count each row at its later rod, if that is in the range. Rows that also hold an earlier rod go in the bag."""
+    cdef const Check* check
+    cdef int32_t* kept
+    cdef Py_ssize_t i
+    cdef int32_t rod, earlier, later
+    cdef float error
+    for rod in range(start, stop):
+        nodes[rod] = Node(rod, 0, -1, 0, -1, 0)
+    for i in range(chosen):
+        check = &problem.checks[problem.chosen[i]]
+        earlier, later = min(check.rod[0], check.rod[1]), max(check.rod[0], check.rod[1])
+        if not start <= later < stop:
+            continue
+        error = error_of(check)
+        nodes[later].size += 1
+        nodes[later].degree += 1
+        nodes[later].needs |= FINE_SOLVE * (error > fine) | ROUGH_SOLVE * (error > rough)
+        if earlier >= max(start, 0):
+            nodes[earlier].degree += 1
+            unite(nodes, earlier, later)
+        elif earlier >= 0:
+            kept = <int32_t*>room_in(across, 1, 8)
+            if kept:
+                kept[0], kept[1] = earlier, later
+                across.count += 1
 
 
 cdef inline bint is_due(int needs, bint is_large) noexcept nogil:
@@ -53,12 +83,10 @@ cdef class Islands:
 
         A large island is due if it has an error over `rough`, and a small one if over `fine`.
         """
-        cdef Py_ssize_t chosen, rod, rods = self.problem.bodies.count
+        cdef Py_ssize_t rod, rods = self.problem.bodies.count, chosen = self.problem.choose_rows(margin)
         cdef const int32_t[::1] shared = None
         cdef unsigned char[::1] touched
-        with nogil:
-            chosen = self.problem.choose_rows(margin)
-            self.join(chosen, rough, fine)
+        self.join(chosen, rough, fine)
         self.parts = <Part*>scratch(&self.buffers[PARTS], (chosen // PACK + 2) * sizeof(Part))
         self.parts[0], self.joint_is_due = Part(NULL, NULL, 0, 0, 0, True, 0), as_one
         if self.coupling is not None:
@@ -73,29 +101,35 @@ cdef class Islands:
             self.deal(as_one)
             self.list_members(chosen, shared, lists)
 
-    cdef void join(self, Py_ssize_t chosen, double rough, double fine) noexcept nogil:
+    cdef int join(self, Py_ssize_t chosen, double rough, double fine) except -1:
+        """Rods that are near in space are near in memory, so threads can do most of it in ranges of their own."""
         cdef Node* nodes = self.nodes
-        cdef Node* island
-        cdef const Check* check
-        cdef Py_ssize_t i
-        cdef int32_t rod, a, b
-        for rod in range(-1, <int32_t>self.problem.bodies.count):
-            nodes[rod] = Node(rod, 0, -1, 0, -1, 0)
-        for i in range(chosen):
-            check = &self.problem.checks[self.problem.chosen[i]]
-            a, b = check.rod[0], check.rod[1]
-            nodes[a].degree += 1
-            nodes[b].degree += 1
-            if a >= 0 and b >= 0:
-                a, b = root_of(nodes, a), root_of(nodes, b)
-                nodes[max(a, b)].root = min(a, b)
-        for rod in range(<int32_t>self.problem.bodies.count):
+        cdef Node* root
+        cdef const int32_t* pair
+        cdef Py_ssize_t i, rod, count = self.problem.bodies.count + 1
+        cdef int share, shares = min(self.problem.threads, 8) if chosen > LARGE else 1
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=shares):
+                join_within(
+                    self.problem, nodes, chosen, rough, fine, share_start(count, share, shares) - 1,
+                    share_start(count, share + 1, shares) - 1, &bags[share],
+                )
+            total_in(bags, shares)
+            for share in range(shares):
+                for i in range(bags[share].count):
+                    pair = <const int32_t*>bags[share].items + 2 * i
+                    nodes[pair[0]].degree += 1
+                    unite(nodes, pair[0], pair[1])
+        finally:
+            free_bags(bags, shares)
+        for rod in range(count - 1):
             nodes[rod].root = nodes[nodes[rod].root].root  # which comes earlier, and so is final
-        for i in range(chosen):
-            check = &self.problem.checks[self.problem.chosen[i]]
-            island = island_of(nodes, check)
-            island.size += 1
-            island.needs |= FINE_SOLVE * (error_of(check) > fine) | ROUGH_SOLVE * (error_of(check) > rough)
+            root, i = &nodes[nodes[rod].root], nodes[rod].size
+            nodes[rod].size = 0
+            root.size += i
+            root.needs |= nodes[rod].needs
+        return 0
 
     cdef int weigh_joint_part(self, const int32_t[::1] shared) except -1:
         """Mark its islands, and agree with the other ranks on whether it is large, and due."""
