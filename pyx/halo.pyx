@@ -2,8 +2,12 @@
 
 from libc.stdint cimport int32_t, int64_t
 
+
+cdef enum:
+    FREEDOMS = 5
+
+
 ctypedef fused number:
-    float
     double
     int64_t
 
@@ -16,13 +20,21 @@ def add_rows(number[:, ::1] table, const int32_t[::1] rows, const number[:, ::1]
                 table[rows[i], k] += message[i, k]
 
 
-def add_and_return_rows(number[:, ::1] table, const int32_t[::1] rows, number[:, ::1] message):
-    """Add the message to the table, then fill it with the sums."""
-    cdef Py_ssize_t i, k
-    with nogil:
-        for i in range(rows.shape[0]):
-            for k in range(table.shape[1]):
-                table[rows[i], k] += message[i, k]
-        for i in range(rows.shape[0]):
-            for k in range(table.shape[1]):
-                message[i, k] = table[rows[i], k]
+cdef class Relay:
+    """Adds a message of motions to a table, then fills it with the sums. It holds its arrays, to be quick to call."""
+
+    cdef float[:, ::1] table, message
+    cdef const int32_t[::1] rows
+
+    def __cinit__(self, table, rows, message):
+        self.table, self.rows, self.message = table, rows, message
+
+    def add_and_return(self):
+        cdef Py_ssize_t i
+        cdef int k
+        for i in range(self.rows.shape[0]):
+            for k in range(FREEDOMS):
+                self.table[self.rows[i], k] += self.message[i, k]
+        for i in range(self.rows.shape[0]):
+            for k in range(FREEDOMS):
+                self.message[i, k] = self.table[self.rows[i], k]

@@ -134,15 +134,6 @@ cdef class Bodies:
             )
         self.motions[rod] = free[0]
 
-    def longest_sweep(self):
-        """How far any point of an owned rod's axis goes in the present motion."""
-        cdef double longest = 0
-        cdef Py_ssize_t rod
-        with nogil:
-            for rod in range(self.owned):
-                longest = max(longest, sweep(&self.shapes[rod], &self.motions[rod]))
-        return longest
-
     def move(self, int threads):
         cdef Py_ssize_t rod
         cdef Pose after

@@ -33,6 +33,6 @@ cdef class Islands:
     cdef bint joint_is_due
 
     cdef int join(self, Py_ssize_t chosen, double rough, double fine) except -1
-    cdef int weigh_joint_part(self, const int32_t[::1] shared) except -1
+    cdef object agree_on_joint_part(self, const int32_t[::1] shared, Py_ssize_t chosen)
     cdef void deal(self, bint as_one) noexcept nogil
     cdef void list_members(self, Py_ssize_t chosen, const int32_t[::1] shared, int32_t* lists) noexcept nogil

@@ -15,10 +15,11 @@ from cyto_tools.pyx.rod_problem cimport Check, error_of
 cdef enum:
     PACK = 256  # rows: fewer leave vector lanes empty, more wait longer for their slowest island
     LARGE = 4096
-    # What an island needs:
+    # What an island needs, and is:
     FINE_SOLVE = 1
     ROUGH_SOLVE = 2
-    OTHER_RANKS = 4
+    IS_LARGE = 4
+    OTHER_RANKS = 8
     # Buffers:
     NODES = 0
     PARTS = 1
@@ -65,8 +66,8 @@ cdef void join_within(
                 across.count += 1
 
 
-cdef inline bint is_due(int needs, bint is_large) noexcept nogil:
-    return needs & (ROUGH_SOLVE if is_large else FINE_SOLVE) != 0
+cdef inline bint is_due(const Node* island) noexcept nogil:
+    return island.needs & (ROUGH_SOLVE if island.needs & IS_LARGE else FINE_SOLVE) != 0
 
 
 cdef class Islands:
@@ -95,7 +96,7 @@ cdef class Islands:
                 touched[rod] = self.nodes[rod].degree > 0
             shared = self.coupling.connect(touched.base.view(bool))
             if not as_one:
-                self.weigh_joint_part(shared)
+                shared = self.agree_on_joint_part(shared, chosen)
         cdef int32_t* lists = <int32_t*>scratch(&self.buffers[LISTS], 4 * (chosen + rods))
         with nogil:
             self.deal(as_one)
@@ -128,26 +129,40 @@ cdef class Islands:
             root, i = &nodes[nodes[rod].root], nodes[rod].size
             nodes[rod].size = 0
             root.size += i
-            root.needs |= nodes[rod].needs
+            root.needs |= nodes[rod].needs | IS_LARGE * (root.size >= LARGE)
         return 0
 
-    cdef int weigh_joint_part(self, const int32_t[::1] shared) except -1:
-        """Mark its islands, and agree with the other ranks on whether it is large, and due."""
+    cdef object agree_on_joint_part(self, const int32_t[::1] shared, Py_ssize_t chosen):
+        """Pass on what islands need, to all the ranks that they reach. Returns the shared rods of those due."""
+        cdef float[:, ::1] votes = self.coupling.motions
         cdef double[::1] sums = self.coupling.sums
+        cdef unsigned char[::1] is_kept = np.empty(shared.shape[0], np.uint8)
         cdef Node* island
-        cdef Py_ssize_t i
-        sums[:] = 0
-        for i in range(shared.shape[0]):
-            island = &self.nodes[self.nodes[shared[i]].root]
-            if not island.needs & OTHER_RANKS:
-                sums[0] += island.size
-                sums[1] += island.needs & FINE_SOLVE
-                sums[2] += island.needs & ROUGH_SOLVE
-                island.needs |= OTHER_RANKS
-        self.coupling.total()
-        self.parts[0].is_large = sums[0] >= LARGE * self.coupling.ranks
-        self.joint_is_due = is_due(FINE_SOLVE * (sums[1] > 0) | ROUGH_SOLVE * (sums[2] > 0), self.parts[0].is_large)
-        return 0
+        cdef Py_ssize_t i, joint_rows = 0
+        cdef int k, before
+        while True:
+            for i in range(shared.shape[0]):
+                for k in range(3):
+                    votes[i, k] = self.nodes[self.nodes[shared[i]].root].needs >> k & 1
+            self.coupling.combine()
+            sums[:] = 0
+            for i in range(shared.shape[0]):
+                island = &self.nodes[self.nodes[shared[i]].root]
+                joint_rows += 0 if island.needs & OTHER_RANKS else island.size
+                before = island.needs = island.needs | OTHER_RANKS
+                for k in range(3):
+                    island.needs |= (votes[i, k] > 0) << k
+                is_kept[i] = is_due(island)
+                sums[0] += island.needs != before
+                sums[1] += is_kept[i]
+                sums[2] += is_kept[i] and island.needs & IS_LARGE
+            sums[3], sums[4] = joint_rows, chosen
+            self.coupling.total()
+            if not sums[0]:
+                break
+        # An island that holds most of the system is large, however thinly it is spread over the ranks.
+        self.joint_is_due, self.parts[0].is_large = sums[1] > 0, sums[2] > 0 or sums[3] >= max(LARGE, 0.5 * sums[4])
+        return self.coupling.narrow(is_kept.base.view(bool))
 
     cdef void deal(self, bint as_one) noexcept nogil:
         """Give each island that is due a part, and count the parts' rows and rods."""
@@ -159,10 +174,10 @@ cdef class Islands:
             if node.root != rod:
                 node.part = self.nodes[node.root].part
             elif as_one or node.needs & OTHER_RANKS:
-                node.part = 0 if self.joint_is_due else -1
-            elif is_due(node.needs, node.size >= LARGE):
+                node.part = 0 if as_one or is_due(node) else -1
+            elif is_due(node):
                 if node.size >= PACK or not pack or self.parts[pack].row_count >= PACK:
-                    self.parts[count] = Part(NULL, NULL, 0, 0, 0, node.size >= LARGE, 0)
+                    self.parts[count] = Part(NULL, NULL, 0, 0, 0, node.needs & IS_LARGE, 0)
                     pack = pack if node.size >= PACK else count
                     count += 1
                 node.part = count - 1 if node.size >= PACK else pack

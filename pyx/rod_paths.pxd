@@ -14,6 +14,7 @@ cdef struct Envelope:
 cdef struct Trial:
     Pose end
     double swing  # the farthest that turning carries a point
+    double sweep  # the farthest that any point goes
     double bulge  # the farthest that it carries one off the straight way
 
 
@@ -22,6 +23,7 @@ cdef class Paths:
     cdef int threads
     cdef object storage
     cdef bint at_start
+    cdef readonly double longest_sweep  # of an owned rod, in any motion of this step
     cdef Envelope* envelopes
     # Per rod, from the last `follow`:
     cdef Motion* motions

@@ -10,6 +10,7 @@ from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY
 from libc.string cimport memcmp, memset
 
+from cyto_tools.pyx.bags cimport MOST_SHARES, share_count, share_start
 from cyto_tools.pyx.rod_bodies cimport Shape, moved, sweep
 from cyto_tools.pyx.rod_gaps cimport touch_of
 from cyto_tools.pyx.vec3 cimport add, clamp, norm, store, sub
@@ -45,20 +46,27 @@ cdef class Paths:
         self.trials = <Trial*>&trials[0, 0]
 
     def restart(self):
-        self.at_start = True
+        self.at_start, self.longest_sweep = True, 0
 
     def follow(self):
         """Take the present motions. Returns the share of the owned rods that have left their envelopes.
 
         That is inf if one has gone so far that only a new grid will do.
         """
-        cdef Py_ssize_t rod, strayed = 0, bolted = 0
-        cdef int outcome
-        for rod in prange(self.bodies.count, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=512):
-            outcome = self.follow_rod(rod)
-            if rod < self.bodies.owned:
-                strayed += outcome != KEPT
-                bolted += outcome == BOLTED
+        cdef Py_ssize_t rod, count = self.bodies.count, strayed = 0, bolted = 0
+        cdef int outcome, share, shares = share_count(self.threads)
+        cdef double[MOST_SHARES] longest
+        for share in prange(shares, nogil=True, num_threads=self.threads, schedule="dynamic"):
+            longest[share] = self.longest_sweep
+            for rod in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+                outcome = self.follow_rod(rod)
+                if rod < self.bodies.owned and self.change[rod]:
+                    strayed += outcome != KEPT
+                    bolted += outcome == BOLTED
+                    if self.trials[rod].sweep > longest[share]:
+                        longest[share] = self.trials[rod].sweep
+        for share in range(shares):
+            self.longest_sweep = max(self.longest_sweep, longest[share])
         self.at_start = False
         return INFINITY if bolted else strayed / max(1.0, self.bodies.owned)
 
@@ -66,20 +74,21 @@ cdef class Paths:
         cdef const Shape* shape = &self.bodies.shapes[rod]
         cdef const Motion* motion = &self.bodies.motions[rod]
         cdef Envelope* envelope = &self.envelopes[rod]
-        cdef double strayed, angle
-        if self.at_start:
-            memset(envelope, 0, sizeof(Envelope))
-            envelope.leeway, strayed = self.bodies.buffer * shape.radius, sweep(shape, motion)
-            self.change[rod] = 1e30
-        elif memcmp(motion, &self.motions[rod], sizeof(Motion)):
-            strayed = path_change(shape, motion, &envelope.motion)
-            self.change[rod] = <float>clamp(path_change(shape, motion, &self.motions[rod]), FLT_MIN, 1e30)
-        else:
+        cdef double strayed, angle, travel
+        if not self.at_start and not memcmp(motion, &self.motions[rod], sizeof(Motion)):
             self.change[rod] = 0
             return KEPT
-        self.motions[rod], angle = motion[0], norm(motion.turn)
+        travel, angle = sweep(shape, motion), norm(motion.turn)
+        if self.at_start:
+            memset(envelope, 0, sizeof(Envelope))
+            envelope.leeway, strayed = self.bodies.buffer * shape.radius, travel
+            self.change[rod] = 1e30
+        else:
+            strayed = path_change(shape, motion, &envelope.motion)
+            self.change[rod] = <float>clamp(path_change(shape, motion, &self.motions[rod]), FLT_MIN, 1e30)
+        self.motions[rod] = motion[0]
         self.trials[rod] = Trial(
-            moved(&shape.pose, motion, 1), shape.half_length * angle, 0.125 * shape.half_length * angle * angle
+            moved(&shape.pose, motion, 1), shape.half_length * angle, travel, 0.125 * shape.half_length * angle * angle
         )
         if strayed <= envelope.leeway:
             return KEPT

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cyto_tools.frame import Array, Columns
 from cyto_tools.parallel.mpi_team import MpiTeam, pack
 from cyto_tools.parallel.team import Team
-from cyto_tools.pyx.halo import add_and_return_rows, add_rows
+from cyto_tools.pyx.halo import Relay, add_rows
 
 FREEDOMS = 5
 LANES = 8
@@ -21,6 +21,12 @@ def _slices(counts: dict[int, int], start: int) -> dict[int, slice]:
         if count:
             slices[rank] = slice(start, start := start + count)
     return slices
+
+
+def _among(slices: dict[int, slice], kept: Array) -> dict[int, slice]:
+    """The same slices once only these rows, in ascending order, are left."""
+    bounds = {rank: kept.searchsorted([rows.start, rows.stop]) for rank, rows in slices.items()}
+    return {rank: slice(start, stop) for rank, (start, stop) in bounds.items() if start < stop}
 
 
 def _blocks(array: Array, slices: dict[int, slice]) -> dict[int, Array]:
@@ -82,29 +88,38 @@ class Coupling:
 
     def connect(self, touched: Array) -> Array:
         """The rows that are shared, given those that constraints here act on. `motions` gets a row for each."""
-        halo, comm = self._halo, self._team.comm
-        wanted = halo.collect(touched)
+        halo = self._halo
+        wanted = np.flatnonzero(halo.collect(touched))
         ours, places = np.unique(halo.exported[wanted], return_inverse=True)
-        theirs = halo.owned + np.flatnonzero(touched[halo.owned :])
-        self._places = places.astype(np.int32)
-        self.motions = np.zeros((len(ours) + len(theirs) + LANES, FREEDOMS), np.float32)
-        self._buffer = np.zeros((len(places), FREEDOMS), np.float32)
-        counts = {rank: int(wanted[rows].sum()) for rank, rows in halo.export_slices.items()}
-        self._export_slices = _slices(counts, 0)
-        counts = {rank: int(touched[rows].sum()) for rank, rows in halo.ghost_slices.items()}
-        self._ghost_slices = _slices(counts, len(ours))
-        exports, ghosts = _blocks(self._buffer, self._export_slices), _blocks(self.motions, self._ghost_slices)
+        self._rows = np.concatenate([ours, halo.owned + np.flatnonzero(touched[halo.owned :])]).astype(np.int32)
+        self._places, self._export_slices = places.astype(np.int32), _among(halo.export_slices, wanted)
+        self._ghost_slices = _among(halo.ghost_slices, self._rows)
+        return self._open()
+
+    def narrow(self, is_kept: Array) -> Array:
+        """Go on with only these of the shared rows. All the ranks that hold an object must agree on it."""
+        kept, sent = np.flatnonzero(is_kept), np.flatnonzero(is_kept[self._places])
+        self._rows, self._places = self._rows[kept], np.searchsorted(kept, self._places[sent]).astype(np.int32)
+        self._export_slices, self._ghost_slices = _among(self._export_slices, sent), _among(self._ghost_slices, kept)
+        return self._open()
+
+    def _open(self) -> Array:
+        comm = self._team.comm
+        self.motions = np.zeros((len(self._rows) + LANES, FREEDOMS), np.float32)
+        message = np.zeros((len(self._places), FREEDOMS), np.float32)
+        self._relay = Relay(self.motions, self._places, message)
+        exports, ghosts = _blocks(message, self._export_slices), _blocks(self.motions, self._ghost_slices)
         self._release()
         for requests, incoming, outgoing in ((self._inward, exports, ghosts), (self._outward, ghosts, exports)):
             requests += [comm.Recv_init(block, rank) for rank, block in incoming.items()]
             requests += [comm.Send_init(block, rank) for rank, block in outgoing.items()]
         self._bytes = sum(block.nbytes for block in (*exports.values(), *ghosts.values()))
-        return np.concatenate([ours, theirs]).astype(np.int32)
+        return self._rows
 
     def combine(self) -> None:
         MPI.Prequest.Startall(self._inward)
         MPI.Request.Waitall(self._inward)
-        add_and_return_rows(self.motions, self._places, self._buffer)
+        self._relay.add_and_return()
         MPI.Prequest.Startall(self._outward)
         MPI.Request.Waitall(self._outward)
         self._team.traffic.messages += len(self._inward)
@@ -116,7 +131,8 @@ class Coupling:
         message = np.empty((len(self._places), table.shape[1]))
         exports, ghosts = _blocks(message, self._export_slices), _blocks(table, self._ghost_slices)
         self._team.exchange(ghosts, exports)
-        add_and_return_rows(table, self._places, message)
+        add_rows(table, self._places, message)
+        table.take(self._places, axis=0, out=message)
         self._team.exchange(exports, ghosts)
 
     def total(self) -> None:

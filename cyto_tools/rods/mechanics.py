@@ -56,6 +56,7 @@ class Mechanics:
         self.problem.update_motions()
         if self._overlaps:
             self._solve_within_bound(self._overlaps)
+            self.longest_sweep = self._overlaps.paths.longest_sweep
         else:
             self._solve_to(self._system.scenario.solver.tolerance)
 
@@ -94,8 +95,6 @@ class Mechanics:
         iterations, self.residual = self._solve(self.program, tolerance, most)
         self.iterations += iterations
         self.rounds += 1
-        if self._overlaps and self._system.team.size > 1:
-            self.longest_sweep = max(self.longest_sweep, self._system.bodies.longest_sweep())
         if math.isinf(self.residual):
             raise RunError("a force or position is NaN or has run away; try a smaller time.step")
         if self.residual > tolerance:

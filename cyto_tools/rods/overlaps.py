@@ -23,23 +23,23 @@ class Overlaps:
     def bind(self) -> None:
         """Take the system's present rods."""
         system = self._system
-        self._paths = Paths(system.bodies, system.threads)
-        self._guard = OverlapGuard(self._paths, system.scenario.contacts.max_overlap)
+        self.paths = Paths(system.bodies, system.threads)
+        self._guard = OverlapGuard(self.paths, system.scenario.contacts.max_overlap)
 
     def restart(self, pairs: Array) -> None:
         """Begin a step, with the pairs that the system's grid has within the buffer."""
         self._grid, self._is_redrawn = self._system.grid, np.zeros(self._system.bodies.count, bool)
-        self._paths.restart()
+        self.paths.restart()
         self._guard.watch(pairs)
 
     def add_rows(self, constraints: Constraints, solves: int) -> bool:
         """Constrain what goes too deep at the present motions. Returns whether there was any, on any rank."""
         system = self._system
-        strayed = self._paths.follow()
+        strayed = self.paths.follow()
         if system.scenario.contacts.enabled:
             if system.team.largest(strayed) > MANY_STRAYS:
                 self._search_for_all()
-            elif len(strays := self._paths.strays()):
+            elif len(strays := self.paths.strays()):
                 self._search_for(strays)
         before = constraints.count
         if system.team.largest(self._guard.add_rows(constraints, solves)):
@@ -50,19 +50,19 @@ class Overlaps:
     def _search_for_all(self) -> None:
         system, self._grid = self._system, self._grid_of_all
         self._is_redrawn[:] = False
-        self._grid.build(*self._paths.capsules(np.arange(system.bodies.count), True), system.threads)
+        self._grid.build(*self.paths.capsules(np.arange(system.bodies.count), True), system.threads)
         self._guard.watch(self._grid.pairs(system.threads, system.owned))
 
     def _search_for(self, strays: Array) -> None:
         """The grid has old envelopes for the rods that have strayed since it was built, so these get a second one."""
-        capsules, threads = self._paths.capsules(strays, True), self._system.threads
+        capsules, threads = self.paths.capsules(strays, True), self._system.threads
         self._is_redrawn[strays] = True
         redrawn = np.flatnonzero(self._is_redrawn)
-        self._grid_of_redrawn.build(*self._paths.capsules(redrawn))
+        self._grid_of_redrawn.build(*self.paths.capsules(redrawn))
         with_others = self._grid.partners(*capsules, threads)
         with_others = with_others[~self._is_redrawn[with_others[:, 1]]]
         with_redrawn = self._grid_of_redrawn.partners(*capsules, threads)
         pairs = np.concatenate([with_others, with_redrawn])
         pairs[len(with_others) :, 1] = redrawn[with_redrawn[:, 1]]
         pairs[:, 0] = strays[pairs[:, 0]]
-        self._guard.watch_also(self._paths.each_once(pairs))
+        self._guard.watch_also(self.paths.each_once(pairs))
