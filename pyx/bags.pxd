@@ -2,10 +2,12 @@
 
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy
+from posix.mman cimport MADV_HUGEPAGE, madvise
 
 
 cdef enum:
     MOST_SHARES = 512
+    HUGE_PAGE = 2 << 20
 
 
 cdef struct Bag:
@@ -21,7 +23,7 @@ cdef inline Py_ssize_t share_start(Py_ssize_t count, Py_ssize_t share, Py_ssize_
 
 cdef inline int share_count(int threads) noexcept nogil:
     """Several shares per thread even out uneven work."""
-    return 1 if threads == 1 else min(8 * threads, MOST_SHARES)
+    return 1 if threads == 1 else min(24 * threads, MOST_SHARES)
 
 
 cdef inline Bag* new_bags(int count) except NULL:
@@ -52,6 +54,8 @@ cdef inline void* scratch(Bag* bag, Py_ssize_t size) except NULL nogil:
             bag.capacity = 0
             with gil:
                 raise MemoryError
+        if size >= HUGE_PAGE:  # as numpy does: random reads then miss the TLB far less
+            madvise(bag.items + (-<Py_ssize_t>bag.items & 4095), size, MADV_HUGEPAGE)
     return bag.items + (-<Py_ssize_t>bag.items & 63)
 
 

@@ -3,7 +3,7 @@
 from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.fiber_body cimport solve_body
-from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad_of, quad_part, quad_total
+from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, prefetch, quad_of, quad_part, quad_total
 from cyto_tools.pyx.fiber_objects cimport Scene
 from cyto_tools.pyx.fiber_pack cimport fetch_factors, solve_pack
 from cyto_tools.pyx.fiber_springs cimport stiffness_times, stretch_of
@@ -11,6 +11,7 @@ from cyto_tools.pyx.fiber_system cimport (
     Coupling,
     Group,
     Member,
+    Scratch,
     System,
     balance,
     holds_fibers,
@@ -24,6 +25,7 @@ from cyto_tools.pyx.vec3 cimport add
 
 cdef enum:
     SPRINGS_PER_TASK = 256
+    FITS_CACHE = 16384  # points
 
 
 cdef inline void combine(Quad* result, const Quad* base, float scale, const Quad* added, int count) noexcept nogil:
@@ -110,6 +112,15 @@ cdef inline double curvature(const System* system, int start, int stop) noexcept
     return <double>quad_part(total, 0) + quad_part(total, 1) + quad_part(total, 2)
 
 
+cdef inline void fetch_solved(const System* system, Scratch* scratch) noexcept nogil:
+    """Couplings read what other cores have just written, at random. Fetching it all in order is quicker."""
+    cdef int line
+    if system.threads > 1 and scratch.fetched != system.iteration and system.scene.points < FITS_CACHE:
+        scratch.fetched = system.iteration
+        for line in range(system.scene.points // 4):
+            prefetch(system.solved + 4 * line)
+
+
 cdef inline cloned_void multiply(void* context, int task, int thread) noexcept nogil:
     """The next direction, and the system's response to it. Three passes, so that none waits on the last's stores."""
     cdef System* system = <System*>context
@@ -118,6 +129,7 @@ cdef inline cloned_void multiply(void* context, int task, int thread) noexcept n
     cdef bint bodies = not holds_fibers(system, group)
     cdef double total = 0
     cdef int lane, index, rotation
+    fetch_solved(system, &system.scratch[thread])
     for lane in range(group.count):
         index = group.members[lane]
         turn(system, scene.first[index], scene.first[index + 1])

@@ -12,15 +12,32 @@ from cyto_tools.pyx.vec3 cimport add, along, clamp, scaled, store, sub, vec
 from cyto_tools.errors import RunError
 
 
+cdef extern from *:
+    int fetch_and_add "__sync_fetch_and_add" (int* counter, int more) noexcept nogil
+
+
+cdef enum:
+    MOST_QUEUES = 256
+
+
 cdef void for_each(Task task, void* context, int count, int threads) noexcept nogil:
-    """A task goes to the same thread each time, which keeps its data in that core's cache."""
-    cdef int index
-    if threads > 1 and count > 1:
-        for index in prange(count, num_threads=threads, schedule="static", chunksize=1):
-            task(context, index, threadid())
-    else:
+    """A thread starts on the same tasks each time, which keeps their data in its cache, and then helps the others."""
+    cdef int[MOST_QUEUES][32] taken  # far apart, so that each has its own cache line
+    cdef int index, first, turn, queue, queues = min(threads, count, MOST_QUEUES)
+    if queues <= 1:
         for index in range(count):
             task(context, index, 0)
+        return
+    for queue in range(queues):
+        taken[queue][0] = <Py_ssize_t>count * queue // queues
+    for first in prange(queues, num_threads=threads, schedule="static", chunksize=1):
+        for turn in range(min(queues, 4)):
+            queue = (first + turn) % queues
+            while True:
+                index = fetch_and_add(&taken[queue][0], 1)
+                if index >= <Py_ssize_t>count * (queue + 1) // queues:
+                    break
+                task(context, index, threadid())
 
 
 cdef class Buffer:
@@ -97,14 +114,14 @@ cdef class Objects:
 
     def lay_segments(
         self, double[:, ::1] center, double[:, ::1] axis, double[::1] length, int32_t[::1] fiber_of,
-        int32_t[::1] first_segment
+        int32_t[::1] first_segment, int threads
     ):
         cdef const Scene* scene = &self.scene
         cdef const Vec3* x = scene.position
         cdef int fiber, point
         cdef double spacing, inverse
         with nogil:
-            for fiber in range(scene.fibers):
+            for fiber in prange(scene.fibers, num_threads=threads):
                 spacing, first_segment[fiber] = spacing_of(scene, fiber), scene.first[fiber] - fiber
                 inverse = 1 / spacing
                 for point in range(scene.first[fiber], scene.first[fiber + 1] - 1):

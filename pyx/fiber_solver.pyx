@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from cyto_tools.pyx.bags cimport share_start
 from cyto_tools.pyx.fiber_body cimport Body, Slider, factorise_body, move_body
 from cyto_tools.pyx.fiber_chain cimport Segment, reshape
 from cyto_tools.pyx.fiber_iteration cimport (
@@ -57,6 +58,27 @@ cdef enum:
     STIFF = 3000  # an object's couplings over its drag, beyond which products need double precision
 
 cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower the residual's energy
+
+
+cdef inline void visit_ends(System* system, int share, bint placing) noexcept nogil:
+    cdef int32_t* next_end = system.next_end + share * system.scene.objects
+    cdef int end, point, ends = 2 * system.spring_count
+    for end in range(share_start(ends, share, system.sorters), share_start(ends, share + 1, system.sorters)):
+        point = system.springs[end >> 1].ends[end & 1].point
+        if point >= 0:
+            if placing:
+                system.ends[next_end[system.scene.owner[point]]] = end
+            next_end[system.scene.owner[point]] += 1
+
+
+cdef void count_ends(void* context, int share, int thread) noexcept nogil:
+    cdef System* system = <System*>context
+    memset(system.next_end + share * system.scene.objects, 0, system.scene.objects * sizeof(int32_t))
+    visit_ends(system, share, False)
+
+
+cdef void place_ends(void* context, int share, int thread) noexcept nogil:
+    visit_ends(<System*>context, share, True)
 
 
 cdef inline void set_up_fibers(System* system, Group* group, int half, const Scratch* scratch) noexcept nogil:
@@ -220,6 +242,7 @@ cdef class Mechanics:
         energy = first_energy = self.run(precondition)
         while energy > SINGLE_PRECISION_GAIN * first_energy and self.iterations < last:
             self.iterations += 1
+            system.iteration = self.iterations
             if precise:
                 self.run(widen_direction)
                 for_each(try_springs, system, self.spring_tasks(), system.threads)
@@ -271,6 +294,8 @@ cdef class Mechanics:
         cdef int thread
         system.springs, system.spring_count = self.springs.springs, self.springs.count
         system.ends = <int32_t*>self.buffer("ends", 2 * sizeof(int32_t) * system.spring_count)
+        system.sorters = min(system.threads, 8)
+        system.next_end = <int32_t*>self.buffer("next_end", sizeof(int32_t) * system.sorters * scene.objects)
         system.couplings = <Coupling*>self.buffer("couplings", 2 * sizeof(Coupling) * system.spring_count)
         system.stress = <double*>self.buffer("stress", 18 * sizeof(double) * self.spring_tasks())
         system.members = <Member*>self.buffer("members", scene.objects * sizeof(Member))
@@ -294,6 +319,7 @@ cdef class Mechanics:
                 <Vec3*>self.buffer(3 * thread, room * sizeof(Vec3)),
                 <double*>self.buffer(3 * thread + 1, room * sizeof(double)),
                 <Terms*>self.buffer(3 * thread + 2, room * sizeof(Terms)),
+                0,
             )
         return 0
 
@@ -333,24 +359,21 @@ cdef class Mechanics:
         return 0
 
     cdef void sort_spring_ends(self) noexcept nogil:
+        """A counting sort by object, with each share of the springs counted by itself."""
         cdef System* system = &self.system
-        cdef const int32_t* owner = system.scene.owner
         cdef Member* member
-        cdef int index, end, point, before = 0
+        cdef int32_t* place
+        cdef int index, share, before = 0
+        for_each(count_ends, system, system.sorters, system.threads)
         memset(system.members, 0, system.scene.objects * sizeof(Member))
-        for end in range(2 * system.spring_count):
-            point = system.springs[end >> 1].ends[end & 1].point
-            if point >= 0:
-                system.members[owner[point]].ends += 1
         for index in range(system.scene.objects):
             member = &system.members[index]
-            member.first_end, before, member.ends = before, before + member.ends, 0
-        for end in range(2 * system.spring_count):
-            point = system.springs[end >> 1].ends[end & 1].point
-            if point >= 0:
-                member = &system.members[owner[point]]
-                system.ends[member.first_end + member.ends] = end
-                member.ends += 1
+            member.first_end = before
+            for share in range(system.sorters):
+                place = &system.next_end[share * system.scene.objects + index]
+                place[0], before = before, before + place[0]
+            member.ends = before - member.first_end
+        for_each(place_ends, system, system.sorters, system.threads)
 
     def virials(self):
         """Of the last step's contacts, and of its tethers and links: the stress times the volume."""

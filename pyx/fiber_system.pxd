@@ -42,6 +42,7 @@ cdef struct Scratch:  # one for each thread
     Vec3* force
     double* tension
     Terms* terms
+    int fetched  # the last iteration in which it fetched the other threads' results
 
 
 cdef struct System:
@@ -53,6 +54,8 @@ cdef struct System:
     Spring* springs
     int spring_count, group_count, threads
     int32_t* ends  # twice a spring's index, plus which end; by object
+    int sorters  # shares in which they are sorted
+    int32_t* next_end  # per share and object
     Coupling* couplings
     Member* members
     Group* groups
@@ -72,6 +75,7 @@ cdef struct System:
     Quad* response
     Quad* correction
     float advance, keep
+    int iteration
 
 
 cdef inline int rotation_of(const Scene* scene, int index) noexcept nogil:

@@ -20,7 +20,7 @@ cdef struct Capsule:  # a padded segment, brought into the box and measured from
 
 
 cdef struct Visit:  # of a capsule to a cell
-    int32_t bucket
+    int32_t bucket, segment
     int32_t entry  # at first the image, until the visit has its entry
 
 

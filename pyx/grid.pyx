@@ -9,6 +9,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, isfinite
+from libc.stdint cimport uint32_t
 from libc.stdlib cimport free, qsort
 from libc.string cimport memset
 
@@ -49,6 +50,8 @@ cdef enum:
     IMAGE_BASE = 1024  # an image is three signed digits in this base
     NO_SHIFT = 512 * (1 + 1024 + 1024 * 1024)  # makes all three positive
     RECENT = 512
+    MOST_SORTERS = 8
+    SAMPLES = 512
     BEST_CROWDING = 40  # entries in the average entry's bucket: fewer wastes lanes, more wastes tests
 
 
@@ -105,7 +108,7 @@ cdef inline Capsule capsule_of(
     return capsule
 
 
-cdef void visit_cells(const Cells* cells, const Capsule* capsule, Bag* bag) noexcept nogil:
+cdef void visit_cells(const Cells* cells, const Capsule* capsule, int32_t segment, Bag* bag) noexcept nogil:
     """Slab by slab along its longest extent, list the cells that the capsule may touch."""
     cdef const Lattice* lattice = &cells.lattice
     cdef double[3] middle, half, pad
@@ -140,7 +143,7 @@ cdef void visit_cells(const Cells* cells, const Capsule* capsule, Bag* bag) noex
             image_j = image_i
             bucket_j = bucket_i + wrapped(lattice, v, j, &image_j)
             for m in range(first_m, last_m + 1):
-                visit.entry = image_j
+                visit.segment, visit.entry = segment, image_j
                 visit.bucket = <int32_t>((bucket_j + wrapped(lattice, w, m, &visit.entry)) & lattice.bucket_mask)
                 visit += 1
 
@@ -161,31 +164,61 @@ cdef void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t stop) n
                 )
 
 
-cdef int64_t fill_buckets(Cells* cells, Py_ssize_t segments, int32_t first, int32_t stop) noexcept nogil:
+cdef void divide_buckets(const Cells* cells, Py_ssize_t visits, int shares, int32_t* first_bucket) noexcept nogil:
+    """Into ranges with about as many visits, judged from a sample."""
+    cdef int[SAMPLES] found  # in each of so many equal ranges
+    cdef int64_t buckets = cells.lattice.bucket_mask + 1
+    cdef int i, share = 1, seen = 0
+    first_bucket[0], first_bucket[shares] = 0, <int32_t>buckets
+    if shares == 1:
+        return
+    memset(found, 0, sizeof(found))
+    for i in range(SAMPLES):
+        found[cells.visits[share_start(visits, i, SAMPLES)].bucket * <int64_t>SAMPLES // buckets] += 1
+    for i in range(SAMPLES):
+        seen += found[i]
+        while share < shares and seen * shares >= share * SAMPLES:
+            first_bucket[share] = <int32_t>share_start(buckets, i + 1, SAMPLES)
+            share += 1
+
+
+cdef inline int visits_to(
+    const Visit* visits, Py_ssize_t start, Py_ssize_t stop, int32_t first, int32_t end, int32_t* chosen
+) noexcept nogil:
+    """List those of these visits that go to a range of buckets, with no branch to mispredict."""
+    cdef Py_ssize_t k
+    cdef int count = 0
+    for k in range(start, stop):
+        chosen[count] = <int32_t>k
+        count += <uint32_t>(visits[k].bucket - first) < <uint32_t>(end - first)
+    return count
+
+
+cdef int64_t fill_buckets(Cells* cells, Py_ssize_t total, int32_t first, int32_t stop) noexcept nogil:
     """A counting sort of the visits to these buckets, which keeps segments in order. Returns their counts' squares."""
     cdef int32_t* end = cells.bucket_start + 1
     cdef Visit* visits = cells.visits
-    cdef Py_ssize_t segment, k
+    cdef Visit* visit
+    cdef int32_t[256] chosen
+    cdef Py_ssize_t run, k
     cdef int64_t squares = 0
     cdef int32_t bucket, entry, earlier = 0, before
     memset(end + first, 0, (stop - first) * sizeof(int32_t))
-    for k in range(cells.first_visit[segments]):
-        bucket = visits[k].bucket
-        earlier += bucket < first
-        if first <= bucket < stop:
-            end[bucket] += 1
+    for run in range(0, total, 256):
+        for k in range(run, min(run + 256, total) if first else 0):
+            earlier += visits[k].bucket < first
+        for k in range(visits_to(visits, run, min(run + 256, total), first, stop, chosen)):
+            end[visits[chosen[k]].bucket] += 1
     before = earlier
     for bucket in range(first, stop):
         squares += <int64_t>end[bucket] * end[bucket]
         end[bucket], before = before, before + end[bucket]
-    for segment in range(segments):
-        for k in range(cells.first_visit[segment], cells.first_visit[segment + 1]):
-            bucket = visits[k].bucket
-            if first <= bucket < stop:
-                entry = end[bucket]
-                end[bucket] = entry + 1
-                cells.entry_segment[entry], cells.entry_image[entry] = <int32_t>segment, visits[k].entry
-                visits[k].entry = entry
+    for run in range(0, total, 256):
+        for k in range(visits_to(visits, run, min(run + 256, total), first, stop, chosen)):
+            visit = &visits[chosen[k]]
+            entry = end[visit.bucket]
+            end[visit.bucket] = entry + 1
+            cells.entry_segment[entry], cells.entry_image[entry], visit.entry = visit.segment, visit.entry, entry
     copy_capsules(cells, earlier, before)
     return squares
 
@@ -362,7 +395,7 @@ cdef cloned_void find_partners(
     for a in range(start, stop):
         shifted = capsule = capsule_of(&cells.lattice, strangers, a, home)
         search.visits.count = 0
-        visit_cells(cells, &capsule, &search.visits)
+        visit_cells(cells, &capsule, <int32_t>a, &search.visits)
         for i in range(search.visits.count):
             visit = <const Visit*>search.visits.items + i
             for k in range(3):
@@ -489,6 +522,7 @@ cdef class SegmentGrid:
         cdef double[3] least, most, corner
         cdef double span = 0, volume = 1
         cdef int64_t squares = 0
+        cdef int32_t[MOST_SORTERS + 1] first_bucket
         cdef Py_ssize_t i, count = self.count, total, before, buckets = 64
         cdef int k, share, shares = share_count(threads)
         cdef Segments segments = Segments(&self.center[0, 0], &self.axis[0, 0], &self.length[0], &self.radius[0])
@@ -521,7 +555,7 @@ cdef class SegmentGrid:
             for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
                 for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
                     cells.capsules[i] = capsule_of(lattice, &segments, i, &cells.home[3 * i])
-                    visit_cells(cells, &cells.capsules[i], &bags[share])
+                    visit_cells(cells, &cells.capsules[i], <int32_t>i, &bags[share])
                     cells.first_visit[i + 1] = <int32_t>bags[share].count
             total = total_in(bags, shares)
             if total >= 2**31 - 2 * LANES:
@@ -538,11 +572,10 @@ cdef class SegmentGrid:
         cells.entry_segment = <int32_t*>scratch(&self.buffers.entry_segment, total * sizeof(int32_t))
         cells.entry_image = <int32_t*>scratch(&self.buffers.entry_image, total * sizeof(int32_t))
         cells.entry_values = <float*>scratch(&self.buffers.entry_values, cells.entry_stride * sizeof(Capsule))
-        shares = min(threads, 8)  # each reads all visits
-        for share in prange(shares, nogil=True, num_threads=shares):
-            squares += fill_buckets(
-                cells, count, share_start(buckets, share, shares), share_start(buckets, share + 1, shares)
-            )
+        shares = min(threads, MOST_SORTERS)  # each reads all visits
+        divide_buckets(cells, total, shares, first_bucket)
+        for share in prange(shares, nogil=True, num_threads=threads):
+            squares += fill_buckets(cells, total, first_bucket[share], first_bucket[share + 1])
         return <double>squares / total
 
     def pairs(self, int threads=1, Py_ssize_t leading=-1):

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from cyto_tools.pyx.bags cimport share_count, share_start
+from cyto_tools.pyx.bags cimport MOST_SHARES, share_count, share_start
 from cyto_tools.pyx.grid cimport SegmentGrid
 from cyto_tools.pyx.motor_batch cimport GROUP, Surroundings, Table, group_is_unbound, motor_at, step_rows
 from cyto_tools.pyx.motor_motion cimport unbind
@@ -311,20 +311,21 @@ cdef class MotorKernel:
     def springs(self, tracks, int threads):
         self.look_at(tracks)
         cdef Py_ssize_t count = self.table.count, total
-        cdef int share, shares = max(1, min(threads, count // (8 * MOTORS_PER_THREAD), 256))
-        cdef Py_ssize_t[257] first
+        threads = max(1, min(threads, count // (8 * MOTORS_PER_THREAD)))
+        cdef int share, shares = share_count(threads)
+        cdef Py_ssize_t[MOST_SHARES + 1] first
         with nogil:
             if shares == 1:
                 total = write_springs(&self.filaments, self.table, 0, count, self.spring_columns, 0)
             else:
                 first[0] = 0
-                for share in prange(shares, num_threads=shares):
+                for share in prange(shares, num_threads=threads):
                     first[share + 1] = count_springs(
                         &self.table, share_start(count, share, shares), share_start(count, share + 1, shares)
                     )
                 for share in range(shares):
                     first[share + 1] += first[share]
-                for share in prange(shares, num_threads=shares):
+                for share in prange(shares, num_threads=threads, schedule="dynamic"):
                     write_springs(
                         &self.filaments, self.table, share_start(count, share, shares),
                         share_start(count, share + 1, shares), self.spring_columns, first[share],

@@ -84,7 +84,7 @@ cdef class Bodies:
         cdef uint64_t key = step_key(self.seed, step, THERMAL_MOTION)
         cdef double[::1] padding = self.padding
         cdef Py_ssize_t rod
-        for rod in prange(self.count, nogil=True, num_threads=threads):
+        for rod in prange(self.count, nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
             if self.mobilities[rod].length != self.length[rod]:
                 self.measure(rod)
                 padding[rod] = self.shapes[rod].radius * (1 + self.buffer) + max(
@@ -137,7 +137,7 @@ cdef class Bodies:
     def move(self, int threads):
         cdef Py_ssize_t rod
         cdef Pose after
-        for rod in prange(self.count, nogil=True, num_threads=threads):
+        for rod in prange(self.count, nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
             if self.shapes[rod].mobile:
                 after = moved(&self.shapes[rod].pose, &self.motions[rod], 1)
                 store(&self.center[rod, 0], after.center)

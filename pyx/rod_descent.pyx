@@ -277,6 +277,6 @@ cdef class Descent:
             for i in range(part.row_count):
                 keep_force(matrix, i, tolerance)
         else:
-            for i in prange(part.row_count, num_threads=matrix.threads):
+            for i in prange(part.row_count, num_threads=matrix.threads, schedule="dynamic", chunksize=256):
                 keep_force(matrix, i, tolerance)
         return update_motions(matrix)

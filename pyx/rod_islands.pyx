@@ -111,7 +111,7 @@ cdef class Islands:
         cdef int share, shares = min(self.problem.threads, 8) if chosen > LARGE else 1
         cdef Bag* bags = new_bags(shares)
         try:
-            for share in prange(shares, nogil=True, num_threads=shares):
+            for share in prange(shares, nogil=True, num_threads=self.problem.threads if shares > 1 else 1):
                 join_within(
                     self.problem, nodes, chosen, rough, fine, share_start(count, share, shares) - 1,
                     share_start(count, share + 1, shares) - 1, &bags[share],
@@ -144,7 +144,9 @@ cdef class Islands:
             for i in range(shared.shape[0]):
                 for k in range(3):
                     votes[i, k] = self.nodes[self.nodes[shared[i]].root].needs >> k & 1
-            self.coupling.combine()
+            self.coupling.send()
+            self.coupling.relay()
+            self.coupling.receive()
             sums[:] = 0
             for i in range(shared.shape[0]):
                 island = &self.nodes[self.nodes[shared[i]].root]

@@ -28,22 +28,23 @@ cdef enum:
 ctypedef void (*Work)(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
 
 
-cdef void in_shares(Work work, Operator* matrix, Py_ssize_t count, int shares) noexcept nogil:
+cdef void in_shares(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int shares) noexcept nogil:
+    cdef Py_ssize_t count = stop - start
     cdef int share
     if matrix.threads == 1:  # perhaps one thread of many, which must not start a team of its own
-        work(matrix, 0, count)
+        work(matrix, start, stop)
         return
-    for share in prange(shares, num_threads=matrix.threads, schedule="dynamic"):
-        work(matrix, share_start(count, share, shares), share_start(count, share + 1, shares))
+    for share in prange(shares, num_threads=matrix.threads, schedule="guided"):
+        work(matrix, start + share_start(count, share, shares), start + share_start(count, share + 1, shares))
 
 
-cdef void share_out(Work work, Operator* matrix, Py_ssize_t count) noexcept nogil:
-    in_shares(work, matrix, count, share_count(matrix.threads))
+cdef void share_out(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    in_shares(work, matrix, start, stop, share_count(matrix.threads))
 
 
 cdef void share_out_rods(Work work, Operator* matrix) noexcept nogil:
     """For work that reads all rows to serve a range of rods, so that few shares are best."""
-    in_shares(work, matrix, matrix.part.rod_count, min(matrix.threads, 8))
+    in_shares(work, matrix, 0, matrix.part.rod_count, min(matrix.threads, 8))
 
 
 cdef cloned_void fill_group(
@@ -283,7 +284,7 @@ cdef int assemble(Operator* matrix) except -1 nogil:
     matrix.next_place = <int32_t*>scratch(&buffers.next_place, 4 * rods)
     matrix.members = <int32_t*>scratch(&buffers.members, 4 * most_members)
     matrix.first_slot = <int32_t*>scratch(&buffers.first_slot, 4 * (most_members // 8 + 1))
-    share_out(split_rows, matrix, count)
+    share_out(split_rows, matrix, 0, count)
     group_rods(matrix)
 
     slots = matrix.first_slot[matrix.groups]
@@ -294,35 +295,49 @@ cdef int assemble(Operator* matrix) except -1 nogil:
     for i in range(count, padded):
         v.gradient[i] = v.compliance[i] = v.least[i] = 0
         v.half[0][i] = v.half[1][i] = <int32_t>(8 * slots)
-    share_out(clear_slots, matrix, slots)
+    share_out(clear_slots, matrix, 0, slots)
     share_out_rods(place_halves, matrix)
-    share_out(fill_groups, matrix, matrix.groups)
-    share_out(find_diagonal, matrix, padded)
+    share_out(fill_groups, matrix, 0, matrix.groups)
+    share_out(find_diagonal, matrix, 0, padded)
     return 0
 
 
+cdef void offer_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    offer_shared(
+        matrix.slots, matrix.first_slot + start, stop - start, matrix.vectors.step, matrix.shared + 8 * FREEDOMS * start
+    )
+
+
 cdef void respond_in_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t first_own = max(start, min(matrix.shared_groups, stop))
-    if start < first_own:
-        offer_shared(
-            matrix.slots, matrix.first_slot + start, first_own - start, matrix.vectors.step,
-            matrix.shared + 8 * FREEDOMS * start,
-        )
-    respond_alone(matrix.slots, matrix.first_slot + first_own, stop - first_own, matrix.vectors.step, matrix.responses)
+    respond_alone(matrix.slots, matrix.first_slot + start, stop - start, matrix.vectors.step, matrix.responses)
 
 
 cdef int respond(Operator* matrix) except -1 nogil:
     """Find each half's response to the forces in `vectors.step`."""
-    share_out(respond_in_groups, matrix, matrix.groups)
-    if matrix.coupling:
-        combine_motions(matrix)
-        answer_shared(matrix.slots, matrix.first_slot, matrix.shared_groups, matrix.shared, matrix.responses)
+    cdef Py_ssize_t middle = (matrix.shared_groups + matrix.groups) // 2
+    if not matrix.coupling:
+        share_out(respond_in_groups, matrix, 0, matrix.groups)
+        return 0
+    share_out(offer_groups, matrix, 0, matrix.shared_groups)
+    send(matrix)
+    share_out(respond_in_groups, matrix, matrix.shared_groups, middle)
+    relay(matrix)
+    share_out(respond_in_groups, matrix, middle, matrix.groups)
+    receive(matrix)
+    answer_shared(matrix.slots, matrix.first_slot, matrix.shared_groups, matrix.shared, matrix.responses)
     return 0
 
 
-cdef int combine_motions(Operator* matrix) except -1 with gil:
-    (<object>matrix.coupling).combine()
-    return 0
+cdef int send(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).send()
+
+
+cdef int relay(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).relay()
+
+
+cdef int receive(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).receive()
 
 
 cdef void sum_loads(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -355,7 +370,7 @@ cdef int update_motions(Operator* matrix) except -1 nogil:
     share_out_rods(sum_loads, matrix)
     if matrix.coupling:
         combine_loads(matrix)
-    share_out(apply_loads, matrix, matrix.part.rod_count)
+    share_out(apply_loads, matrix, 0, matrix.part.rod_count)
     return 0
 
 

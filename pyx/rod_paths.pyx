@@ -122,7 +122,7 @@ cdef class Paths:
         cdef const Shape* shape
         cdef Envelope* envelope
         cdef Pose halfway
-        for i in prange(count, nogil=True, num_threads=self.threads):
+        for i in prange(count, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=256):
             shape, envelope = &self.bodies.shapes[rods[i]], &self.envelopes[rods[i]]
             if redraw:
                 envelope[0] = Envelope(self.motions[rods[i]], LEEWAY * shape.radius)

@@ -100,7 +100,7 @@ cdef class Problem:
             )
         if self.sum_over_ranks is not None:
             self.sum_over_ranks(self.loads.base[:count])
-        for rod in prange(count, nogil=True, num_threads=self.threads):
+        for rod in prange(count, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=256):
             self.bodies.motions[rod] = response(
                 &self.bodies.mobilities[rod], &loads[rod], self.bodies.free_motions[rod]
             )

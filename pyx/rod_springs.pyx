@@ -123,7 +123,7 @@ cdef class Tethers:
             if not rest_length[i]:
                 self.width = 3
         cdef Row* rows = constraints.extend(self.width * segment.shape[0])
-        for i in prange(segment.shape[0], nogil=True, num_threads=threads):
+        for i in prange(segment.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
             tether_rows(
                 blank(rows + self.width * i, self.width),
                 Spring(segment[i, 0], segment[i, 1], arm[i, 0], arm[i, 1], load(&vector[i, 0]), 1 / stiffness[i], 0),
@@ -134,7 +134,7 @@ cdef class Tethers:
     def store_forces(self, Constraints constraints, double[::1] motor_force, int threads):
         cdef const Row* rows
         cdef Py_ssize_t i
-        for i in prange(self.motor.shape[0], nogil=True, num_threads=threads):
+        for i in prange(self.motor.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
             rows = constraints.rows + self.first + self.width * i
             if self.width > 1 and rows[1].flags:
                 motor_force[self.motor[i]] = -norm(total_force(rows, 3))
@@ -201,7 +201,7 @@ cdef class Links(Holds):
         cdef Py_ssize_t i
         self.first = constraints.count
         cdef Row* rows = constraints.extend(self.width * self.id.shape[0])
-        for i in prange(self.id.shape[0], nogil=True, num_threads=threads):
+        for i in prange(self.id.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
             self.fill(blank(rows + self.width * i, self.width), bodies, i, Noise(stream_of(key, self.id[i]), kT))
 
     cdef void fill(self, Row* rows, Bodies bodies, Py_ssize_t i, Noise noise) noexcept nogil:

@@ -89,7 +89,7 @@ class FiberSimulation:
         if self._growth.active:
             self._grow()
         elif len(motors):
-            self._segments.follow()
+            self._segments.follow(threads)
         watch.lap("assembly")
         if len(motors):
             self._segments.build_grid(motors.reach, threads)

@@ -38,9 +38,9 @@ class Segments:
         )
         self.follow()
 
-    def follow(self) -> None:
+    def follow(self, threads: int = 1) -> None:
         """Catch up with points that have moved in place."""
-        self._objects.lay_segments(self.tracks.center, self.tracks.axis, self.length, self.fiber, self._first)
+        self._objects.lay_segments(self.tracks.center, self.tracks.axis, self.length, self.fiber, self._first, threads)
 
     def build_grid(self, reach: float, threads: int) -> None:
         if self.tracks.grid:

@@ -116,17 +116,22 @@ class Coupling:
         self._bytes = sum(block.nbytes for block in (*exports.values(), *ghosts.values()))
         return self._rows
 
-    def combine(self) -> None:
+    def send(self) -> None:
+        """`motions` are summed in three stages, so that other work can hide the messages' travel."""
         MPI.Prequest.Startall(self._inward)
+
+    def relay(self) -> None:
         MPI.Request.Waitall(self._inward)
         self._relay.add_and_return()
         MPI.Prequest.Startall(self._outward)
+
+    def receive(self) -> None:
         MPI.Request.Waitall(self._outward)
         self._team.traffic.messages += len(self._inward)
         self._team.traffic.bytes += self._bytes
 
     def add_up(self, values: ArrayLike) -> None:
-        """Like `combine`, for any array with a row per shared object."""
+        """Sum, at once and in full precision, any array with a row per shared object."""
         table = np.asarray(values)
         message = np.empty((len(self._places), table.shape[1]))
         exports, ghosts = _blocks(message, self._export_slices), _blocks(table, self._ghost_slices)

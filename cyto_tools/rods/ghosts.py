@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 EVERYWHERE = 1e12
 LIFETIME = 25
 """The skin adapts so that ghosts serve for about this many steps."""
+BOX_SKIN = 0.4
+"""As a share of the ghosts' skin. Many rods lie just beyond the ghosts, but only a few at the very edge of the box."""
 
 
 class Ghosts:
@@ -65,7 +67,7 @@ class Ghosts:
         """Per rank, the rows of our rods that it needs."""
         self._ends = territory.ends(rods["center"], rods["axis"], rods["length"] * self._length_scale)
         middle = self._middle(rods["center"] if len(rods["id"]) else motors["position"][:, 0])
-        self._box = territory.enclosing(self._space, middle, self._ends, motors["position"], self._skin)
+        self._box = territory.enclosing(self._space, middle, self._ends, motors["position"], BOX_SKIN * self._skin)
         boxes = np.array(self._team.gather_all(self._box))
         self._freedom = np.full(len(self._ends), np.inf)
         territory.limit_to_box(self._space, self._box, self._ends, self._freedom)

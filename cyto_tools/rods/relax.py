@@ -130,7 +130,8 @@ class _Relaxation:
 def _becalmed(scenario: RodsScenario) -> RodsScenario:
     nothing = (0.0, 0.0, 0.0)
     rods = {name: kind.model_copy(update={"force": nothing, "torque": nothing}) for name, kind in scenario.rods.items()}
-    medium = scenario.medium.model_copy(update={"brownian": False})
+    # Only ratios of drag matter here, so take a viscosity at which single precision is at ease.
+    medium = scenario.medium.model_copy(update={"brownian": False, "viscosity": 100 * scenario.time.step})
     contacts = scenario.contacts.model_copy(update={"max_overlap": math.inf, "buffer": 0.5})
     solver = scenario.solver.model_copy(update={"tolerance": math.inf})  # each move names its own
     return scenario.model_copy(update={"rods": rods, "medium": medium, "contacts": contacts, "solver": solver})
