@@ -22,7 +22,7 @@ from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, split_key
 from cyto_tools.space.placement import generator
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 def read_input(path: Path | str, settings: Settings | None = None) -> tuple[Data, Callable[[Scenario], Frame]]:
@@ -55,11 +55,11 @@ def read_input(path: Path | str, settings: Settings | None = None) -> tuple[Data
     found.raise_refusals()
     found.log_notices()
     if beyond:
-        logger.info("%s states no `dim`; read as 3D, which line %d needs", path, beyond.line)
+        log.info("%s states no `dim`; read as 3D, which line %d needs", path, beyond.line)
     elif not dimension:
-        logger.info("%s states no `dim`; read as 2D, Cytosim's default. For 3D: --set box.planar=false", path)
+        log.info("%s states no `dim`; read as 2D, Cytosim's default. For 3D: --set box.planar=false", path)
     elif stated not in (None, dimension):
-        logger.warning("%s has `dim = %d`, but is read as %dD because of box.planar", path, stated, dimension)
+        log.warning("%s has `dim = %d`, but is read as %dD because of box.planar", path, stated, dimension)
     _warn_of_settings(given, data)
     return {"model": "fibers", "description": f"From {Path(path).name}", "seed": seed, **data}, models.initial_frame
 
@@ -95,6 +95,6 @@ def _warn_of_settings(given: dict[KeyPath, Any], data: Data) -> None:
                 {name.lower(): value for name, value in table.items()}.get(part) if isinstance(table, dict) else None
             )
         if path[-1] == "count" and isinstance(table, dict) and table.get("place", {}).get("region") == "list":
-            logger.warning("--set %s reuses the places drawn for the config's count; edit the config", ".".join(path))
+            log.warning("--set %s reuses the places drawn for the config's count; edit the config", ".".join(path))
         elif path[0] == "walls":
-            logger.warning("--set %s changes neither the box nor places already drawn; edit the config", ".".join(path))
+            log.warning("--set %s changes neither the box nor places already drawn; edit the config", ".".join(path))

@@ -14,7 +14,7 @@ from cyto_tools.formats.cym.syntax import LineError, Place
 MAX_LISTED = 100
 MAX_ALSO = 12
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class AlreadyRefused(Exception):
@@ -77,4 +77,4 @@ class Findings:
             lines = [str(place.line if place.file == first.file else place) for place in others]
             if len(lines) > MAX_ALSO:
                 lines[MAX_ALSO:] = [f"and {len(lines) - MAX_ALSO} more"]
-            logger.log(level, "%s: %s%s", first, text, f" (also line {', '.join(lines)})" if lines else "")
+            log.log(level, "%s: %s%s", first, text, f" (also line {', '.join(lines)})" if lines else "")
