@@ -13,7 +13,7 @@ from cyto_tools.analysis.polylines import centers, segments
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.frame import Array, Columns
 from cyto_tools.scenario.base import key
-from cyto_tools.space.vectors import ratio
+from cyto_tools.space.vectors import circular_mean, ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,9 +61,8 @@ class Gyration(FilamentMeasure):
     def _gathering_shifts(self, places: Array) -> Array:
         """Whole periods that bring each place nearest to the circular mean of all."""
         region = self.region
-        per_turn = region.period / (2 * np.pi)
-        crowd = per_turn * np.angle(np.exp(1j * ratio(places, per_turn, 0.0)).sum(axis=0))
-        return -region.period * region.images(places - np.where(region.wraps, crowd, region.middle))
+        crowd = np.where(region.wraps, circular_mean(places, region.period), region.middle)
+        return -region.period * region.images(places - crowd)
 
     def plot(self, figure: Figure, table: Columns) -> None:
         plots.curves(figure, self.columns, table, "time", ["radius_of_gyration"])[0].set_ylim(bottom=0)

@@ -46,3 +46,10 @@ def images(separations: Array, period: Array) -> Array:
 
 def nearest_image(separations: Array, period: Array) -> Array:
     return separations - period * images(separations, period)
+
+
+def circular_mean(points: Array, period: Array) -> Array:
+    """Where points crowd along each periodic axis, within half a period of zero; zero along an open one."""
+    per_radian = period / (2 * np.pi)
+    angles = points / np.where(period > 0, per_radian, np.inf)
+    return per_radian * np.arctan2(np.sin(angles).sum(axis=0), np.cos(angles).sum(axis=0))
