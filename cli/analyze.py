@@ -12,19 +12,17 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
+from cyto_tools.analysis.frames import select_frames
 from cyto_tools.analysis.registry import MEASURES, Entry, measure_class
 from cyto_tools.cli.common import (
     Group,
-    check_output,
     force_option,
-    output_file,
     quiet_option,
-    select_frames,
     text_output,
     version_option,
 )
 from cyto_tools.errors import InputError, naming_errors
-from cyto_tools.output import check_is_not_input, is_stream
+from cyto_tools.output import check_is_not_input, check_output, is_stream, output_file
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -126,7 +124,7 @@ def measure(
     name: str, /, file: str, frames: str | None, output: str | None, format: str | None, force: bool, **options: Any
 ) -> None:
     from cyto_tools.analysis import driver, writers
-    from cyto_tools.formats.source import open_source
+    from cyto_tools.formats.source import open_source, source_name
 
     source_of = click.get_current_context().get_parameter_source
     given = {option: value for option, value in options.items() if source_of(option) is ParameterSource.COMMANDLINE}
@@ -136,9 +134,9 @@ def measure(
     check_is_not_input(output, file, "choose another name")
     check_output(output, force, binary=kind not in (*TEXT_FORMATS, "svg"))
 
-    source = open_source(file)
-    chosen, shown_name = select_frames(frames, len(source)), "standard input" if file == "-" else file
+    source, shown_name = open_source(file), source_name(file)
     with naming_errors(shown_name):
+        chosen = select_frames(frames, len(source))
         started = driver.start_measure(name, source, chosen, checked)
     batches = driver.batches(started, shown_name, progress=not (is_stream(output) and sys.stdout.isatty()))
     about = {"measure": name, "source": file, "options": checked.model_dump(mode="json")}

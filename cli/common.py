@@ -1,11 +1,10 @@
-"""What the four commands share: messages, exit statuses, outputs and the choice of frames."""
+"""What the four commands share: messages, exit statuses, options and text output."""
 
 from __future__ import annotations
 
 import gc
 import logging
 import os
-import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
@@ -15,7 +14,7 @@ from typing import Any, TextIO
 import click
 
 from cyto_tools import __version__
-from cyto_tools.errors import CytoError, InputError
+from cyto_tools.errors import CytoError
 from cyto_tools.output import PathLike, is_stream, output_file
 from cyto_tools.output import check_output as check_output
 
@@ -140,27 +139,6 @@ def text_output(path: PathLike | None, force: bool) -> Iterator[TextIO]:
     else:
         with output_file(path, force) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
             yield stream
-
-
-def select_frames(text: str | None, count: int) -> range:
-    """The frames that INDEX or START:STOP:STEP picks, counted as Python does. None picks all."""
-    frames = range(count)
-    if text is None:
-        return frames
-    parts = [part.strip() for part in text.split(":")]
-    if len(parts) > 3 or parts == [""] or not all(re.fullmatch(r"([+-]?[0-9]{1,18})?", part) for part in parts):
-        raise InputError(f"--frames {text}: expected INDEX or START:STOP:STEP, such as -1 or ::10")
-    numbers = [int(part) if part else None for part in parts]
-    if numbers[2:] == [0]:
-        raise InputError(f"--frames {text}: the step cannot be 0")
-    if len(parts) == 1:
-        index = int(parts[0])
-        chosen = frames[index:][:1] if -count <= index < count else range(0)
-    else:
-        chosen = frames[slice(*numbers)]
-    if not chosen:
-        raise InputError(f"--frames {text}: picks no frame; there are {count}, numbered from 0")
-    return chosen
 
 
 def command_line() -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from cyto_tools.cli.common import Command, force_option, quiet_option, select_frames, version_option
+from cyto_tools.cli.common import Command, force_option, quiet_option, version_option
 from cyto_tools.render.options import AXES, COLORS, FORMATS, MOTORS, PERIODIC, VIEWS, Options, Slab
 
 SIDES = (32, 8192)
@@ -143,10 +143,4 @@ def main(
     """
     from cyto_tools.render.driver import render
 
-    options = Options(**chosen)
-    if options.size and options.dpi:
-        raise click.UsageError("give --size or --dpi, not both")
-    if options.span and options.zoom != 1:
-        raise click.UsageError("give --zoom or --span, not both")
-    choose_frames = None if frames is None else partial(select_frames, frames)
-    render(file, output, options, choose_frames=choose_frames, kind=kind, picture=picture, fps=fps, force=force)
+    render(file, output, Options(**chosen), frames=frames, kind=kind, picture=picture, fps=fps, force=force)

@@ -1,4 +1,4 @@
-"""The one loop for all measures: options, frame selection, progress and the shape of rows."""
+"""The one loop for all measures: options, progress and the shape of rows."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from cyto_tools.analysis.frames import select_frames
 from cyto_tools.analysis.measure import Column, Measure, Rows
 from cyto_tools.analysis.progress import with_progress
 from cyto_tools.analysis.registry import measure_class
 from cyto_tools.errors import InputError, naming_errors
-from cyto_tools.formats.source import Source, open_source
+from cyto_tools.formats.source import Source, open_source, source_name
 from cyto_tools.frame import Columns, join_rows
 from cyto_tools.scenario.base import Section
 
@@ -37,14 +38,6 @@ def checked_options(name: str, given: Mapping[str, Any]) -> Section:
         cause = "a value is missing"
     option = str(first["loc"][0]).replace("_", "-")
     raise InputError(f"{name}: --{option}: {cause[0].lower()}{cause[1:]}")
-
-
-def select_frames(selection: int | slice | None, count: int) -> range:
-    if selection is None or isinstance(selection, slice):
-        return range(count)[selection or slice(None)]
-    if not -count <= selection < count:
-        raise InputError(f"there is no frame {selection}; the frames are 0 to {count - 1}")
-    return range(selection % count, selection % count + 1)
 
 
 def start_measure(name: str, source: Source, frames: range, options: Section) -> Measure:
@@ -96,7 +89,7 @@ def analyze(
     `measure` and `options` are those of cyto-analyze, with `_` for `-` in options. `frames` counts as Python does.
     """
     checked = checked_options(measure, options)
-    opened, file = (open_source(source), os.fspath(source)) if isinstance(source, str | os.PathLike) else (source, "")
+    opened, file = (open_source(source), source_name(source)) if isinstance(source, str | os.PathLike) else (source, "")
     with naming_errors(file):
         started = start_measure(measure, opened, select_frames(frames, len(opened)), checked)
     return whole_table(started.columns, batches(started, file))

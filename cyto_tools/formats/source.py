@@ -54,6 +54,11 @@ class RunFileSource:
             return models.snapshot(self.scenario, self.frame(index))
 
 
+def source_name(path: str | os.PathLike[str]) -> str:
+    """What messages call it."""
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
 def open_source(path: str | os.PathLike[str]) -> Source:
     """Open a run file, `-` for one on standard input, or a finished aLENS folder."""
     if os.fspath(path) != "-" and os.path.isdir(path):

@@ -5,17 +5,25 @@ from __future__ import annotations
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from cyto_tools.analysis.frames import select_frames
 from cyto_tools.analysis.progress import with_progress
-from cyto_tools.errors import InputError
-from cyto_tools.formats.source import open_source
+from cyto_tools.errors import InputError, naming_errors
+from cyto_tools.formats.source import open_source, source_name
 from cyto_tools.output import check_is_not_input, check_output, is_stream, output_file
-from cyto_tools.render.options import EXPORTS, FORMATS, MOVIES, STILLS, TRANSPARENT, Options
+from cyto_tools.render.options import AXES, EXPORTS, FORMATS, MOVIES, STILLS, Options
+from cyto_tools.render.palette import background_color, named_colormap
 from cyto_tools.render.pictures import choose_picture
 from cyto_tools.render.writers import at_resolution, write_movie, write_still
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from cyto_tools.render.drawing import Drawing
 
 log = logging.getLogger(__name__)
 
@@ -29,58 +37,74 @@ def render(
     output: str | None,
     options: Options,
     *,
-    choose_frames: Callable[[int], Sequence[int]] | None = None,
+    frames: str | None = None,
     kind: str | None = None,
     picture: str | None = None,
     fps: float | None = None,
     force: bool = False,
 ) -> None:
-    """`choose_frames` is given their number. By default a file of one frame gets the last, and any other gets all."""
+    """Without `frames`, a file that holds one frame gets the last, and any other gets all."""
     kind = _format(output, kind)
     numbered = kind in STILLS and output is not None and NUMBER.search(Path(output).name) is not None
-    if fps is not None and kind not in MOVIES:
-        raise InputError(f"--fps is for movies, and the output is a .{kind}")
-    if kind in MOVIES and options.background.lower() in TRANSPARENT:
-        raise InputError("a movie cannot be transparent; give --background a colour")
+    _check_options(options, kind, picture, fps)
     check_is_not_input(output, run, "choose another name")
     if not numbered:
         check_output(output, force, binary=kind not in (*EXPORTS, "svg"))
-    source = open_source(run)
-    if not len(source):
-        raise InputError(f"{run}: holds no frame yet")
-
-    def frames(several: bool) -> Sequence[int]:
-        everything = range(len(source))
-        chosen = choose_frames(len(source)) if choose_frames else everything if several else everything[-1:]
-        if len(chosen) > 1 and not several:
-            other = "a .pvd series" if kind == "vtp" else f"a movie, or numbered files as in -o frame-%04d.{kind}"
-            raise InputError(
-                f"--frames picks {len(chosen)} frames, and a .{kind} holds one; pick one, or write {other}"
-            )
-        return chosen
-
+    source, name = open_source(run), source_name(run)
     if kind in EXPORTS:
         from cyto_tools.render.exports import export
 
-        if picture is not None:
-            raise InputError(f"a .{kind} file has no use for --picture")
-        export(source, frames(kind != "vtp"), options, output, kind, force)
+        with naming_errors(name):
+            indices = _frames(frames, len(source), kind, several=kind != "vtp")
+        export(source, name, indices, options, output, kind, force)
         return
     with _warnings_logged():
-        chosen = choose_picture(source.scenario.model, picture, kind in MOVIES or numbered, options)
-        indices = frames(kind in MOVIES or numbered or chosen.whole_run)
+        with naming_errors(name):
+            chosen = choose_picture(source.scenario.model, picture, kind in MOVIES or numbered, options)
+            indices = _frames(frames, len(source), kind, several=kind in MOVIES or numbered or chosen.whole_run)
         paths = [_numbered(output, index) for index in indices] if output and numbered else [output]
         for path in paths if numbered else ():
             check_output(path, force)
-        pages = with_progress(chosen.draw(source, indices, options), 1 if chosen.whole_run else len(indices))
-        pages = (at_resolution(page, options.dpi) for page in pages)
+
+        def pages() -> Iterator[Figure | Drawing]:
+            with naming_errors(name):
+                drawn = with_progress(chosen.draw(source, indices, options), 1 if chosen.whole_run else len(indices))
+                yield from (at_resolution(page, options.dpi) for page in drawn)
+
         if kind in MOVIES:
             with output_file(output, force) as draft:
-                write_movie(pages, draft, kind, fps or DEFAULT_FPS)
+                write_movie(pages(), draft, kind, fps or DEFAULT_FPS)
             return
-        for path, page in zip(paths, pages, strict=True):
+        for path, page in zip(paths, pages(), strict=True):
             with output_file(path, force, binary=False) as draft:
                 write_still(page, draft, kind)
+
+
+def _check_options(options: Options, kind: str, picture: str | None, fps: float | None) -> None:
+    """Refuse what is wrong whatever the run holds, before it is read."""
+    if options.size and options.dpi:
+        raise InputError("give --size or --dpi, not both")
+    if options.span and options.zoom != 1:
+        raise InputError("give --zoom or --span, not both")
+    if fps is not None and kind not in MOVIES:
+        raise InputError(f"--fps is for movies, and the output is a .{kind}")
+    if picture is not None and kind in EXPORTS:
+        raise InputError(f"a .{kind} file has no use for --picture")
+    if not background_color(options.background)[3] and kind in MOVIES:
+        raise InputError("a movie cannot be transparent; give --background a colour")
+    if options.colormap is not None:
+        named_colormap(options.colormap)
+    for axis, letter in enumerate(AXES):
+        if sum(slab.axis == axis for slab in options.slab) > 1:
+            raise InputError(f"--slab: {letter} is given twice")
+
+
+def _frames(selection: str | None, count: int, kind: str, several: bool) -> range:
+    chosen = select_frames(-1 if selection is None and not several else selection, count)
+    if len(chosen) > 1 and not several:
+        other = "a .pvd series" if kind == "vtp" else f"a movie, or numbered files as in -o frame-%04d.{kind}"
+        raise InputError(f"--frames picks {len(chosen)} frames, and a .{kind} holds one; pick one, or write {other}")
+    return chosen
 
 
 def _format(output: str | None, given: str | None) -> str:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from cyto_tools.analysis.progress import with_progress
-from cyto_tools.errors import InputError
+from cyto_tools.errors import InputError, naming_errors
 from cyto_tools.formats.ovito import write_xyz
 from cyto_tools.formats.source import Source
 from cyto_tools.formats.vtk import write_pvd, write_vtp
@@ -24,18 +25,22 @@ from cyto_tools.snapshot import Snapshot
 log = logging.getLogger(__name__)
 
 
-def export(source: Source, frames: Sequence[int], options: Options, path: str | None, kind: str, force: bool) -> None:
+def export(
+    source: Source, name: str, frames: Sequence[int], options: Options, path: str | None, kind: str, force: bool
+) -> None:
     if not hasattr(source.scenario, "box"):
-        raise InputError(f"only rods and fibers can be exported as .{kind}, and this is a {source.scenario.model} run")
+        model = source.scenario.model
+        raise InputError(f"{name}: only rods and fibers can be exported as .{kind}, and this is a {model} run")
     refuse_other_options(options, ("motors", "periodic"), f"a .{kind} file")
     if options.periodic == "cut":
         raise InputError(f"--periodic cut: a .{kind} file holds whole filaments; choose whole or unwrapped")
     stages = stages_of(source, frames, options, "whole")
 
     def snapshots() -> Iterator[tuple[Snapshot, Box]]:
-        for index in with_progress(frames, len(frames)):
-            snapshot, stage = source.snapshot(index), stages[index]
-            yield stage.arranged(replace(snapshot, motors=shown_motors(snapshot.motors, options.motors))), stage.box
+        with naming_errors(name):
+            for index in with_progress(frames, len(frames)):
+                snapshot, stage = source.snapshot(index), stages[index]
+                yield stage.arranged(replace(snapshot, motors=shown_motors(snapshot.motors, options.motors))), stage.box
 
     if kind == "pvd":
         _export_series(source, frames, snapshots(), path, force)
@@ -56,6 +61,8 @@ def _export_series(
     folder = Path(path).with_name(f"{Path(path).stem}_frames")
     if not folder.name.isprintable():
         raise InputError(f"{path!r}: XML cannot hold this name")
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise InputError(f"{folder}: is where the frames of {path} go, but is not a folder")
     names = [f"{folder.name}/{index:06d}.vtp" for index in frames]
     with ExitStack() as outputs:
         if not folder.is_dir():

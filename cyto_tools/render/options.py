@@ -11,7 +11,6 @@ FORMATS = (*STILLS, *MOVIES, *EXPORTS)
 COLORS = ("polarity", "orientation", "type", "order", "aster", "force")
 MOTORS = ("bound", "linking", "all", "none")
 PERIODIC = ("cut", "whole", "unwrapped")
-TRANSPARENT = ("none", "transparent")
 AXES = "xyz"
 DEFAULT_PIXELS = 1200
 INCHES = 6.0

@@ -9,13 +9,13 @@ from PIL import ImageColor
 
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
-from cyto_tools.render.options import TRANSPARENT
 from cyto_tools.text import suggestion
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
 RAMP_STEPS = 256
+TRANSPARENT = ("none", "transparent")
 
 
 class Palette:

@@ -13,7 +13,7 @@ from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source
 from cyto_tools.frame import Array
 from cyto_tools.render.capsules import Capsules, cut
-from cyto_tools.render.options import AXES, Options
+from cyto_tools.render.options import Options
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
@@ -30,7 +30,7 @@ def box_of(scenario: Scenario) -> Box:
 
 
 def stages_of(source: Source, frames: Sequence[int], options: Options, default_mode: str) -> dict[int, Stage]:
-    """Frames share a stage unless the scenario's changes move the box or the walls between them."""
+    """Frames share a stage unless the scenario's changes move the walls between them."""
     schedule = Schedule(source.scenario) if source.scenario.changes else None
     stage = cache(lambda box, walls: Stage(box, walls, options, default_mode))
     stages = {}
@@ -53,8 +53,6 @@ class Stage:
             self.cell += np.where(self.period, options.center - self.cell.mean(axis=0), 0)
         self.slabs = np.array([[-np.inf] * 3, [np.inf] * 3])
         for slab in options.slab:
-            if np.isfinite(self.slabs[:, slab.axis]).any():
-                raise InputError(f"--slab: {AXES[slab.axis]} is given twice")
             self.slabs[:, slab.axis] = slab.low, slab.high
             # A slab may straddle a periodic face.
             straddles = slab.low < self.cell[0, slab.axis] or slab.high > self.cell[1, slab.axis]

@@ -9,6 +9,7 @@ import pytest
 
 from cyto_tools.analysis import progress, writers
 from cyto_tools.analysis.driver import analyze
+from cyto_tools.analysis.frames import select_frames
 from cyto_tools.analysis.measure import Measure
 from cyto_tools.analysis.registry import FILAMENT_MEASURES, measure_class
 from cyto_tools.errors import InputError
@@ -105,7 +106,7 @@ def test_names_stay_text_in_plots(cyto, run):
         ("rdf run.nc --method graph", "--method applies only with --of asters"),
         ("length run.nc --report histogram --range 2,1", "HIGH must exceed LOW"),
         ("length run.nc --type actin", "run.nc: --type actin: the run has =1+1"),
-        ("length run.nc --frames 3", "picks no frame"),
+        ("length run.nc --frames 3", "run.nc: --frames 3: picks no frame"),
         ("length run.nc -o out.xlsx", "unknown suffix"),
         ("info run.nc -o out.png", "has no plot"),
         ("traps run.nc", "run.nc: traps measures rods runs, and this is a fibers run"),
@@ -143,6 +144,14 @@ def test_quiet_hides_the_progress_bar(cyto, run, monkeypatch):
     cyto("cyto-analyze length run.nc --frames :2")
     cyto("cyto-analyze length run.nc --quiet")
     assert bars == [2]
+
+
+def test_frames_count_as_python_does():
+    picked = [list(select_frames(given, 5)) for given in (None, "-1", -1, "0", "1:3", slice(1, 3), "::-2", "3:99")]
+    assert picked == [[0, 1, 2, 3, 4], [4], [4], [0], [1, 2], [1, 2], [4, 2, 0], [3, 4]]
+    for given in ("5", "-6", 5, "3:3", slice(3, 3), "::0", slice(0, 3, 0), "a", "", "1:2:3:4"):
+        with pytest.raises(InputError, match="--frames"):
+            select_frames(given, 5)
 
 
 def test_a_misspelt_option_from_python(run):

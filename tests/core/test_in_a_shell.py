@@ -11,8 +11,6 @@ from pathlib import Path
 import pytest
 
 from cyto_tools import share
-from cyto_tools.cli.common import select_frames
-from cyto_tools.errors import InputError
 from cyto_tools.runfile import open_run
 
 
@@ -51,14 +49,6 @@ def test_a_terminal_gets_a_bar_and_no_binary(cyto):
 def test_completion(shell):
     script = "COMP_WORDS='cyto-init worm-c' COMP_CWORD=1 _CYTO_INIT_COMPLETE=bash_complete cyto-init"
     assert shell(script).stdout.split() == ["plain,worm-crawl"]
-
-
-def test_frames_count_as_python_does():
-    picked = [list(select_frames(text, 5)) for text in (None, "-1", "0", "1:3", "::-2", "3:99")]
-    assert picked == [[0, 1, 2, 3, 4], [4], [0], [1, 2], [4, 2, 0], [3, 4]]
-    for text in ("5", "-6", "3:3", "::0", "a", "", "1:2:3:4"):
-        with pytest.raises(InputError, match="--frames"):
-            select_frames(text, 5)
 
 
 @pytest.fixture

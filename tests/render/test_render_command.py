@@ -74,7 +74,7 @@ def test_names_stay_text(made_up, cyto, tmp_path):
 def test_a_bad_frame_leaves_no_output(made_up, three_frames, cyto, output):
     broken = replace(three_frames[1].filaments, points=np.full((2, 3), np.nan))
     made_up(three_frames[0], replace(three_frames[1], filaments=broken), three_frames[2])
-    assert "frame at 0.2 s" in cyto("cyto-render run -o", output, status=2).stderr
+    assert "run: the frame at 0.2 s" in cyto("cyto-render run -o", output, status=2).stderr
     assert os.listdir() == []
 
 
@@ -93,6 +93,11 @@ def test_nothing_is_overwritten_without_force(three_frames, cyto, tmp_path, exis
     assert os.listdir() == [existing]
 
 
+def test_a_file_where_the_frames_of_a_series_go(three_frames, cyto, tmp_path):
+    (tmp_path / "x_frames").touch()
+    assert "x_frames: is where the frames of x.pvd go" in cyto("cyto-render run -o x.pvd", status=2).stderr
+
+
 def test_not_even_force_replaces_the_run(three_frames, cyto, tmp_path):
     (tmp_path / "run.nc").write_text("frames")
     assert "is also the input" in cyto("cyto-render run.nc -o ./run.nc --format png --force", status=2).stderr
@@ -106,12 +111,12 @@ def test_not_even_force_replaces_the_run(three_frames, cyto, tmp_path):
         ("-o x.png --format gif", "the name says .png"),
         ("-o x.png --frames 0:2", "frame-%04d.png"),
         ("-o x.vtp --frames :", ".pvd"),
-        ("-o x.png --frames 3", "picks no frame"),
+        ("-o x.png --frames 3", "run: --frames 3: picks no frame"),
         ("-o x.png --fps 3", "for movies"),
         ("-o x.png --picture track", "it has scene"),
-        ("-o x.png --color force", "needs motors or fibers"),
+        ("-o x.png --color force", "run: --color force needs motors or fibers"),
         ("-o x.png --color type --colormap magma", "no use for --colormap"),
-        ("-o x.png --colormap virdis", "did you mean viridis"),
+        ("-o x.png --colormap virdis", "error: --colormap: matplotlib has no colour map 'virdis'; did you mean viridis"),
         ("-o x.png --background whit", "not a colour"),
         ("-o x.mp4 --background none", "cannot be transparent"),
         ("-o x.png --slab z=2:1", "LOW under HIGH"),
@@ -152,4 +157,4 @@ def test_a_worm_brings_its_own_pictures(cyto):
     assert "no use for --slab" in cyto("cyto-render run.nc -o x.png --slab z=0:1", status=2).stderr
     misspelt = cyto("cyto-render run.nc -o x.png --picture kymogram --colormap virdis", status=2)
     assert "did you mean viridis" in misspelt.stderr
-    assert "only rods and fibers" in cyto("cyto-render run.nc -o x.vtp", status=2).stderr
+    assert "run.nc: only rods and fibers" in cyto("cyto-render run.nc -o x.vtp", status=2).stderr
