@@ -80,6 +80,11 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, data: Any) -> Any:
+        return cls._spelt(data)
+
+    @classmethod
+    def _spelt(cls, data: Any) -> Any:
+        """With keys and choices in the letter case that they are declared in."""
         if not isinstance(data, dict):
             return data
         fields = cls.model_fields

@@ -36,7 +36,7 @@ def _for_both_heads(value: Any) -> Any:
 
 
 def _names_for_both_heads(value: Any) -> Any:
-    names = [value] if isinstance(value, str) else value
+    names = ([value] if value else []) if isinstance(value, str) else value
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
         return names, names
     return names
@@ -205,6 +205,7 @@ class Species(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, data: Any) -> Any:
+        data = cls._spelt(data)
         if isinstance(data, dict) and isinstance(data.get("preset"), str):
             return {**PRESETS.get(data["preset"], {}), **data}
         return data

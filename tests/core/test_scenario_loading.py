@@ -66,6 +66,16 @@ def test_letter_case_is_forgiven():
     )
 
 
+def test_a_preset_applies_in_any_letter_case():
+    plain = load('motors.k = { preset = "kinesin-5", speed = 2 }')
+    assert plain.motors["k"].stiffness == 300
+    assert load('motors.k = { Preset = "Kinesin-5", SPEED = 2 }') == plain
+
+
+def test_an_empty_name_binds_all_types():
+    assert load(RODS + '[motors.k]\nbinds_to = ""').motors["k"].binds_to == ((), ())
+
+
 def test_values_as_a_shell_leaves_them():
     assignments = ["a=1e-5", "b=inf", "c=True", "d=1,2,3", "e=two words", "f=.5", "g={x=1}", 'h="7"', "a=2"]
     expected = {"a": 2, "b": float("inf"), "c": True, "d": [1, 2, 3], "e": "two words", "f": 0.5, "g": {"x": 1}}
