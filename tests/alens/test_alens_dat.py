@@ -27,6 +27,8 @@ def parse(text):
         "2,,\n0,,\n" + BODY.replace(" ", ",").replace("4,9", "4,9,,,"),
         "2\n0,0\n" + BODY.replace(" ", ";").replace(".", ","),
         "2\n0,0\n" + BODY.replace(".", ","),
+        ("2\n0\n\n" + BODY).replace("\n", ", ,\n"),
+        ("2\n0\n" + BODY).replace(".", ",").replace("\n", ";;\n"),
         "2\n0\n" + BODY.replace("e-1", "D-1").replace("C 4", "C4"),
     ],
 )

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from operator import itemgetter
+from operator import itemgetter, methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +93,8 @@ def _plain_lines(text: str, source: str) -> list[str]:
     if any(mark in text for mark in "#%/"):
         text = COMMENT.sub("", text)
     text = text.replace('"', "")
+    if "," in text or ";" in text:  # a spreadsheet pads short rows with empty cells
+        text = "\n".join(map(methodcaller("rstrip", " \t,;"), text.split("\n")))
     if ("," in text or ";" in text) and (found := re.search(r"(?m)^[ \t]*[A-Za-z][ \t]*([,;])[ \t]*\d", text)):
         separator = found[1]
         if gap := re.compile(rf"{separator}[ \t]*{separator}[ \t]*[^\s{separator}]").search(text, found.start()):
