@@ -162,12 +162,15 @@ class RunFile:
         if self._checked_against is None:
             return
 
-        def rows_of(table: str) -> int:
-            return int(self._value(f"{table}_count", index))
+        def lookup(name: str) -> Array:
+            if name in variables:
+                return variables[name]
+            stored = self.header.variables[name]
+            is_column = stored.shape and (table := stored.dimensions[1]) in self._tables
+            return self._read(stored, index, range(int(self._value(f"{table}_count", index))) if is_column else None)
 
-        for name, values in variables.items():
-            if cause := broken_rule(self._checked_against, name, values, rows_of if are_whole else None):
-                raise self._damaged(f"in frame {index}, {cause}")
+        if cause := broken_rule(self._checked_against, variables, lookup if are_whole else None):
+            raise self._damaged(f"in frame {index}, {cause}")
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"{self.name}: damaged run file: {cause}")

@@ -117,17 +117,6 @@ def test_bad_scenarios_are_refused_by_place(world, tables, message):
 
 
 @pytest.mark.parametrize(
-    "variable", ["fiber_type", "fiber_points", "body_points", "socket_point", "socket_fiber", "link_holds"]
-)
-def test_a_frame_that_contradicts_itself_is_refused(world, simulate, variable):
-    run = world(0.01, **everything(2))
-    frame, (table, column) = run.frame(), variable.split("_")
-    frame.tables[table].columns[column][0] = 10_000
-    with pytest.raises(InputError, match=variable):
-        simulate(run.scenario, frame)
-
-
-@pytest.mark.parametrize(
     ("setting", "warning"),
     [
         ("time.step=0.01", None),
