@@ -46,7 +46,8 @@ def parse_table(text: str, source: str, *, allow_gaps: bool = False) -> TextTabl
     if start is None:
         raise InputError(f"{source}: holds no rows of two or more numbers")
     above = [cells for _, cells in rows[:start]]
-    body = [row for row in rows[start:] if not _is_comment(row[1]) and row[1] not in above]
+    titles = set(map(tuple, above))
+    body = [row for row in rows[start:] if not _is_comment(row[1]) and tuple(row[1]) not in titles]
     header, body = _without_notes(_find_header(above, body), body, source)
     width = max(len(header), *(_filled_width(cells) for _, cells in body))
     _check_widths(body, width, source)
@@ -86,7 +87,7 @@ def _find_delimiter(sample: list[str]) -> str:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Mostly numbers. A damaged first row must count as data, so that it is refused and not taken for a title."""
+    """Mostly numbers, or all gaps. A damaged first row must count as data, to be refused and not taken for a title."""
     if len(cells) < 2 or _is_comment(cells):
         return False
     numbered = [[str(first + index) for index in range(len(cells) - 1)] for first in (0, 1)]
@@ -94,7 +95,7 @@ def _is_data(cells: list[str]) -> bool:
         return False
     words = sum(not _is_number(cell) and cell.lower() not in _GAPS for cell in cells)
     numbers = sum(map(_is_number, cells))
-    return numbers > words or (numbers == words and _is_number(cells[0]))
+    return not words or numbers > words or (numbers == words and _is_number(cells[0]))
 
 
 def _filled_width(cells: list[str]) -> int:

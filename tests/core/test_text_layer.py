@@ -83,6 +83,11 @@ def test_a_column_of_notes_is_left_out_with_a_warning(caplog):
     assert "'note' holds no numbers" in caplog.text
 
 
+def test_rows_of_nothing_but_gaps_keep_their_place():
+    table = parse_table("NaN,NaN\n0.1,0.2\nNaN,NaN\n0.3,0.4\n", "f", allow_gaps=True)
+    assert (table.header, np.isnan(table.values).all(axis=1).tolist()) == ((), [True, False, True, False])
+
+
 def test_gaps_lines_and_numbered_headers():
     table = parse_table("time,1,2\n\n0,,3\n1,NA,4\n", "f", allow_gaps=True)
     assert (table.header, table.lines.tolist()) == (("time", "1", "2"), [3, 4])
