@@ -25,8 +25,14 @@ class _Messages(logging.Handler):
     def __init__(self, program: str) -> None:
         super().__init__()
         self._program = program
+        self._warnings: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.WARNING:
+            # A model warns each time that it is opened, which a run does at every change.
+            if record.getMessage() in self._warnings:
+                return
+            self._warnings.add(record.getMessage())
         label = {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "")
         try:
             clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""
