@@ -137,6 +137,8 @@ def measure(
     source, shown_name = open_source(file), source_name(file)
     with naming_errors(shown_name):
         chosen = select_frames(frames, len(source))
+        if kind in PLOT_FORMATS and measure_class(name).plots_one_frame:
+            chosen = chosen[-1:]
         started = driver.start_measure(name, source, chosen, checked)
     batches = driver.batches(started, shown_name, progress=not (is_stream(output) and sys.stdout.isatty()))
     about = {"measure": name, "source": file, "options": checked.model_dump(mode="json")}

@@ -16,7 +16,7 @@ from cyto_tools.analysis.polylines import segments
 from cyto_tools.analysis.samples import MOST_SAMPLES, ball_volumes, sample_count, sample_points
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
-from cyto_tools.frame import Array, Columns, take_rows
+from cyto_tools.frame import Array, Columns
 from cyto_tools.pyx.point_cells import SEGMENT_SUMS, PointCells
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.snapshot import Filaments
@@ -49,6 +49,7 @@ class Fields(FilamentMeasure):
 
     joins_chains = False
     uses_walls = True
+    plots_one_frame = True
     axes = ("time", "sample")
 
     def start(self) -> dict[str, Column]:
@@ -128,5 +129,4 @@ class Fields(FilamentMeasure):
         return total
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        last = take_rows(table, slice(-len(self.points), None))
-        plot_fields(figure, self.columns, last, self.region, self.spacing)
+        plot_fields(figure, self.columns, table, self.region, self.spacing)

@@ -57,6 +57,8 @@ class Measure:
     least_frames: ClassVar[int] = 1
     """The driver refuses a selection of fewer frames."""
     can_plot: ClassVar[bool] = True
+    plots_one_frame: ClassVar[bool] = False
+    """Whether a plot shows only the last chosen frame, so that the others need not be measured."""
 
     axes: tuple[str, ...] = ()
     """For results on a grid, the columns that span it, slowest first. Each batch of rows holds whole steps of the

@@ -17,12 +17,12 @@ import numpy as np
 from cyto_tools.analysis.driver import whole_table
 from cyto_tools.analysis.measure import Measure
 from cyto_tools.errors import InputError
-from cyto_tools.frame import Array, Columns
+from cyto_tools.frame import Array, Columns, take_rows
 
 log = logging.getLogger(__name__)
 
 NUMBER_FORMATS = {float: "%.12g", int: "%d", str: "%s"}
-TEXT_ROWS = 1 << 13
+TEXT_ROWS = 1 << 11
 MOST_PLOTTED_ROWS = 2_000_000
 
 
@@ -33,12 +33,25 @@ def csv_text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\r\n\t]|^\s|\s$', text) else text
 
 
-def _formatted(batches: Iterable[Columns], row: str, cell: Callable[[Array], Array]) -> Iterator[str]:
+def _row_count(table: Columns) -> int:
+    return len(next(iter(table.values())))
+
+
+def _formatted(
+    batches: Iterable[Columns], fields: list[str], end: str, cell: Callable[[Array], Array]
+) -> Iterator[str]:
+    """Blocks of rows. `fields` holds each column's pattern, with the text that comes before it."""
     for batch in batches:
-        for first in range(0, len(next(iter(batch.values()))), TEXT_ROWS):
-            columns = [cell(column[first : first + TEXT_ROWS]) for column in batch.values()]
-            cells = np.stack(columns, axis=1, dtype=object)
-            yield row * len(cells) % tuple(cells.ravel())
+        for first in range(0, count := _row_count(batch), TEXT_ROWS):
+            row, varying = "", []
+            for field, whole in zip(fields, batch.values(), strict=True):
+                column = whole[first : first + TEXT_ROWS]
+                if (column == column[0]).all():  # such as the time, which is then formatted once
+                    row += (field % cell(column[:1])[0]).replace("%", "%%")
+                else:
+                    row += field
+                    varying.append(cell(column).tolist())
+            yield (row + end) * min(count - first, TEXT_ROWS) % tuple(chain.from_iterable(zip(*varying, strict=True)))
 
 
 def _escaped(column: Array, escape: Callable[[str], str]) -> Array:
@@ -51,8 +64,8 @@ def _csv_cells(column: Array) -> Array:
 
 
 def csv_blocks(measure: Measure, batches: Iterable[Columns]) -> Iterator[str]:
-    row = ",".join(NUMBER_FORMATS[column.kind] for column in measure.columns.values()) + "\n"
-    blocks = _formatted(batches, row, _csv_cells)
+    fields = [("," if k else "") + NUMBER_FORMATS[column.kind] for k, column in enumerate(measure.columns.values())]
+    blocks = _formatted(batches, fields, "\n", _csv_cells)
     # The header waits for the first rows, so that a measure that fails at once prints nothing.
     yield ",".join(map(csv_text, measure.columns)) + "\n" + next(blocks, "")
     yield from blocks
@@ -69,8 +82,8 @@ def _json_cells(column: Array) -> Array:
 
 
 def json_blocks(measure: Measure, batches: Iterable[Columns], about: dict[str, Any]) -> Iterator[str]:
-    row = ",\n{" + ", ".join(json.dumps(name).replace("%", "%%") + ": %s" for name in measure.columns) + "}"
-    blocks = _formatted(batches, row, _json_cells)
+    fields = [(", " if k else ",\n{") + f'"{name}": %s' for k, name in enumerate(measure.columns)]
+    blocks = _formatted(batches, fields, "}", _json_cells)
     head = json.dumps({**about, "units": {name: column.units for name, column in measure.columns.items()}})
     yield f'{head[:-1]}, "rows": [' + next(blocks, ",")[1:]
     yield from blocks
@@ -86,7 +99,7 @@ def write_netcdf(measure: Measure, batches: Iterable[Columns], path: Path, about
         with netCDF4.Dataset(os.fsencode(path).decode("latin-1"), "w", encoding="latin-1") as dataset:
             for key, value in about.items():
                 dataset.setncattr(key, value.encode(errors="replace") if isinstance(value, str) else json.dumps(value))
-            _fill(dataset, measure, (batch for batch in batches if len(next(iter(batch.values())))))
+            _fill(dataset, measure, (batch for batch in batches if _row_count(batch)))
     except RuntimeError as error:
         raise OSError(errno.EIO, f"{error}; is the disk full?") from None
 
@@ -118,25 +131,34 @@ def _declare(dataset: Any, measure: Measure, axes: tuple[str, ...], shape: list[
 
 
 def thinned(batches: Iterable[Columns]) -> list[Columns]:
-    """Every batch, or every second, fourth... so that a plot's memory is bounded."""
-    kept: list[Columns] = []
-    stride = rows = 0
-    for place, batch in enumerate(batches):
-        if place % (1 << stride):
-            continue
-        kept.append(batch)
-        rows += len(next(iter(batch.values())))
-        if rows > MOST_PLOTTED_ROWS and len(kept) > 2:
-            kept, stride = kept[::2], stride + 1
-            rows = sum(len(next(iter(part.values()))) for part in kept)
-    if stride:
-        log.info("the plot shows one frame in %d; choose others with --frames", 1 << stride)
-    return kept
+    """The rows of every frame, or of every second, fourth... so that a plot's memory is bounded."""
+    kept: list[tuple[Columns, Array]] = []
+    stride, frames, rows = 1, 0, 0
+    for batch in filter(_row_count, batches):
+        # A batch of the worm's holds many frames. One without times sums up the run, and counts as frame 0.
+        number = np.zeros(_row_count(batch), int)
+        if "time" in batch:
+            number = frames + np.cumsum(np.diff(batch["time"], prepend=batch["time"][0]) != 0)
+            frames = number[-1] + 1
+        kept.append(_every(stride, batch, number))
+        rows += len(kept[-1][1])
+        while rows > MOST_PLOTTED_ROWS and frames > 2 * stride:
+            stride *= 2
+            kept = [_every(stride, *part) for part in kept]
+            rows = sum(len(number) for _, number in kept)
+    if stride > 1:
+        log.info("the plot shows one frame in %d; choose others with --frames", stride)
+    return [batch for batch, number in kept if len(number)]
+
+
+def _every(stride: int, batch: Columns, number: Array) -> tuple[Columns, Array]:
+    chosen = number % stride == 0
+    return take_rows(batch, chosen), number[chosen]
 
 
 def write_plot(measure: Measure, batches: Iterable[Columns], path: Path, kind: str) -> None:
     table = whole_table(measure.columns, thinned(batches))
-    if not len(next(iter(table.values()))):
+    if not _row_count(table):
         raise InputError("the measure found nothing in these frames, so there is nothing to plot")
     import matplotlib
     from matplotlib.figure import Figure

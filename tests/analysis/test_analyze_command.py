@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -53,6 +54,17 @@ def test_csv_json_and_netcdf_hold_the_same_table(cyto, run):
         assert dataset["species"].values.tolist() == expected["species"].tolist()
         np.testing.assert_array_equal(dataset["mean_force"], expected["mean_force"])
         assert dataset["mean_force"].units == "pN"
+
+
+def test_text_is_the_same_whether_or_not_a_column_varies(cyto, run, monkeypatch):
+    run.snapshots = [
+        replace(each, filaments=replace(each.filaments, type_names=("5%d", "b", "%"))) for each in run.snapshots
+    ]
+    lines = [f"cyto-analyze filaments run.nc --frames 1 --format {kind}" for kind in ("csv", "json")]
+    together = [cyto(line).stdout for line in lines]
+    monkeypatch.setattr(writers, "TEXT_ROWS", 1)
+    assert [cyto(line).stdout for line in lines] == together
+    assert together[0].splitlines()[1].endswith(",0.0125,5%d,0")
 
 
 def test_a_kymograph_is_a_grid_in_netcdf(cyto, run):
@@ -163,6 +175,18 @@ def test_a_long_plot_keeps_evenly_spaced_frames(monkeypatch):
     monkeypatch.setattr(writers, "MOST_PLOTTED_ROWS", 50)
     kept = writers.thinned({"time": np.full(10, time)} for time in range(37))
     assert [batch["time"][0] for batch in kept] == [0, 8, 16, 24, 32]
+    many_frames_each = writers.thinned({"time": np.repeat(times, 10)} for times in np.split(np.arange(37), [15, 30]))
+    assert np.concatenate([batch["time"][::10] for batch in many_frames_each]).tolist() == [0, 8, 16, 24, 32]
+
+
+def test_a_long_plot_of_fields_shows_the_last_frame(cyto, run, monkeypatch):
+    def save(figure, path, **style):
+        path.write_text(figure.get_suptitle())
+
+    monkeypatch.setattr(writers, "MOST_PLOTTED_ROWS", 50)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save)
+    monkeypatch.setattr(run, "snapshots", (*run.snapshots, replace(run.snapshots[0], time=1.5)))
+    assert cyto("cyto-analyze fields run.nc --format svg").stdout.startswith("t = 1.5 s")
 
 
 def test_every_measure_has_help_and_is_in_the_manual(cyto, request):
