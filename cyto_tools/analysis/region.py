@@ -71,8 +71,9 @@ class Region:
     def axis(self, name: str | None) -> int:
         """The axis so named, or else the region's longest, which in a tube is the tube's own."""
         if name is None:
-            tubes = [wall.axis for wall in self.walls if wall.shape in ("cylinder", "capsule")]
-            return int(np.argmax(np.abs(tubes[0]) if tubes else self.extent))
+            tubes = [np.abs(wall.axis) * self.in_space for wall in self.walls if wall.shape in ("cylinder", "capsule")]
+            # In a planar run, a cylinder that stands on the plane is a disc.
+            return int(np.argmax(next((tube for tube in tubes if tube.any()), self.extent)))
         if not self.in_space["xyz".index(name)]:
             raise InputError("--axis z: the run is planar, so choose x or y")
         return "xyz".index(name)

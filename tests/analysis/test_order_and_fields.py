@@ -22,7 +22,8 @@ def test_planar_order_is_zero_for_crossed_rods(synthetic):
     assert synthetic(crossed)("order")["nematic"] == pytest.approx(0.25)
 
 
-def test_local_order_counts_each_neighbour_once(synthetic):
+def test_local_order_counts_each_neighbour_once(synthetic, monkeypatch):
+    monkeypatch.setattr("cyto_tools.analysis.crosslinks.FILAMENTS_AT_ONCE", 4)
     vectors = 0.4 * np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [-1, 0, 0], [1, 0, 0], [0, 1, 0]])
     motors = synthetic.motors([(0, 1), (1, 0), (0, 2), (3, 4), (5, -1), (5, 5)])
     run = synthetic(synthetic.rods(np.zeros((6, 3)), vectors, motors=motors))
@@ -31,6 +32,12 @@ def test_local_order_counts_each_neighbour_once(synthetic):
     assert each["order"] == pytest.approx([0, 0.5, 0.5, 1, 1, 1])
     assert run("local-order", bins=3)["count"].reshape(3, 3).tolist() == [[0, 0, 1], [0, 2, 2], [1, 0, 0]]
     assert run("order")["local"] == pytest.approx(7 / 12)
+
+
+def test_a_planar_cylinder_that_stands_on_the_plane_is_no_tube(synthetic):
+    disc = {"rim": {"shape": "cylinder", "axis": [0, 0, 1], "radius": 1.5}}
+    run = synthetic(synthetic.rods([0.2, 0, 0]), planar=True, periodic=False, walls=disc)
+    assert run("profile", width=1)["polarity"] == pytest.approx([np.nan, 1, np.nan], nan_ok=True)
 
 
 def test_profile_of_a_rod_across_the_periodic_face(synthetic):
