@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,12 +10,12 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from cyto_tools.analysis.crosslinks import bridges, distinct_pairs
-from cyto_tools.analysis.polylines import ends, expand, join_chains, segments, sums
+from cyto_tools.analysis.polylines import ends, images_under, join_chains, sums
 from cyto_tools.analysis.region import Region
 from cyto_tools.frame import PIECE_ROWS, Array
 from cyto_tools.pyx.point_cells import PointCells
-from cyto_tools.snapshot import Filaments, Snapshot
-from cyto_tools.space.vectors import dot, ratio
+from cyto_tools.snapshot import Snapshot
+from cyto_tools.space.vectors import dot
 
 if TYPE_CHECKING:
     from cyto_tools.scenario.base import Scenario
@@ -24,6 +23,8 @@ if TYPE_CHECKING:
 DISTANCE = 0.1
 MIN_SIZE = 5
 PAIRS_AT_ONCE = 1 << 19
+SORTING_CELL = 1.0
+"""In um. It affects only the speed."""
 
 
 class Clusters(NamedTuple):
@@ -59,8 +60,8 @@ def find_clusters(
         pairs = PointCells(region, tips, distance).pairs()
         label = _dbscan(pairs, len(tips), min_size)
     else:
-        pairs, heads = bridges(snapshot)
-        label = _components(distinct_pairs(pairs, len(tips)), len(tips), min_size)
+        pairs, motors = bridges(snapshot)
+        label = _components(pairs, region.wrap(tips), min_size)
     label = _largest_first(label)
     member, count = label >= 0, int(label.max(initial=-1)) + 1
     spans_box = np.zeros(count, bool)
@@ -68,9 +69,9 @@ def find_clusters(
         inside = member[pairs[:, 0]] & (label[pairs[:, 0]] == label[pairs[:, 1]])
         pairs = pairs.compress(inside, axis=0)
         if method == "dbscan":
-            shifts = _by_chunks(lambda a, b: region.images(tips.take(a, 0) - tips.take(b, 0)), *pairs.T)
+            shifts = _tip_images(tips, region, pairs)
         else:
-            shifts = _bridge_images(snapshot.filaments, region, pairs, heads[inside])
+            shifts = _bridge_images(snapshot, region, motors[inside])
         images = _connected_images(label, pairs, shifts)
         closes_loop = (images.take(pairs[:, 1], 0) - images.take(pairs[:, 0], 0) != shifts).any(axis=1)
         spans_box[label[pairs[closes_loop, 0]]] = True
@@ -103,16 +104,25 @@ def _dbscan(pairs: Array, count: int, min_size: int) -> Array:
     return label
 
 
-def _components(pairs: Array, count: int, min_size: int) -> Array:
+def _components(pairs: Array, places: Array, min_size: int) -> Array:
     import networkx
 
-    graph = networkx.Graph()
-    graph.add_edges_from(zip(pairs[:, 0].tolist(), pairs[:, 1].tolist(), strict=True))
+    no_attributes: dict[str, None] = {}
+
+    class BareGraph(networkx.Graph):
+        """A dict of attributes for each node and edge would take most of the memory."""
+
+        node_attr_dict_factory = edge_attr_dict_factory = staticmethod(lambda: no_attributes)
+
+    # Numbered by where they are, linked filaments lie together in memory, which halves the time for a large run.
+    count, node = len(places), np.argsort(np.lexsort(np.floor(places / SORTING_CELL).T))
+    graph = BareGraph()
+    graph.add_edges_from(zip(*distinct_pairs(node[pairs], count).T.tolist(), strict=True))
     components = list(networkx.connected_components(graph))
     label = np.arange(count) + len(components)
     members = np.fromiter(chain.from_iterable(components), np.int64)
     label[members] = np.repeat(np.arange(len(components)), np.fromiter(map(len, components), np.int64))
-    return np.where(np.bincount(label)[label] >= min_size, label, -1)
+    return np.where(np.bincount(label)[label] >= min_size, label, -1)[node]
 
 
 def _largest_first(label: Array) -> Array:
@@ -124,36 +134,25 @@ def _largest_first(label: Array) -> Array:
     return renumbered
 
 
-def _by_chunks(images: Callable[..., Array], *arrays: Array) -> Array:
-    result = np.empty((len(arrays[0]), 3), np.int32)
-    for first in range(0, len(result), PIECE_ROWS):
-        part = slice(first, first + PIECE_ROWS)
-        result[part] = images(*(array[part] for array in arrays))
-    return result
+def _tip_images(tips: Array, region: Region, pairs: Array) -> Array:
+    """Per pair, by how many periods its second end must move to lie nearest to the first."""
+    shifts = np.empty((len(pairs), 3), np.int32)
+    for start in range(0, len(pairs), PIECE_ROWS):
+        first, second = pairs[start : start + PIECE_ROWS].T
+        shifts[start : start + PIECE_ROWS] = region.images(tips.take(first, 0) - tips.take(second, 0))
+    return shifts
 
 
-def _bridge_images(filaments: Filaments, region: Region, pairs: Array, heads: Array) -> Array:
+def _bridge_images(snapshot: Snapshot, region: Region, motors: Array) -> Array:
     """Per motor, by how many periods its second filament must move to lie where the motor holds it to the first.
 
     The nearest image of the ends would not do: in a narrow box, or on long fibers, it is often another one.
     """
-    pieces = segments(filaments).cut(0.98 * region.shortest_period)
-    counts = np.bincount(pieces.filament, minlength=len(filaments.id))
-    first_piece = np.cumsum(counts) - counts
-
-    def image_under(filament: Array, position: Array) -> Array:
-        head, place = expand(counts[filament])
-        tried = pieces.take(first_piece[filament][head] + place)
-        offset = position[head] - tried.middle
-        images = region.images(offset)
-        if len(head) == len(filament):
-            return images
-        offset -= images * region.period
-        along = np.clip(ratio(dot(offset, tried.vector), dot(tried.vector, tried.vector), 0.0), -0.5, 0.5)
-        miss = offset - along[:, None] * tried.vector
-        return images[np.lexsort((dot(miss, miss), head))[place == 0]]
-
-    return _by_chunks(image_under, pairs[:, 1], heads[:, 1]) - _by_chunks(image_under, pairs[:, 0], heads[:, 0])
+    if snapshot.motors is None:
+        return np.empty((0, 3), np.int32)
+    held, heads = snapshot.motors.filament.take(motors, 0), snapshot.motors.head_position.take(motors, 0)
+    shifts = images_under(snapshot.filaments, region.period, held.ravel(), heads.reshape(-1, 3))
+    return shifts[1::2] - shifts[::2]
 
 
 def _connected_images(label: Array, pairs: Array, shifts: Array) -> Array:

@@ -9,7 +9,7 @@ from cyto_tools.space.vectors import ratio
 
 
 def outer(vectors: Array) -> Array:
-    return vectors[..., :, None] * vectors[..., None, :]
+    return np.einsum("...i,...j->...ij", vectors, vectors)
 
 
 def order_tensor(moment: Array, dimensions: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cyto_tools.frame import PIECE_ROWS, Array
 from cyto_tools.snapshot import Filaments, Snapshot
-from cyto_tools.space.vectors import images, norm
+from cyto_tools.space.vectors import dot, images, norm, ratio
 
 
 class Segments(NamedTuple):
@@ -58,7 +58,7 @@ def sums(group: Array, values: Array, groups: int) -> Array:
 
 
 def ends(filaments: Filaments, which: str) -> Array:
-    return filaments.points[filaments.first_point[:-1] if which == "minus" else filaments.first_point[1:] - 1]
+    return filaments.points.take(filaments.first_point[:-1] if which == "minus" else filaments.first_point[1:] - 1, 0)
 
 
 def end_to_end(filaments: Filaments) -> Array:
@@ -73,8 +73,8 @@ def segment_starts(filaments: Filaments) -> tuple[Array, Array]:
 
 def segments(filaments: Filaments) -> Segments:
     owner, first = segment_starts(filaments)
-    start = filaments.points[first]
-    return Segments(owner, start, filaments.points[first + 1] - start)
+    start = filaments.points.take(first, 0)
+    return Segments(owner, start, filaments.points.take(first + 1, 0) - start)
 
 
 def lengths(filaments: Filaments) -> Array:
@@ -94,6 +94,31 @@ def centers(filaments: Filaments) -> Array:
     parts, count = segments(filaments), len(filaments.id)
     weight = np.maximum(parts.length, 1e-30)  # a sphere has one segment, of no length
     return sums(parts.filament, weight[:, None] * parts.middle, count) / sums(parts.filament, weight, count)[:, None]
+
+
+def images_under(filaments: Filaments, period: Array, rows: Array, places: Array) -> Array:
+    """By how many periods the filament in each row must move to pass through its place, such as a motor's head."""
+    low, high = (extreme.reduceat(filaments.points, filaments.first_point[:-1]) for extreme in (np.minimum, np.maximum))
+    found = images(places - (0.5 * (low + high)).take(rows, 0), period).astype(np.int32)
+    # Only a filament that is about as wide as the box can be near a place in more than one image.
+    widest = np.where(period > 0, 0.98 * period, np.inf)
+    doubtful = np.flatnonzero((high - low > widest).any(axis=1)[rows])
+    if not len(doubtful):
+        return found
+    pieces = segments(filaments).cut(widest.min())
+    counts = np.bincount(pieces.filament)
+    first_piece, at_once = np.cumsum(counts) - counts, max(PIECE_ROWS // counts.max(), 1)
+    for start in range(0, len(doubtful), at_once):
+        part = doubtful[start : start + at_once]
+        head, place = expand(counts[rows[part]])
+        tried = pieces.take(first_piece[rows[part]][head] + place)
+        offset = places[part][head] - tried.middle
+        shifts = images(offset, period)
+        offset -= shifts * period
+        along = np.clip(ratio(dot(offset, tried.vector), dot(tried.vector, tried.vector), 0.0), -0.5, 0.5)
+        miss = offset - along[:, None] * tried.vector
+        found[part] = shifts[np.lexsort((dot(miss, miss), head))[place == 0]]
+    return found
 
 
 def common_rows(first_ids: Array, second_ids: Array) -> tuple[Array, Array]:

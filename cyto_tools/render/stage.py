@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import centers, sums
+from cyto_tools.analysis.polylines import centers, images_under, sums
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source
 from cyto_tools.frame import Array
@@ -19,7 +19,7 @@ from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.snapshot import Snapshot
 from cyto_tools.space.extent import periods
-from cyto_tools.space.vectors import images, ratio
+from cyto_tools.space.vectors import ratio
 
 FARTHEST = 1e5
 """In periods from the origin. Only a run that blew up goes farther, and cutting it would fill the memory."""
@@ -94,12 +94,12 @@ class Stage:
         return np.clip(bounds, self.slabs[0], self.slabs[1])
 
     def _with_whole_filaments(self, snapshot: Snapshot) -> Snapshot:
-        filaments, motors, center = snapshot.filaments, snapshot.motors, centers(snapshot.filaments)
+        filaments, motors = snapshot.filaments, snapshot.motors
         if self.mode == "whole":
+            center = centers(filaments)
             chain = np.arange(len(center)) if filaments.chain is None else filaments.chain
             _, chain, counts = np.unique(chain, return_inverse=True, return_counts=True)
             shift = self._into_cell(sums(chain, center, len(counts)) / counts[:, None])[chain]
-            center += shift
             points = filaments.points + np.repeat(shift, np.diff(filaments.first_point), axis=0)
             filaments = replace(filaments, points=points)
         if motors is not None:
@@ -107,8 +107,8 @@ class Stage:
             shift = self._into_cell(heads[:, 0]) * (self.mode == "whole")
             bound = np.flatnonzero(motors.filament.max(axis=1) >= 0)
             head = (motors.filament[bound, 0] < 0).astype(int)  # a motor goes with the first filament that it holds
-            apart = center[motors.filament[bound, head]] - heads[bound, head]
-            shift[bound] = self.period * images(apart, self.period)
+            held = motors.filament[bound, head]
+            shift[bound] = -self.period * images_under(filaments, self.period, held, heads[bound, head])
             motors = replace(motors, head_position=heads + shift[:, None])
         return replace(snapshot, filaments=filaments, motors=motors)
 

@@ -62,6 +62,13 @@ def test_unwrapped_exports_keep_the_runs_coordinates(cyto):
     assert points[7] == pytest.approx([-2.4, 1.8, 1.5])  # the head is on its fiber
 
 
+def test_a_motor_stays_on_a_fiber_that_is_longer_than_the_box(made_up, cyto):
+    fiber = [(x, 1 + x / 10, 2) for x in (-3, 0, 4, 7)]
+    made_up(made_up.snapshot([fiber], heads=[[(2.5, 1.65, 2), (2.5, 1.7, 2)]], held=[(0, -1)]))
+    cyto("cyto-render run -o x.vtp")
+    assert vtp_array(ElementTree.parse("x.vtp"), "Points/*").reshape(-1, 3)[4] == pytest.approx([6.5, 1.65, 2])
+
+
 def test_pvd_lists_each_frame_at_its_time(cyto, tmp_path):
     cyto("cyto-render run -o", "a&b <é>.pvd")
     frames = ElementTree.parse("a&b <é>.pvd").findall("Collection/DataSet")
