@@ -12,8 +12,8 @@ from pathlib import Path
 
 from cyto_tools import models
 from cyto_tools.errors import CytoError, InputError, naming_errors
+from cyto_tools.footprint import check_frame_fits
 from cyto_tools.frame import Frame
-from cyto_tools.machine import check_frame_fits
 from cyto_tools.output import PathLike, is_stream, send
 from cyto_tools.recorder import Recorder
 from cyto_tools.run import Conditions, Outcome, RunLoop

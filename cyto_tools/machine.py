@@ -1,4 +1,4 @@
-"""The CPUs and the memory that this process was given, and the refusal of what will not fit."""
+"""The CPUs and the memory that this process was given."""
 
 from __future__ import annotations
 
@@ -9,21 +9,10 @@ import socket
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from cyto_tools import models
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Frame
 from cyto_tools.parallel.team import Team
-from cyto_tools.scenario.base import Scenario
 
 CGROUPS = Path("/sys/fs/cgroup")
-_ROD_BYTES, _POINT_BYTES, _OBJECT_BYTES = 1000, 500, 200
-"""A little under what dilute runs were measured to take per rod, per point of a fiber and per motor."""
-_WORKING_COPIES = 3
-"""A model needs at least this many times the bytes of its frame."""
 
 
 def default_threads(team: Team) -> int:
@@ -63,38 +52,3 @@ def _cgroup_settings(controller: str, name: str) -> Iterator[list[str]]:
     for folder in (ours, *ours.parents):
         with suppress(OSError):
             yield (CGROUPS / controller / folder / name).read_text().split()
-
-
-def check_scenario_fits(scenario: Scenario, source: str) -> None:
-    """Refuse, before anything is allocated, a scenario that this machine cannot hold."""
-    _check_fits(_estimated_bytes(scenario), source, "lower the counts")
-
-
-def check_frame_fits(scenario: Scenario, frame: Frame, ranks: int, source: str) -> None:
-    stored = sum(
-        len(frame.tables[table]) * np.dtype(variable.dtype).itemsize * math.prod(variable.shape)
-        for table, columns in models.layout(scenario).tables.items()
-        for variable in columns.values()
-    )
-    _check_fits(_WORKING_COPIES * stored / ranks, source, "use more nodes, or a larger machine")
-
-
-def _estimated_bytes(node: Any) -> float:
-    """For the objects that the `count` keys ask for, without their contacts."""
-    if isinstance(node, dict):
-        return sum(map(_estimated_bytes, node.values()))
-    fields = getattr(type(node), "model_fields", {})
-    if "segments" in fields:
-        return node.count * node.segments * _ROD_BYTES
-    if "segmentation" in fields:
-        return node.count * (1 + node.length / node.segmentation) * _POINT_BYTES
-    if "count" in fields:
-        return max(node.count, getattr(node, "top_up", 0)) * _OBJECT_BYTES
-    return sum(_estimated_bytes(getattr(node, name)) for name in fields)
-
-
-def _check_fits(needed: float, source: str, remedy: str) -> None:
-    if needed > (limit := memory_limit()):
-        raise InputError(
-            f"{source}: needs about {needed / 1e9:,.1f} GB of memory, but {limit / 1e9:,.1f} GB are available; {remedy}"
-        )

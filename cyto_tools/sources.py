@@ -13,8 +13,8 @@ from pathlib import Path
 
 from cyto_tools import models
 from cyto_tools.errors import InputError, naming_errors
+from cyto_tools.footprint import check_scenario_fits
 from cyto_tools.frame import Frame
-from cyto_tools.machine import check_scenario_fits
 from cyto_tools.output import PathLike
 from cyto_tools.runfile import RunFile, open_run
 from cyto_tools.runfile.reader import is_netcdf, spool
@@ -42,10 +42,16 @@ class Setup:
         check_scenario_fits(self.scenario, self.name)
         with naming_errors(self.name):
             frame = self.make_frame(self.scenario)
+        if frame.tables and not any(map(len, frame.tables.values())) and not _fills_later(self.scenario):
+            log.warning("%s: makes no objects; a type's count is 0 unless it is given", self.name)
         advice = f"cyto_tools.{self.scenario.model}.advice"
         if find_spec(advice):
             import_module(advice).report(self.scenario, frame)
         return frame
+
+
+def _fills_later(scenario: Scenario) -> bool:
+    return bool(scenario.changes or getattr(scenario, "nucleation", None))
 
 
 def read_source(
@@ -84,7 +90,21 @@ def read_source(
         from cyto_tools.formats.recording import with_recording
 
         data, make_frame = with_recording(apply_settings(data, settings), kymogram, list(settings))
-    return Setup(validate(data, name, settings, text), name, make_frame)
+    scenario = validate(data, name, settings, text)
+    if text:
+        _warn_of_new_walls(scenario, name)
+    return Setup(scenario, name, make_frame)
+
+
+def _warn_of_new_walls(scenario: Scenario, source: str) -> None:
+    """A change may add a wall, so a misspelt name is no error."""
+    schedule, known = Schedule(scenario), list(getattr(scenario, "walls", ()))
+    for time in sorted({change.time for change in scenario.changes}):
+        for name in getattr(schedule.scenario_at(schedule.step_at(time)), "walls", ()):
+            if name not in known:
+                if match := nearest(name, known, 0.7):
+                    log.warning("%s: the change at %g s adds walls.%s; did you mean %s?", source, time, name, match)
+                known.append(name)
 
 
 def _find(source: PathLike) -> RunFile | Path | str:

@@ -4,7 +4,7 @@ import types
 
 import pytest
 
-from cyto_tools import machine
+from cyto_tools import footprint, machine
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,11 @@ def test_memory_limit_of_a_cgroup(monkeypatch, tmp_path):
     "arguments",
     [
         "demo --set rods.microtubule.count=2e7 --set box.high=1e3,1e3,1e3",
+        "demo --set rods.microtubule.count=5e6 --set box.high=13,13,13",
         "demo --set motors.kinesin.count=1e8",
+        "demo --set motors.kinesin.attach=[{count=1e5}]",
+        "fiber-aster --set fibers.microtubule.batches.more={count=1e8}",
+        "fiber-aster --set fibers.microtubule.segmentation=1e-7",
         "demo --set motors.kinesin.top_up=1e8",
         "fiber-aster --set fibers.long={count=1000,length=1e4,segmentation=0.1}",
     ],
@@ -50,3 +54,9 @@ def test_memory_limit_of_a_cgroup(monkeypatch, tmp_path):
 def test_what_cannot_fit_is_refused_with_an_estimate(cyto, monkeypatch, arguments):
     monkeypatch.setattr(machine, "memory_limit", lambda: 8e9)
     assert "GB of memory, but 8.0 GB are available" in cyto(f"cyto-init {arguments} -o x.nc", status=2).stderr
+
+
+def test_the_estimate_of_contacts_matches_a_run(simulate):
+    run = simulate({"time": {"step": 1e-7}, "box": {"high": [1.7, 1.5, 1.9]}, "rods": {"a": {"count": 600}}})
+    estimate = footprint.near_pairs(run.scenario, run.scenario.rods["a"])
+    assert estimate == pytest.approx(run.advance(1).values["constraints"], rel=0.15)

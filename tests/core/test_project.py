@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 MODELS = ("rods", "fibers", "worm")
 LAYERS = [
     {"cli", "share", "api", *cyto_tools.__all__},
-    {"jobs", "sources"},
+    {"jobs", "sources", "footprint"},
     {"run", "recorder", "progress", "stopping", "analysis", "render"},
     {"formats"},
     {"runfile"},

@@ -155,7 +155,7 @@ def test_pipes(cyto, contents):
         ("cyto-init toy.toml -o none/x.nc", "does not exist"),
         ("cyto-init worm-crawls -o x.nc", "did you mean worm-crawl"),
         ("cyto-init toy.toml --frame 0 -o x.nc", "--frame"),
-        ("cyto-init toy.toml --set count=2e9 -o x.nc", "GB of memory"),
+        ("cyto-init demo --set motors.kinesin.count=2e9 -o x.nc", "GB of memory"),
         ("cyto-init toy.toml --set changes.0.set.count=3 -o x.nc", "change at 1.2 s: count only shapes"),
         ("cyto-init start.nc --set count=3 -o x.nc", "count only shapes the first state"),
         ("cyto-run start.nc --set count=3 -o x.nc", "count only shapes the first state"),
