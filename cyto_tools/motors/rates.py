@@ -22,6 +22,9 @@ CUTOFF = 1e-4
 """A second head does not bind where its rate is below this share of the peak."""
 SLANT_REACH = 5
 """Diameters added to the reach of a slanted tether, whose length has no bound between touching filaments."""
+MOST_IMAGES = 1000
+"""Periodic images of the box that a motor may have in reach. It searches every one of them in every step."""
+
 KINDS = ("two-headed", "one-headed", "fixed", "anchored", "on-body")
 ENDS = ("none", "minus", "plus", "both")
 COSINES = {
@@ -101,6 +104,7 @@ def species_rates(
         reach = max((head["range"] for head in heads if head["chance"]), default=0.0)
         rates.update(free_reach=reach, bridge_reach=reach * tethered)
     rates["reach"] = max(rates["free_reach"], rates["bridge_reach"])
+    _check_reach(name, species, rates, space, time_step)
     sphere_area = 4 * math.pi * largest_radius**2
     rates["most_on"] = [
         1.001 * sum(head["on"][0] for head in heads) * max(2 * rates["free_reach"], sphere_area),
@@ -111,8 +115,29 @@ def species_rates(
     return rates
 
 
+def _periods(space: Space) -> list[float]:
+    return [period for period in space.period[: 2 if space.planar else 3] if period]
+
+
+def _check_reach(name: str, species: Species, rates: dict[str, Any], space: Space, time_step: float) -> None:
+    if math.prod(1 + 2 * rates["reach"] / period for period in _periods(space)) <= MOST_IMAGES:
+        return
+    if species.law == "range":
+        remedy = "lower its binding_range"
+    elif rates["reach"] == rates["bridge_reach"]:
+        remedy = "check its stiffness and rest_length"
+    elif rates["reach"] > species.capture_radius:
+        remedy = f"it diffuses that far in a time.step of {time_step:g} s, so lower that"
+    else:
+        remedy = "lower its capture_radius"
+    raise InputError(
+        f"motors.{name}: reaches {rates['reach']:.3g} um, across over {MOST_IMAGES:,} images of the periodic box;"
+        f" {remedy}"
+    )
+
+
 def _warn_of_coarseness(name: str, rates: dict[str, Any], space: Space) -> None:
-    periods = [period for period in space.period[: 2 if space.planar else 3] if period]
+    periods = _periods(space)
     if periods and 2 * rates["bridge_reach"] > min(periods):
         log.warning(
             f"motors.{name}: a tether could span {rates['bridge_reach']:.3g} um, but none forms beyond half the"

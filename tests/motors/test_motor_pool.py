@@ -115,6 +115,8 @@ def test_top_up(rig):
         ({"count": 1, "bound": [{"filament": 10, "distance": 1.7}]}, "beyond filament 10"),
         ({"kT": 0}, "motors.m0.kT, by default medium.kT"),
         ({"force_length": 1.0}, "motors.m0.force_length"),
+        ({"preset": "kinesin-5", "diffusion": 1e6}, "reaches 77.5 um.*time.step of 0.001 s"),
+        ({"preset": "kinesin-5", "rest_length": 53}, "images of the periodic box; check its stiffness and rest_length"),
     ],
 )
 def test_impossible_starts(rig, keys, message):
