@@ -7,17 +7,17 @@ from click.shell_completion import CompletionItem
 
 from cyto_tools.cli.common import (
     Command,
-    check_output,
     command_line,
     force_option,
     importing,
+    log,
     quiet_option,
     set_option,
     settings_from,
     text_output,
     version_option,
 )
-from cyto_tools.output import check_is_not_input
+from cyto_tools.output import check_is_not_input, check_output
 from cyto_tools.share import FOLDER
 
 
@@ -84,6 +84,7 @@ def main(
 
     with importing():
         from cyto_tools.jobs import write_start
+        from cyto_tools.models import initial_frame
         from cyto_tools.scenario.write import to_toml
         from cyto_tools.sources import read_source
 
@@ -93,6 +94,8 @@ def main(
     check_output(output, force, binary=not prints)
     setup = read_source(source, settings, frame=frame, kymogram=kymogram, as_stored=prints)
     if prints:
+        if setup.make_frame is not initial_frame:
+            log.warning("%s: only its keys are printed, without the state or the recording that was read", setup.name)
         with text_output(output, force) as stream:
             stream.write(to_toml(setup.scenario, comments=True))
     else:

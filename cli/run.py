@@ -12,7 +12,6 @@ import click
 from cyto_tools.cli.common import (
     Command,
     as_failure,
-    check_output,
     command_line,
     force_option,
     importing,
@@ -23,7 +22,7 @@ from cyto_tools.cli.common import (
     version_option,
 )
 from cyto_tools.errors import InputError
-from cyto_tools.output import check_is_not_input, is_stream
+from cyto_tools.output import check_is_not_input, check_output, is_stream
 from cyto_tools.stopping import StopRequest, parse_duration
 
 if TYPE_CHECKING:

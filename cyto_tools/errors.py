@@ -27,5 +27,5 @@ def naming_errors(file: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        is_named = str(error).startswith((file, os.path.normpath(file)))
+        is_named = str(error).startswith(tuple(name + end for name in (file, os.path.normpath(file)) for end in ":/"))
         raise (error if is_named else InputError(f"{file}: {error}")) from None

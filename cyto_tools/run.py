@@ -8,7 +8,7 @@ from time import monotonic
 from typing import TypeVar
 
 from cyto_tools import models
-from cyto_tools.errors import RunError
+from cyto_tools.errors import CytoError, InputError, RunError
 from cyto_tools.frame import Frame, Layout
 from cyto_tools.models import Resources, Simulation
 from cyto_tools.progress import Progress
@@ -97,7 +97,7 @@ class RunLoop:
             reached = min(end, next_frame, next_change)
             try:
                 self._simulation.advance(reached - step)
-            except RunError as error:
+            except (RunError, InputError) as error:
                 raise self._at_step(self._simulation.step + 1, error) from None
             if reached == next_frame:
                 self._save(recorder.append)
@@ -106,7 +106,10 @@ class RunLoop:
                 # Through a file, so that each rank can read its part as it did at the start.
                 path = self._save(recorder.checkpoint)
                 del self._simulation
-                self._open(open_frames(path)[-1])
+                try:
+                    self._open(open_frames(path)[-1])
+                except InputError as error:  # too late to be bad input: there are frames to keep
+                    raise self._at_step(reached, error) from None
 
     def _open(self, frame: Frame) -> None:
         scenario = self._schedule.scenario_at(frame.step)
@@ -138,5 +141,5 @@ class RunLoop:
         self._saving_seconds = self._saved_at - began
         return result
 
-    def _at_step(self, step: int, error: RunError) -> RunError:
+    def _at_step(self, step: int, error: CytoError) -> RunError:
         return RunError(f"step {step} (time {self._schedule.time_at(step):g} s): {error}")

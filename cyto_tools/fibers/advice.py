@@ -1,4 +1,4 @@
-"""Warnings about a scenario whose walls do not fit its box, or whose segments or time step are too coarse."""
+"""Warnings about a scenario whose walls or forces do not fit its box, or whose segments or step are too coarse."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ def report(scenario: FibersScenario, frame: Frame) -> None:
     warn_of_cut_walls(scenario.box, scenario.bounding_walls)
     if not scenario.solver.enabled:
         return
+    if scenario.box.planar:
+        _warn_of_loads_out_of_plane(scenario)
     kT = scenario.medium.kT if scenario.medium.brownian else 0.0
     for name, fibers in scenario.fibers.items():
         if 0 < fibers.rigidity < 2 * kT * fibers.segmentation:
@@ -30,3 +32,12 @@ def report(scenario: FibersScenario, frame: Frame) -> None:
                 f"fibers.{name}: one step of growth into a wall builds {overshoot:.3g} times the growing_force, so"
                 " pushing forces will be too large; lower time.step or the confinement's stiffness"
             )
+
+
+def _warn_of_loads_out_of_plane(scenario: FibersScenario) -> None:
+    loads = {"flow": scenario.flow} | {f"bodies.{name}.force": one.force for name, one in scenario.bodies.items()}
+    for name, fibers in scenario.fibers.items():
+        loads |= {f"fibers.{name}.{key}": getattr(fibers, key) for key in ("force", "minus_force", "plus_force")}
+    for key, load in loads.items():
+        if load[2]:
+            log.warning("%s: its z component has no effect in a planar box", key)

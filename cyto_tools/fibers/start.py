@@ -9,12 +9,15 @@ from cyto_tools.fibers.making import make_missing
 from cyto_tools.fibers.population import Population
 from cyto_tools.fibers.tracks import Segments
 from cyto_tools.frame import Frame, zero_values
+from cyto_tools.motors.rates import species_rates
 from cyto_tools.motors.start import BodyPoints, first_motors
 from cyto_tools.pyx.fiber_objects import Objects
+from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
 
 
 def initial_frame(scenario: FibersScenario) -> Frame:
+    _check_motors(scenario)
     population, objects = Population(), Objects(scenario)
     make_missing(scenario, population)
     objects.bind(population.fibers, population.bodies, population.position, population.ball)
@@ -29,3 +32,10 @@ def initial_frame(scenario: FibersScenario) -> Frame:
     )
     values = zero_values(VALUES) | {"next_fiber_id": np.array(population.next_fiber_id, np.int32)}
     return Frame(0, 0.0, values, population.tables(motors))
+
+
+def _check_motors(scenario: FibersScenario) -> None:
+    """Refuse now the species that a run would, which may only start after hours in a queue."""
+    radius = max((one.radius for one in scenario.fibers.values()), default=0.0)
+    for name, species in scenario.motors.items():
+        species_rates(name, species, Space(scenario.box), radius, scenario.time.step, scenario.medium.kT)

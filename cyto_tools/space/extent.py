@@ -59,3 +59,7 @@ def warn_of_cut_walls(box: Box, walls: Mapping[str, Wall]) -> None:
                 name,
                 "xyz"[cut.argmax()],
             )
+        if wall.shape == "plane" and (crossed := (period > 0) & (np.array(wall.axis) != 0)).any():
+            log.warning(
+                "walls.%s faces along %s, which box.periodic wraps; open that axis", name, "xyz"[crossed.argmax()]
+            )

@@ -125,3 +125,20 @@ def test_keys_that_a_state_would_ignore_are_refused(assignment):
     check_takes_effect(load(RODS), load(RODS, "medium.viscosity=2", "walls.cell.radius=3"), "f")
     with pytest.raises(InputError, match="only shapes the first state"):
         check_takes_effect(load(RODS), load(RODS, assignment), "f")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("rods.a.length = 1", "makes no objects"),
+        ("walls.cell = {}\n[[changes]]\ntime = 0.5\nset.walls.cel.radius = 2", "adds walls.cel; did you mean cell?"),
+    ],
+)
+def test_likely_slips_get_a_warning(cyto, text, words):
+    assert words in cyto("cyto-init - -o start.nc", input=text).stderr
+
+
+def test_print_says_when_it_leaves_a_state_out(cyto):
+    assert "warning" not in cyto("cyto-init - -o start.nc", input=RODS).stderr
+    assert not cyto("cyto-init start.nc --print").stderr
+    assert "only its keys are printed" in cyto("cyto-init start.nc --frame 0 --print").stderr

@@ -151,3 +151,25 @@ def test_a_spheres_point_cannot_lie_above_its_centre_in_a_plane(cyto):
     sphere = 'bodies.b = { kind = "sphere", count = 1, radius = 0.3, points = [{ position = [0, 0, 0.3] }] }'
     refusal = cyto("cyto-init - -o start.nc", input=f'model = "fibers"\nbox.planar = true\n{sphere}', status=2)
     assert "bodies.b: in a planar box" in refusal.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "status", "words"),
+    [
+        ("box.planar = true\nfibers.mt.plus_force = [1, 0, 2]", 0, "fibers.mt.plus_force: its z component has no"),
+        ('walls.floor = { shape = "plane", axis = [0, 0, 1] }', 0, "walls.floor faces along z"),
+        ('medium.kT = 0\nmotors.m.preset = "kinesin-5"', 2, "standard input: motors.m.kT"),
+    ],
+)
+def test_what_a_run_would_drop_or_refuse_is_said_at_the_start(cyto, keys, status, words):
+    scenario = f'model = "fibers"\nfibers.mt.count = 1\n{keys}'
+    assert words in cyto("cyto-init - -o start.nc", input=scenario, status=status).stderr
+
+
+def test_a_change_that_cannot_be_made_fails_the_run_at_its_step(cyto):
+    scenario = """model = "fibers"
+        fibers.mt.count = 1
+        links.pin.first.on = "mt"
+        changes = [{ time = 2e-4, set.links.pin.count = 2 }]"""
+    cyto("cyto-init - -o start.nc", input=scenario)
+    assert "step 2 (time 0.0002 s): links.pin.first reaches" in cyto("cyto-run start.nc -o run.nc", status=1).stderr
