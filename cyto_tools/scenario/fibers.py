@@ -195,7 +195,7 @@ class Site(Section):
 
     on: str = key("", "", "Name of a fiber type or a body type.", fixed=True)
     index: Count = key(
-        0, "", "Which object of that type, in the order made. Further links take the next ones.", fixed=True
+        0, "", "Which of that type's present objects, oldest first. Further links take the next ones.", fixed=True
     )
     stride: Count = key(1, "", "How far the index moves from one link to the next.", fixed=True)
     end: Literal["minus", "plus", "center"] = key("minus", "", "On a fiber: where `distance` is measured from.")

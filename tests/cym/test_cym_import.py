@@ -403,3 +403,17 @@ def test_a_damaged_config_is_imported_or_refused(load, damage):
 def test_no_block_takes_an_unknown_key_in_silence(load, index):
     with pytest.raises(InputError, match="`bogus = 3` is not supported"):
         load(" ".join([*WORDS[: index + 1], "bogus = 3 ;", *WORDS[index + 1 :]]), head="")
+
+
+def test_a_late_link_counts_the_fibers_of_earlier_asters(load, simulate):
+    scenario = load("""set solid core {}; set aster star { stiffness = 100, 50 }
+        new star { solid = core; radius = 0.5; fibers = 3, rod, (length = 1) }; run 1 world
+        new rod { length = 2; position = 0 3; direction = 1 0; attach1 = pin, 0.5 }; run 1 world""")
+    frame = simulate(Schedule(scenario).scenario_at(1), models.initial_frame(scenario)).frame()
+    held = frame.tables["link"].read()["holds"][0, 0]
+    assert frame.tables["fiber"].read()["length"][held] == 2
+
+
+def test_a_late_link_is_refused_where_it_could_hold_the_wrong_fiber(load):
+    with pytest.raises(InputError, match="the rod made after a `run` cannot be linked"):
+        load("new event { rate = 9; code = (new rod) }; run 50 world; new rod { attach1 = pin, 0.5 }; run 1 world")

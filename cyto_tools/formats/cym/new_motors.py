@@ -65,9 +65,24 @@ def add_motors(world: World, motors: Motors, place: Place) -> None:
 
 def site_keys(world: World, fibers: Fibers, index: int, distance: float, end: str = "minus") -> Keys:
     """The end of a link on a fiber."""
-    earlier = world.fibers[: world.fibers.index(fibers)]
-    index += sum(made.count for made in earlier if made.kind is fibers.kind and made.organizer != "aster")
+    earlier = [made for made in world.fibers[: world.fibers.index(fibers)] if made.kind is fibers.kind]
+    if fibers.late and _number_is_unknown(world, fibers.kind, earlier):
+        cause = "cannot be linked, since others may have appeared or vanished by then; set a kind of their own"
+        raise LineError(fibers.kind.parameters.place, f"the {fibers.kind.name} made after a `run` {cause}")
+    # The fibers of asters are made last, but before any that a later run adds.
+    index += sum(made.count for made in earlier if made.organizer != "aster" or (fibers.late and not made.late))
     return {"on": fibers.kind.name, "index": index, "end": end, "distance": distance}
+
+
+def _number_is_unknown(world: World, kind: Kind, earlier: list[Fibers]) -> bool:
+    """A link finds its fiber by counting those of its kind that exist when it is made."""
+    hands = [hand.parameters for hand in world.of_category("hand")]
+    return (
+        any(source.kind is kind for source in world.sources)
+        or any(hand.peek("nucleate", 1).lower() == kind.name.lower() for hand in hands)
+        or any(made.organizer == "aster" and (made.late or not made.count) for made in earlier)
+        or (fiber_activity(kind) != "none" and any(not made.late for made in earlier))
+    )
 
 
 def counted_name(code: Code) -> tuple[int, Code, Code | None]:

@@ -108,9 +108,9 @@ class Parameters:
         values = self._values.get(key, {}).get(index)
         return values[-1].code if values else None
 
-    def peek(self, key: str) -> str:
-        """The first value, which does not count as read for that."""
-        values = self._values.get(key, {}).get(0)
+    def peek(self, key: str, index: int = 0) -> str:
+        """A value, which does not count as read for that."""
+        values = self._values.get(key, {}).get(index)
         return values[-1].code.text if values else ""
 
     def codes(self, key: str, start: int = 0) -> list[Code]:
