@@ -8,6 +8,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -103,16 +104,22 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _find_header(above: list[list[str]], body: list[Row]) -> tuple[str, ...]:
-    """The first line above the data that names every column; a row of units may follow it."""
+    """The first line above the data that names every column. A row of units just below it joins the names."""
     widths = {max(_filled_width(cells) for _, cells in body), len(body[0][1])}
-    for cells in above:
-        if cells and _is_comment(cells):
-            first = cells[0].lstrip("#%/ ")
-            cells = [first, *cells[1:]] if first else cells[1:]
+    for cells, below in pairwise([*map(_uncommented, above), []]):
         names = cells[: _filled_width(cells)]
         if len(names) in widths and all(names[1:]):
+            if _filled_width(below) <= len(names) <= len(below) and not re.search("[0-9]", "".join(below)):
+                names = [f"{name} {unit}".strip() for name, unit in zip(names, below, strict=False)]
             return tuple(names)
     return ()
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    if not cells or not _is_comment(cells):
+        return cells
+    first = cells[0].lstrip("#%/ ")
+    return [first, *cells[1:]] if first else cells[1:]
 
 
 def _without_notes(header: tuple[str, ...], body: list[Row], source: str) -> tuple[tuple[str, ...], list[Row]]:

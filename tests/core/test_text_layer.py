@@ -83,6 +83,10 @@ def test_a_column_of_notes_is_left_out_with_a_warning(caplog):
     assert "'note' holds no numbers" in caplog.text
 
 
+def test_a_row_of_units_joins_the_header():
+    assert parse_table("time,u1,u2\nms,deg,\n0,1,2\n", "f").header == ("time ms", "u1 deg", "u2")
+
+
 def test_rows_of_nothing_but_gaps_keep_their_place():
     table = parse_table("NaN,NaN\n0.1,0.2\nNaN,NaN\n0.3,0.4\n", "f", allow_gaps=True)
     assert (table.header, np.isnan(table.values).all(axis=1).tolist()) == ((), [True, False, True, False])
