@@ -61,6 +61,14 @@ def test_rods_and_their_motors_are_unwrapped_in_any_order_of_frames(finished):
         np.testing.assert_allclose(snapshot.motors.head_position[0, :, 0], true_x(frame) + 0.1)
 
 
+@pytest.mark.parametrize("finished", [0], indirect=True)
+def test_a_chain_runs_in_the_order_of_its_links(finished):
+    first = finished[0] / "result/result0-4/SylinderAscii_0.dat"
+    first.write_text(first.read_text() + "L 9 4\n")
+    rods = FinishedRun(finished[0]).snapshot(2).filaments
+    assert (rods.id.tolist(), rods.chain.tolist(), rods.place_in_chain.tolist()) == ([4, 9], [4, 4], [1, 0])
+
+
 def test_stress_is_per_volume_without_walls_and_only_where_saved(finished):
     run = FinishedRun(finished[0])
     assert np.isnan(run.frame(0).values["motor_stress"]).all()

@@ -98,6 +98,7 @@ class FinishedRun:
             for name, variables in TABLES.items()
         }
         makers["rod"] = lambda: MemoryTable(rods())
+        makers["link"] = lambda: MemoryTable(self._links())
         makers["motor"] = lambda: MemoryTable(self._motors(index, rods()))
         values = {"collision_stress": lambda: stresses()[0], "motor_stress": lambda: stresses()[1]}
         time = float(self.times[index])
@@ -146,12 +147,22 @@ class FinishedRun:
         return rods | {"center": center, "chain": self._chains}
 
     @cached_property
-    def _chains(self) -> Array:
-        """Only the .dat files have the links."""
+    def _linked_rows(self) -> Array:
+        """Only the .dat files have the links. A B line repeats the pair of a P line."""
         if not (path := self._file(0, "SylinderAscii_{}.dat")).exists():
-            return self._ids
+            return np.zeros((0, 2), int)
         links = dat.read_dat(path, dat.ROD_FILE)[dat.LINK]
-        return tables.chains(self._ids, tables.rod_rows(links, links.values, self._ids))
+        return np.unique(tables.rod_rows(links, links.values, self._ids), axis=0)
+
+    @cached_property
+    def _chains(self) -> Array:
+        return tables.chains(self._ids, self._linked_rows)
+
+    def _links(self) -> Columns:
+        links = zero_columns(TABLES["link"], len(self._linked_rows))
+        links["id"][:], links["rod"][:] = np.arange(len(links["id"])), self._ids[self._linked_rows]
+        links["force"][:] = links["bending_force"][:] = np.nan
+        return links
 
     def _motors(self, index: int, rods: Columns) -> Columns:
         if (path := self._file(index, "Protein_{}.pvtp")).exists():
