@@ -16,7 +16,6 @@ import click
 from cyto_tools import __version__
 from cyto_tools.errors import CytoError
 from cyto_tools.output import PathLike, is_stream, output_file
-from cyto_tools.output import check_output as check_output
 
 log = logging.getLogger("cyto_tools")
 
