@@ -23,10 +23,10 @@ log = logging.getLogger(__name__)
 NPY_MARK = b"\x93NUMPY"
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs", "μs", "microsecond", "microseconds"), 1e-6),
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
 }
 _TIME = {"t", "time", "times", "timestamp", "seconds", "milliseconds"}
 _COUNTER = {"frame", "frames", "index", "row", "unnamed"}
@@ -76,7 +76,8 @@ def _interpret(table: TextTable, source: str, place: str, keys: Kymogram) -> Rec
     if (bad := np.flatnonzero(time[1:] <= time[:-1])).size:
         earlier, later = time[bad[0] : bad[0] + 2]
         raise InputError(f"{place}{lines[bad[0] + 1]}: times must increase, but {later:g} follows {earlier:g}{hint}")
-    if hint and len(time) > 2 and np.array_equal(time, np.arange(len(time)) + time[0].round()):
+    is_guess = keys.frame_rate is None and not (table.header and _words(table.header[clock or 0]) & {*_TIME, *_SECONDS})
+    if is_guess and len(time) > 2 and np.array_equal(time, np.arange(len(time)) + time[0].round()):
         log.warning("%s: the first column counts rows, and is read as seconds; %s", source, _NO_TIMES)
 
     named_degrees = bool(table.header) and any(_words(table.header[joint]) & _DEGREES for joint in joints)
@@ -92,7 +93,8 @@ def _interpret(table: TextTable, source: str, place: str, keys: Kymogram) -> Rec
 
 
 def _words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+|°", name.lower()))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)  # timeMs
+    return set(re.findall(r"[^\W\d_]+|°", spaced.lower()))
 
 
 def _find_columns(table: TextTable, source: str, frame_rate: float | None) -> tuple[int | None, float, list[int]]:
@@ -120,6 +122,10 @@ def _find_columns(table: TextTable, source: str, frame_rate: float | None) -> tu
         return (counters[-1] if counters else None), 1 / frame_rate, joints
     assert clock is not None
     units = sorted(_words(header[clock]) & set(_SECONDS))
+    if not units and re.search(r"[(\[]", header[clock]):
+        log.warning(
+            "%s: the unit in %s is not one of s, ms, us, min and h, and is read as s", source, quote(header[clock])
+        )
     return clock, _SECONDS[units[0]] if units else 1.0, joints
 
 

@@ -187,8 +187,8 @@ def _frames(record: dict[str, Any], units: dict[str, Any], where: str) -> Iterat
         entries = _as_list(record[axis])
         if len(times) == 1 and not any(isinstance(entry, list) for entry in entries):
             entries = [entries]
-        origins = _numbers(record.get(f"o{axis}", 0), f"{where}.o{axis}") * size(f"o{axis}", "length", axis)
         scale = size(axis, "length")
+        origins = _numbers(record.get(f"o{axis}", 0), f"{where}.o{axis}") * size(f"o{axis}", "length", axis)
         pairs = zip(per_time(axis, entries), per_time(f"o{axis}", list(origins), True), strict=True)
         coordinates.append(
             [_numbers(entry, f"{where}.{axis}[{k}]") * scale + at for k, (entry, at) in enumerate(pairs)]

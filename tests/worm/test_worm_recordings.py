@@ -55,6 +55,8 @@ def npy(array):
         (csv(TIMES + 90, ROWS, header="Worm 7, day 2\n\nTIME,head,middle,tail"), {}),
         (csv(TIMES, ROWS, header="Zeit;a;b;c", delimiter=";").replace(".", ",").encode("utf-16"), {}),
         (csv(1000 * TIMES, np.degrees(ROWS), header="t (ms),u1 (deg),u2 (deg),u3 (deg)"), {}),
+        (csv(1000 * TIMES, np.degrees(ROWS), header="timeMs,bendDeg1,bendDeg2,bendDeg3"), {}),
+        (csv(TIMES / 60, np.degrees(ROWS), header="time,u1,u2,u3\nmins,deg,deg,deg"), {}),
         (csv(TIMES, np.degrees(ROWS)), {"unit": "degrees"}),
         (csv([0, 1, 2], TIMES, [9, 9, 9], ROWS, header=",t_s,x_mm,u1,u2,u3"), {}),
         (csv(ROWS[:, [2, 0, 1]], TIMES, header="joint_2,joint_0,joint_1,time"), {}),
@@ -79,6 +81,16 @@ def test_gaps_are_bridged_and_reported(read, caplog):
     _, rows = read("t,a,b\n0,0.1,\n1,,0.2\n3,NaN,NA\n5,0.6,0.6\n6,0.7,\n")
     np.testing.assert_allclose(rows.T, [[0.1, 0.2, 0.4, 0.6, 0.7], [0.2, 0.2, 0.4, 0.6, 0.6]])
     assert "gaps in 4 frames are bridged; the longest lasts 5 s from 0 s" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"), [("sample", "the first column counts rows"), ("t [days]", "is read as s"), ("t [s]", "")]
+)
+def test_a_doubtful_clock_gets_a_warning(read, caplog, name, warning):
+    read(csv([0, 1, 2], ROWS, header=f"{name},a,b,c"))
+    assert [warning in record.message for record in caplog.records if record.levelname == "WARNING"] == [True] * bool(
+        warning
+    )
 
 
 def test_keys_that_the_user_sets_outrank_the_recording(read):
