@@ -21,23 +21,33 @@ from cyto_tools.frame import Columns, join_rows
 from cyto_tools.scenario.base import Section
 
 DTYPES: dict[type, Any] = {float: np.float64, int: np.int64, str: object}
+LARGEST = 1e30
+"""Options within this and its inverse can be cubed and divided by without overflow."""
 
 
 def checked_options(name: str, given: Mapping[str, Any]) -> Section:
     declared = measure_class(name).Options
     try:
-        return declared(**given)
+        options = declared(**given)
     except ValidationError as error:
-        first = error.errors()[0]
+        raise _refusal(name, error.errors()[0]) from None
+    for option, value in options:
+        for number in value if isinstance(value, tuple) else [value]:
+            if isinstance(number, float) and number and not 1 / LARGEST <= abs(number) <= LARGEST:
+                raise InputError(f"{name}: --{option.replace('_', '-')}: {number:g} is too large or too small")
+    return options
+
+
+def _refusal(name: str, first: Mapping[str, Any]) -> InputError:
     context, cause = first.get("ctx", {}), first["msg"].removeprefix("Value error, ")
     if first["type"] == "key":
-        raise InputError(f"{name}: option {context['key']}: {context['cause']}")
+        return InputError(f"{name}: option {context['key']}: {context['cause']}")
     if not first["loc"]:
-        raise InputError(f"{name}: {cause}")
+        return InputError(f"{name}: {cause}")
     if first["type"] == "missing":
         cause = "a value is missing"
     option = str(first["loc"][0]).replace("_", "-")
-    raise InputError(f"{name}: --{option}: {cause[0].lower()}{cause[1:]}")
+    return InputError(f"{name}: --{option}: {cause[0].lower()}{cause[1:]}")
 
 
 def start_measure(name: str, source: Source, frames: range, options: Section) -> Measure:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 PAPER_RADIUS = 0.25
+LEAST_RADIUS = 1e-6
+"""As a share of the region. Filaments are cut into pieces no longer than the radius."""
 USUAL_SAMPLES = 250_000
 
 
@@ -59,6 +61,8 @@ class Fields(FilamentMeasure):
             raise InputError(
                 f"--radius {self.radius:g} is over a third of the box's period, {region.shortest_period:g}"
             )
+        if self.radius < LEAST_RADIUS * region.extent.max():
+            raise InputError(f"--radius {self.radius:g} is under {LEAST_RADIUS:g} of the region's length")
         self.spacing = self.options.spacing or self.radius
         if sample_count(region, self.spacing) > MOST_SAMPLES:
             raise InputError(f"a spacing of {self.spacing:g} um makes over {MOST_SAMPLES:,} points; raise --spacing")

@@ -36,7 +36,7 @@ class Straining(FilamentMeasure):
     Planes cut the axis, each with five square windows: one in the middle and four around it (two in a planar run). The
     filaments that cross a window give its polarity, <cos>, and over the lag that follows, the mean velocities of those
     that go forward and backward. The straining velocity is their difference. A window that lacks either group gives no
-    sample. Every chosen frame that has another a lag later is sampled.
+    sample. Each chosen frame is compared with the first that is a lag later or more.
     """
 
     class Options(GroupOptions):
@@ -85,7 +85,7 @@ class Straining(FilamentMeasure):
             )
         if self.options.lag is None and lag != PAPER_LAG:
             log.info("the frames span less than the paper's lag of %g s, so the lag is %g s", PAPER_LAG, lag)
-        later = np.searchsorted(times, times + lag * (1 - 1e-9))
+        later = np.searchsorted(times, times + lag * (1 - 1e-9), side="right")
         return {
             index: self.frames[place] for index, place in zip(self.frames, later, strict=True) if place < len(times)
         }

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
 from cyto_tools.analysis.worm.motion import Motion
+from cyto_tools.errors import InputError
 from cyto_tools.frame import Array
 from cyto_tools.render.figures import new_figure
 from cyto_tools.render.options import Options
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 HEAD, TAIL, BODY, INK = "#E69F00", "#56B4E9", "#E8E0CF", "#222222"
 FONT_SIZE = 7
+LEAST_PIXELS = 48
 MOST_ARROWS = 25
 MOST_OUTLINES = 8
 OUTLINE_SPACING = 0.75
@@ -111,6 +113,8 @@ def kymogram(source: Source, indices: Sequence[int], options: Options) -> Iterat
 
 
 def _figure(options: Options, usual_size: tuple[int, int]) -> Figure:
+    if options.size and max(options.size) < LEAST_PIXELS:
+        raise InputError(f"--size: the lettering of a worm's picture needs {LEAST_PIXELS} pixels on the longer side")
     figure = new_figure(*(options.size or usual_size))
     figure.set_layout_engine("constrained")
     if options.title:

@@ -115,6 +115,8 @@ def test_names_stay_text_in_plots(cyto, run):
         ("aster run.nc", "did you mean asters?"),
         ("rdf run.nc --bins 0", "--bins: input should be greater than or equal to 1"),
         ("rdf run.nc --max-distance nan", "--max-distance: input should be a finite number"),
+        ("rdf run.nc --max-distance 1e300", "--max-distance: 1e+300 is too large or too small"),
+        ("fields run.nc --spacing 0.5 --radius 1e-9", "run.nc: --radius 1e-09 is under"),
         ("rdf run.nc --method graph", "--method applies only with --of asters"),
         ("length run.nc --report histogram --range 2,1", "HIGH must exceed LOW"),
         ("length run.nc --type actin", "run.nc: --type actin: the run has =1+1"),

@@ -116,7 +116,10 @@ def test_not_even_force_replaces_the_run(three_frames, cyto, tmp_path):
         ("-o x.png --picture track", "it has scene"),
         ("-o x.png --color force", "run: --color force needs motors or fibers"),
         ("-o x.png --color type --colormap magma", "no use for --colormap"),
-        ("-o x.png --colormap virdis", "error: --colormap: matplotlib has no colour map 'virdis'; did you mean viridis"),
+        (
+            "-o x.png --colormap virdis",
+            "error: --colormap: matplotlib has no colour map 'virdis'; did you mean viridis",
+        ),
         ("-o x.png --background whit", "not a colour"),
         ("-o x.mp4 --background none", "cannot be transparent"),
         ("-o x.png --slab z=2:1", "LOW under HIGH"),
@@ -155,6 +158,7 @@ def test_a_worm_brings_its_own_pictures(cyto):
     assert max(Image.open("track.png").size) == 300
     assert "one still" in cyto("cyto-render run.nc -o x.gif --picture track", status=2).stderr
     assert "no use for --slab" in cyto("cyto-render run.nc -o x.png --slab z=0:1", status=2).stderr
+    assert "needs 48 pixels" in cyto("cyto-render run.nc -o x.png --size 32x32", status=2).stderr
     misspelt = cyto("cyto-render run.nc -o x.png --picture kymogram --colormap virdis", status=2)
     assert "did you mean viridis" in misspelt.stderr
     assert "run.nc: only rods and fibers" in cyto("cyto-render run.nc -o x.vtp", status=2).stderr
