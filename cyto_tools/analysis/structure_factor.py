@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 PHASES_AT_ONCE = 1 << 17
 RDF_BINS = 1000
+MERGED_PHASE = 0.1
+"""In radians. The many small cells along a wall scatter as one where their phases differ by less."""
 
 
 def wave_sums(points: Array, waves: Array, weights: Array | None = None) -> Array:
@@ -61,10 +63,20 @@ def lattice_waves(region: Region, edges: Array, per_bin: int) -> tuple[Array, Ar
 
 def form_factor(region: Region, waves: Array) -> Array:
     """The mean of exp(i q.r) over the region."""
-    total = np.zeros(len(waves), complex)
-    for cells in region.cells:
-        total += wave_sums(cells.center, waves, cells.volume) * np.sinc(waves * cells.size / (2 * np.pi)).prod(axis=1)
+    total, width = np.zeros(len(waves), complex), MERGED_PHASE / norm(waves).max()
+    for center, size, volume in region.cells:
+        if len(center) > 1 and 2 * size.max() < width:
+            center, volume = _merged(center[volume > 0], volume[volume > 0], width)
+        total += wave_sums(center, waves, volume) * np.sinc(waves * size / (2 * np.pi)).prod(axis=1)
     return total / region.volume
+
+
+def _merged(center: Array, volume: Array, width: float) -> tuple[Array, Array]:
+    """The centroid and the volume of the cells in each cube that wide."""
+    cube = np.floor((center - center.min(axis=0, initial=np.inf)) / width).astype(np.int64)
+    keys, group = np.unique(np.ravel_multi_index(tuple(cube.T), cube.max(axis=0, initial=0) + 1), return_inverse=True)
+    merged = sums(group, volume, len(keys))
+    return sums(group, volume[:, None] * center, len(keys)) / merged[:, None], merged
 
 
 class StructureFactor(SiteMeasure):

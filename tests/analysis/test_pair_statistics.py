@@ -15,6 +15,17 @@ def test_an_ideal_gas_has_no_structure_in_any_geometry(synthetic, geometry):
     assert factor == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.parametrize("geometry", ["disc"], indirect=True)
+def test_form_factor_of_a_disc(synthetic, geometry):
+    from scipy.special import j1
+
+    from cyto_tools.analysis.structure_factor import form_factor
+
+    q = np.linspace(0.3, 6, 12)
+    found = form_factor(Region.of(synthetic(**geometry.keys).scenario), np.outer(q, [0.6, 0.8, 0]))
+    assert found == pytest.approx(2 * j1(2.2 * q) / (2.2 * q), abs=2e-5)
+
+
 def test_rdf_counts_the_pairs_that_brute_force_finds(synthetic, random):
     points = random.uniform(-9, 9, (300, 3))
     apart = (points[:, None] - points)[np.triu_indices(300, 1)]
