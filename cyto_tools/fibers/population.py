@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cyto_tools.errors import InputError
 from cyto_tools.fibers.layout import TABLES, first_rows
 from cyto_tools.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns
 
@@ -45,30 +44,6 @@ class Population:
     @property
     def body_points(self) -> Array:
         return self.position[len(self.tension) :]
-
-    def check(self, fiber_types: int, body_types: int, link_on_fiber: Array) -> None:
-        """Refuse tables that contradict each other, as an edited file's may, before a kernel trusts them."""
-        fibers, bodies, sockets, links = self.fibers, self.bodies, self.sockets, self.links
-
-        def need(holds: Array | np.bool_ | bool, variable: str) -> None:
-            if not np.all(holds):
-                raise InputError(f"the frame's {variable} does not fit its other variables or its scenario")
-
-        for name, table, types in (
-            ("fiber", fibers, fiber_types),
-            ("body", bodies, body_types),
-            ("socket", sockets, body_types),
-            ("link", links, len(link_on_fiber)),
-        ):
-            need((table["type"] >= 0) & (table["type"] < types), f"{name}_type")
-        need(np.diff(fibers["id"], append=self.next_fiber_id) > 0, "fiber_id")
-        need(fibers["length"] > 0, "fiber_length")
-        need(fibers["points"].sum() == len(self.tension) and (fibers["points"] > 1).all(), "fiber_points")
-        need(bodies["points"].sum() == len(self.ball) and (bodies["points"] > 0).all(), "body_points")
-        need((sockets["point"] >= 0) & (sockets["point"] + 1 < len(self.ball)), "socket_point")
-        need(np.isin(sockets["fiber"], fibers["id"]) | (sockets["fiber"] == -1), "socket_fiber")
-        on_body = (links["holds"] >= (0, -1)) & (links["holds"] < len(self.ball))
-        need(np.where(link_on_fiber[links["type"]], np.isin(links["holds"], fibers["id"]), on_body), "link_holds")
 
     def made(self, source: str) -> int:
         """How many objects the scenario table of that dotted name has made."""

@@ -39,7 +39,6 @@ class FiberSimulation:
         self._averages = Averages(frame.values, MEANS, MAXIMA)
         self._population, self._objects = Population(frame), Objects(scenario)
         self._link_on_fiber = link_types(scenario)["on_fiber"].astype(bool)
-        self._population.check(len(scenario.fibers), len(scenario.bodies), self._link_on_fiber)
         make_missing(scenario, self._population)
         self._interactions = Interactions(scenario, self._objects)
         self._mechanics = Mechanics(self._objects, self._interactions.springs, scenario)
