@@ -98,7 +98,7 @@ class _Shapes:
             return along + phrase.size(0) * across
         if word == "arc":
             along = dice.centered(count) * (length := phrase.size())
-            if not (angle := phrase.number(1.57)) or not length:
+            if abs(angle := phrase.number(1.57)) < THIN or length < THIN:
                 return along * Y
             radius = length / angle
             return radius * ((np.cos(along / radius) - 1) * X + np.sin(along / radius) * Y)
