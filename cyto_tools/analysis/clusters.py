@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 DISTANCE = 0.1
 MIN_SIZE = 5
 PAIRS_AT_ONCE = 1 << 19
-SORTING_CELL = 1.0
-"""In um. It affects only the speed."""
 
 
 class Clusters(NamedTuple):
@@ -61,7 +59,7 @@ def find_clusters(
         label = _dbscan(pairs, len(tips), min_size)
     else:
         pairs, motors = bridges(snapshot)
-        label = _components(pairs, region.wrap(tips), min_size)
+        label = _components(pairs, region.by_place(tips), min_size)
     label = _largest_first(label)
     member, count = label >= 0, int(label.max(initial=-1)) + 1
     spans_box = np.zeros(count, bool)
@@ -104,7 +102,8 @@ def _dbscan(pairs: Array, count: int, min_size: int) -> Array:
     return label
 
 
-def _components(pairs: Array, places: Array, min_size: int) -> Array:
+def _components(pairs: Array, order: Array, min_size: int) -> Array:
+    """The graph's nodes are the filaments in that order, which affects only the speed."""
     import networkx
 
     no_attributes: dict[str, None] = {}
@@ -114,8 +113,7 @@ def _components(pairs: Array, places: Array, min_size: int) -> Array:
 
         node_attr_dict_factory = edge_attr_dict_factory = staticmethod(lambda: no_attributes)
 
-    # Numbered by where they are, linked filaments lie together in memory, which halves the time for a large run.
-    count, node = len(places), np.argsort(np.lexsort(np.floor(places / SORTING_CELL).T))
+    count, node = len(order), np.argsort(order)
     graph = BareGraph()
     graph.add_edges_from(zip(*distinct_pairs(node[pairs], count).T.tolist(), strict=True))
     components = list(networkx.connected_components(graph))

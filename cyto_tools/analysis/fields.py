@@ -98,7 +98,7 @@ class Fields(FilamentMeasure):
         totals = np.zeros((len(self.points), SEGMENT_SUMS))
         parts = segments(filaments)
         sections = matter.cross_sections(filaments, region)
-        for pieces in parts.in_chunks(longest=self.radius):
+        for pieces in parts.take(region.by_place(parts.middle)).in_chunks(longest=self.radius):
             self.near_pieces.add_segments(pieces.middle, pieces.vector, sections[pieces.filament], self.radius, totals)
         volume, polarity, moment, weight, weighted, gradient, flux = np.split(totals, [1, 4, 13, 14, 17, 20], axis=1)
         volume, moment = volume[:, 0] + self._cap_volumes(filaments), moment.reshape(-1, 3, 3)
@@ -128,8 +128,8 @@ class Fields(FilamentMeasure):
         return self._sum_near(*matter.caps(filaments, self.region)) if self.options.caps else 0.0
 
     def _sum_near(self, places: Array, amounts: Array) -> Array:
-        total = np.zeros(len(self.points))
-        self.near_points.add_amounts(places, amounts, total)
+        total, order = np.zeros(len(self.points)), self.region.by_place(places)
+        self.near_points.add_amounts(places.take(order, 0), amounts[order], total)
         return total
 
     def plot(self, figure: Figure, table: Columns) -> None:

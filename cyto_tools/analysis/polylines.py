@@ -15,7 +15,7 @@ from cyto_tools.space.vectors import dot, images, norm, ratio
 
 class Segments(NamedTuple):
     filament: Array
-    """Row of the filament; ascending."""
+    """Row of the filament; ascending as `segments` gives them."""
     start: Array
     vector: Array
 

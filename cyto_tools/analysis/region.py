@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 MOST_CELLS = 1 << 19
 """How finely the walls are resolved when volumes are integrated."""
+SORTING_CELL = 0.5
+"""In um. It affects only the speed."""
 
 
 class Cells(NamedTuple):
@@ -87,6 +89,11 @@ class Region:
     def wrap(self, points: Array) -> Array:
         """The periodic images that lie in the region's bounds."""
         return self.middle + self.nearest(points - self.middle)
+
+    def by_place(self, points: Array) -> Array:
+        """An order of the points in which neighbours come together, so that work on a large run stays in the cache."""
+        cell = np.floor((self.wrap(points) - self.low) / SORTING_CELL)
+        return np.argsort(cell @ (1 + self.extent.max() / SORTING_CELL) ** np.array([2, 1, 0]))
 
     def in_bounds(self, points: Array) -> Array:
         inside = np.ones(len(points), bool)
