@@ -14,6 +14,7 @@ from cyto_tools.frame import Array
 from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.extent import in_plane
 from cyto_tools.space.room import Cover, Room
 from cyto_tools.space.vectors import random_directions, unit
 
@@ -65,7 +66,7 @@ def place(
         return points + CENTER_FROM_REFERENCE[placement.reference] * lengths[rows, None] / 2 * direction, direction
 
     if placement.region == "list":
-        return posed(np.arange(count), room.flattened(_in_turn(placement.positions, first + np.arange(count))))
+        return posed(np.arange(count), in_plane(_in_turn(placement.positions, first + np.arange(count)), box))
 
     draw = _region(placement, room, walls, radii.min() if placement.clear_of_walls else 0.0, random, name)
     centers, directions = np.empty((count, 3)), np.empty((count, 3))
@@ -144,7 +145,7 @@ def _directions(
 def _region(
     placement: Placement, room: Room, walls: Mapping[str, Wall], margin: float, random: np.random.Generator, name: str
 ) -> Draw:
-    center = room.flattened(np.array(placement.center))
+    center = in_plane(np.array(placement.center), room.box)
     if placement.region == "point":
         return lambda count: np.tile(center, (count, 1))
     if placement.region == "ball":
@@ -155,7 +156,7 @@ def _region(
         return _surface(Room(room.box, [walls[placement.wall]]), random, name)
     low, high = room.low, room.high
     if placement.region == "box":
-        low, high = (room.flattened(center + side * np.array(placement.size)) for side in (-0.5, 0.5))
+        low, high = (in_plane(center + side * np.array(placement.size), room.box) for side in (-0.5, 0.5))
     cover = Cover(low, high, lambda points: room.clearance(points) - margin + TOUCHING)
     if not len(cover.centers):
         raise InputError(f"{name}: the walls leave no room in this region")
@@ -215,6 +216,6 @@ def _surface(room: Room, random: np.random.Generator, name: str) -> Draw:
             found.append((points - distance[:, None] * normal)[np.abs(distance) < band])
             if not len(found[-1]):
                 raise InputError(f"{name}.wall: no part of that wall lies in the box")
-        return room.flattened(np.concatenate(found)[:count])
+        return in_plane(np.concatenate(found)[:count], room.box)
 
     return draw

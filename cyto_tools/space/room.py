@@ -11,6 +11,7 @@ import numpy as np
 from cyto_tools.frame import Array
 from cyto_tools.pyx.space import Space
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.extent import in_plane
 
 MOST_CELLS = 30_000
 BISECTIONS = 14
@@ -48,13 +49,7 @@ class Room:
 
     def __init__(self, box: Box, walls: Sequence[Wall]) -> None:
         self.box, self.walls, self.space = box, list(walls), Space(box, walls)
-        self.low, self.high = self.flattened(np.array(box.low)), self.flattened(np.array(box.high))
-
-    def flattened(self, points: Array) -> Array:
-        """The same array, moved into the plane if the box is planar."""
-        if self.box.planar:
-            points[..., 2] = (self.box.low[2] + self.box.high[2]) / 2
-        return points
+        self.low, self.high = in_plane(np.array(box.low), box), in_plane(np.array(box.high), box)
 
     def clearance(self, points: Array) -> Array:
         """Distance from each point to the nearest wall, negative beyond it."""
@@ -88,7 +83,7 @@ class Room:
         for wall in range(len(self.walls)):
             distance, normal = self.space.clearances(wall, moved)
             moved += np.maximum(margin - distance, 0)[:, None] * normal
-        return self.flattened(moved) - points
+        return in_plane(moved, self.box) - points
 
     def around(self, walls: Sequence[Wall]) -> tuple[Array, Array]:
         """The box, widened along its open axes until it holds those walls with room to spare."""
@@ -97,7 +92,7 @@ class Room:
             reach = 2 * (wall.radius + max(wall.size) + (wall.length if math.isfinite(wall.length) else 0))
             low = np.where(self.box.periodic, low, np.minimum(low, np.subtract(wall.center, reach)))
             high = np.where(self.box.periodic, high, np.maximum(high, np.add(wall.center, reach)))
-        return self.flattened(low), self.flattened(high)
+        return in_plane(low, self.box), in_plane(high, self.box)
 
     def size(self) -> float:
         """The volume, or area if planar, to about a percent. Infinite if things can leave by an open side."""
