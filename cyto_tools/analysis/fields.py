@@ -16,7 +16,7 @@ from cyto_tools.analysis.polylines import segments
 from cyto_tools.analysis.samples import MOST_SAMPLES, ball_volumes, sample_count, sample_points
 from cyto_tools.analysis.selection import FilamentMeasure, TypeOption
 from cyto_tools.errors import InputError
-from cyto_tools.frame import Array, Columns, take_rows
+from cyto_tools.frame import Array, Columns
 from cyto_tools.pyx.point_cells import SEGMENT_SUMS, PointCells
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.snapshot import Filaments
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 PAPER_RADIUS = 0.25
+LEAST_RADIUS = 1e-6
+"""As a share of the region. Filaments are cut into pieces no longer than the radius."""
 USUAL_SAMPLES = 250_000
 
 
@@ -49,6 +51,7 @@ class Fields(FilamentMeasure):
 
     joins_chains = False
     uses_walls = True
+    plots_one_frame = True
     axes = ("time", "sample")
 
     def start(self) -> dict[str, Column]:
@@ -58,6 +61,8 @@ class Fields(FilamentMeasure):
             raise InputError(
                 f"--radius {self.radius:g} is over a third of the box's period, {region.shortest_period:g}"
             )
+        if self.radius < LEAST_RADIUS * region.extent.max():
+            raise InputError(f"--radius {self.radius:g} is under {LEAST_RADIUS:g} of the region's length")
         self.spacing = self.options.spacing or self.radius
         if sample_count(region, self.spacing) > MOST_SAMPLES:
             raise InputError(f"a spacing of {self.spacing:g} um makes over {MOST_SAMPLES:,} points; raise --spacing")
@@ -93,7 +98,7 @@ class Fields(FilamentMeasure):
         totals = np.zeros((len(self.points), SEGMENT_SUMS))
         parts = segments(filaments)
         sections = matter.cross_sections(filaments, region)
-        for pieces in parts.in_chunks(longest=self.radius):
+        for pieces in parts.take(region.by_place(parts.middle)).in_chunks(longest=self.radius):
             self.near_pieces.add_segments(pieces.middle, pieces.vector, sections[pieces.filament], self.radius, totals)
         volume, polarity, moment, weight, weighted, gradient, flux = np.split(totals, [1, 4, 13, 14, 17, 20], axis=1)
         volume, moment = volume[:, 0] + self._cap_volumes(filaments), moment.reshape(-1, 3, 3)
@@ -123,10 +128,9 @@ class Fields(FilamentMeasure):
         return self._sum_near(*matter.caps(filaments, self.region)) if self.options.caps else 0.0
 
     def _sum_near(self, places: Array, amounts: Array) -> Array:
-        total = np.zeros(len(self.points))
-        self.near_points.add_amounts(places, amounts, total)
+        total, order = np.zeros(len(self.points)), self.region.by_place(places)
+        self.near_points.add_amounts(places.take(order, 0), amounts[order], total)
         return total
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        last = take_rows(table, slice(-len(self.points), None))
-        plot_fields(figure, self.columns, last, self.region, self.spacing)
+        plot_fields(figure, self.columns, table, self.region, self.spacing)

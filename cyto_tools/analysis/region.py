@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 MOST_CELLS = 1 << 19
 """How finely the walls are resolved when volumes are integrated."""
+SORTING_CELL = 0.5
+"""In um. It affects only the speed."""
 
 
 class Cells(NamedTuple):
@@ -71,8 +73,9 @@ class Region:
     def axis(self, name: str | None) -> int:
         """The axis so named, or else the region's longest, which in a tube is the tube's own."""
         if name is None:
-            tubes = [wall.axis for wall in self.walls if wall.shape in ("cylinder", "capsule")]
-            return int(np.argmax(np.abs(tubes[0]) if tubes else self.extent))
+            tubes = [np.abs(wall.axis) * self.in_space for wall in self.walls if wall.shape in ("cylinder", "capsule")]
+            # In a planar run, a cylinder that stands on the plane is a disc.
+            return int(np.argmax(next((tube for tube in tubes if tube.any()), self.extent)))
         if not self.in_space["xyz".index(name)]:
             raise InputError("--axis z: the run is planar, so choose x or y")
         return "xyz".index(name)
@@ -86,6 +89,11 @@ class Region:
     def wrap(self, points: Array) -> Array:
         """The periodic images that lie in the region's bounds."""
         return self.middle + self.nearest(points - self.middle)
+
+    def by_place(self, points: Array) -> Array:
+        """An order of the points in which neighbours come together, so that work on a large run stays in the cache."""
+        cell = np.floor((self.wrap(points) - self.low) / SORTING_CELL)
+        return np.argsort(cell @ (1 + self.extent.max() / SORTING_CELL) ** np.array([2, 1, 0]))
 
     def in_bounds(self, points: Array) -> Array:
         inside = np.ones(len(points), bool)

@@ -8,18 +8,18 @@ from functools import cache
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import centers, sums
+from cyto_tools.analysis.polylines import centers, images_under, sums
 from cyto_tools.errors import InputError
 from cyto_tools.formats.source import Source
 from cyto_tools.frame import Array
 from cyto_tools.render.capsules import Capsules, cut
-from cyto_tools.render.options import AXES, Options
+from cyto_tools.render.options import Options
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.snapshot import Snapshot
 from cyto_tools.space.extent import periods
-from cyto_tools.space.vectors import images, ratio
+from cyto_tools.space.vectors import ratio
 
 FARTHEST = 1e5
 """In periods from the origin. Only a run that blew up goes farther, and cutting it would fill the memory."""
@@ -30,7 +30,7 @@ def box_of(scenario: Scenario) -> Box:
 
 
 def stages_of(source: Source, frames: Sequence[int], options: Options, default_mode: str) -> dict[int, Stage]:
-    """Frames share a stage unless the scenario's changes move the box or the walls between them."""
+    """Frames share a stage unless the scenario's changes move the walls between them."""
     schedule = Schedule(source.scenario) if source.scenario.changes else None
     stage = cache(lambda box, walls: Stage(box, walls, options, default_mode))
     stages = {}
@@ -53,8 +53,6 @@ class Stage:
             self.cell += np.where(self.period, options.center - self.cell.mean(axis=0), 0)
         self.slabs = np.array([[-np.inf] * 3, [np.inf] * 3])
         for slab in options.slab:
-            if np.isfinite(self.slabs[:, slab.axis]).any():
-                raise InputError(f"--slab: {AXES[slab.axis]} is given twice")
             self.slabs[:, slab.axis] = slab.low, slab.high
             # A slab may straddle a periodic face.
             straddles = slab.low < self.cell[0, slab.axis] or slab.high > self.cell[1, slab.axis]
@@ -96,12 +94,12 @@ class Stage:
         return np.clip(bounds, self.slabs[0], self.slabs[1])
 
     def _with_whole_filaments(self, snapshot: Snapshot) -> Snapshot:
-        filaments, motors, center = snapshot.filaments, snapshot.motors, centers(snapshot.filaments)
+        filaments, motors = snapshot.filaments, snapshot.motors
         if self.mode == "whole":
+            center = centers(filaments)
             chain = np.arange(len(center)) if filaments.chain is None else filaments.chain
             _, chain, counts = np.unique(chain, return_inverse=True, return_counts=True)
             shift = self._into_cell(sums(chain, center, len(counts)) / counts[:, None])[chain]
-            center += shift
             points = filaments.points + np.repeat(shift, np.diff(filaments.first_point), axis=0)
             filaments = replace(filaments, points=points)
         if motors is not None:
@@ -109,8 +107,8 @@ class Stage:
             shift = self._into_cell(heads[:, 0]) * (self.mode == "whole")
             bound = np.flatnonzero(motors.filament.max(axis=1) >= 0)
             head = (motors.filament[bound, 0] < 0).astype(int)  # a motor goes with the first filament that it holds
-            apart = center[motors.filament[bound, head]] - heads[bound, head]
-            shift[bound] = self.period * images(apart, self.period)
+            held = motors.filament[bound, head]
+            shift[bound] = -self.period * images_under(filaments, self.period, held, heads[bound, head])
             motors = replace(motors, head_position=heads + shift[:, None])
         return replace(snapshot, filaments=filaments, motors=motors)
 

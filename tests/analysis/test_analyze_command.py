@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from cyto_tools.analysis import progress, writers
 from cyto_tools.analysis.driver import analyze
+from cyto_tools.analysis.frames import select_frames
 from cyto_tools.analysis.measure import Measure
 from cyto_tools.analysis.registry import FILAMENT_MEASURES, measure_class
 from cyto_tools.errors import InputError
@@ -52,6 +54,17 @@ def test_csv_json_and_netcdf_hold_the_same_table(cyto, run):
         assert dataset["species"].values.tolist() == expected["species"].tolist()
         np.testing.assert_array_equal(dataset["mean_force"], expected["mean_force"])
         assert dataset["mean_force"].units == "pN"
+
+
+def test_text_is_the_same_whether_or_not_a_column_varies(cyto, run, monkeypatch):
+    run.snapshots = [
+        replace(each, filaments=replace(each.filaments, type_names=("5%d", "b", "%"))) for each in run.snapshots
+    ]
+    lines = [f"cyto-analyze filaments run.nc --frames 1 --format {kind}" for kind in ("csv", "json")]
+    together = [cyto(line).stdout for line in lines]
+    monkeypatch.setattr(writers, "TEXT_ROWS", 1)
+    assert [cyto(line).stdout for line in lines] == together
+    assert together[0].splitlines()[1].endswith(",0.0125,5%d,0")
 
 
 def test_a_kymograph_is_a_grid_in_netcdf(cyto, run):
@@ -102,10 +115,12 @@ def test_names_stay_text_in_plots(cyto, run):
         ("aster run.nc", "did you mean asters?"),
         ("rdf run.nc --bins 0", "--bins: input should be greater than or equal to 1"),
         ("rdf run.nc --max-distance nan", "--max-distance: input should be a finite number"),
+        ("rdf run.nc --max-distance 1e300", "--max-distance: 1e+300 is too large or too small"),
+        ("fields run.nc --spacing 0.5 --radius 1e-9", "run.nc: --radius 1e-09 is under"),
         ("rdf run.nc --method graph", "--method applies only with --of asters"),
         ("length run.nc --report histogram --range 2,1", "HIGH must exceed LOW"),
         ("length run.nc --type actin", "run.nc: --type actin: the run has =1+1"),
-        ("length run.nc --frames 3", "picks no frame"),
+        ("length run.nc --frames 3", "run.nc: --frames 3: picks no frame"),
         ("length run.nc -o out.xlsx", "unknown suffix"),
         ("info run.nc -o out.png", "has no plot"),
         ("traps run.nc", "run.nc: traps measures rods runs, and this is a fibers run"),
@@ -145,6 +160,14 @@ def test_quiet_hides_the_progress_bar(cyto, run, monkeypatch):
     assert bars == [2]
 
 
+def test_frames_count_as_python_does():
+    picked = [list(select_frames(given, 5)) for given in (None, "-1", -1, "0", "1:3", slice(1, 3), "::-2", "3:99")]
+    assert picked == [[0, 1, 2, 3, 4], [4], [4], [0], [1, 2], [1, 2], [4, 2, 0], [3, 4]]
+    for given in ("5", "-6", 5, "3:3", slice(3, 3), "::0", slice(0, 3, 0), "a", "", "1:2:3:4"):
+        with pytest.raises(InputError, match="--frames"):
+            select_frames(given, 5)
+
+
 def test_a_misspelt_option_from_python(run):
     with pytest.raises(InputError, match="did you mean min_size"):
         analyze("asters", run, minsize=3)
@@ -154,6 +177,18 @@ def test_a_long_plot_keeps_evenly_spaced_frames(monkeypatch):
     monkeypatch.setattr(writers, "MOST_PLOTTED_ROWS", 50)
     kept = writers.thinned({"time": np.full(10, time)} for time in range(37))
     assert [batch["time"][0] for batch in kept] == [0, 8, 16, 24, 32]
+    many_frames_each = writers.thinned({"time": np.repeat(times, 10)} for times in np.split(np.arange(37), [15, 30]))
+    assert np.concatenate([batch["time"][::10] for batch in many_frames_each]).tolist() == [0, 8, 16, 24, 32]
+
+
+def test_a_long_plot_of_fields_shows_the_last_frame(cyto, run, monkeypatch):
+    def save(figure, path, **style):
+        path.write_text(figure.get_suptitle())
+
+    monkeypatch.setattr(writers, "MOST_PLOTTED_ROWS", 50)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save)
+    monkeypatch.setattr(run, "snapshots", (*run.snapshots, replace(run.snapshots[0], time=1.5)))
+    assert cyto("cyto-analyze fields run.nc --format svg").stdout.startswith("t = 1.5 s")
 
 
 def test_every_measure_has_help_and_is_in_the_manual(cyto, request):

@@ -66,6 +66,16 @@ def test_letter_case_is_forgiven():
     )
 
 
+def test_a_preset_applies_in_any_letter_case():
+    plain = load('motors.k = { preset = "kinesin-5", speed = 2 }')
+    assert plain.motors["k"].stiffness == 300
+    assert load('motors.k = { Preset = "Kinesin-5", SPEED = 2 }') == plain
+
+
+def test_an_empty_name_binds_all_types():
+    assert load(RODS + '[motors.k]\nbinds_to = ""').motors["k"].binds_to == ((), ())
+
+
 def test_values_as_a_shell_leaves_them():
     assignments = ["a=1e-5", "b=inf", "c=True", "d=1,2,3", "e=two words", "f=.5", "g={x=1}", 'h="7"', "a=2"]
     expected = {"a": 2, "b": float("inf"), "c": True, "d": [1, 2, 3], "e": "two words", "f": 0.5, "g": {"x": 1}}
@@ -115,3 +125,20 @@ def test_keys_that_a_state_would_ignore_are_refused(assignment):
     check_takes_effect(load(RODS), load(RODS, "medium.viscosity=2", "walls.cell.radius=3"), "f")
     with pytest.raises(InputError, match="only shapes the first state"):
         check_takes_effect(load(RODS), load(RODS, assignment), "f")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("rods.a.length = 1", "makes no objects"),
+        ("walls.cell = {}\n[[changes]]\ntime = 0.5\nset.walls.cel.radius = 2", "adds walls.cel; did you mean cell?"),
+    ],
+)
+def test_likely_slips_get_a_warning(cyto, text, words):
+    assert words in cyto("cyto-init - -o start.nc", input=text).stderr
+
+
+def test_print_says_when_it_leaves_a_state_out(cyto):
+    assert "warning" not in cyto("cyto-init - -o start.nc", input=RODS).stderr
+    assert not cyto("cyto-init start.nc --print").stderr
+    assert "only its keys are printed" in cyto("cyto-init start.nc --frame 0 --print").stderr
