@@ -77,68 +77,83 @@ def box_gaps(Space space, const double[:, ::1] box, const double[:, :, ::1] othe
     return gaps.base
 
 
-def limit_to_box(Space space, const double[:, ::1] box, const double[:, :, ::1] rod_ends, double[::1] freedom):
-    """Set how far each rod's ends may move before it leaves the box."""
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(rod_ends.shape[0]):
-            freedom[i] = depth_within(space, box_of(&box[0, 0]), extent_of(&rod_ends[i, 0, 0]))
-
-
-def near_box(
-    Space space, const double[:, ::1] box, const double[:, :, ::1] rod_ends, double reach, double within,
-    double[::1] freedom
-):
-    """The rows of the rods `within` that distance of the box. The others may move only until they are in `reach`."""
-    cdef int32_t[::1] rows = np.empty(rod_ends.shape[0], np.int32)
+def near_box(Space space, const double[:, ::1] box, const double[:, :, ::1] rod_ends, double within):
+    """The rows of the rods `within` that distance of the box."""
+    cdef int32_t[::1] rows = np.empty(rod_ends.shape[0] + 1, np.int32)
     cdef Py_ssize_t i, count = 0
-    cdef double distance
     with nogil:
         for i in range(rod_ends.shape[0]):
-            distance = gap(space, box_of(&box[0, 0]), extent_of(&rod_ends[i, 0, 0]))
-            if distance <= within:
-                rows[count] = <int32_t>i
-                count += 1
-            else:
-                freedom[i] = min(freedom[i], distance - reach)
+            rows[count] = <int32_t>i
+            count += gap(space, box_of(&box[0, 0]), extent_of(&rod_ends[i, 0, 0])) <= within
     return rows.base[:count].copy()
 
 
-def rods_strayed(rods, double length_scale, const double[:, :, ::1] rod_ends, const double[::1] freedom):
-    cdef const double[:, ::1] center = rods["center"], axis = rods["axis"]
-    cdef const double[::1] length = rods["length"]
-    cdef bint strayed = False
-    cdef Py_ssize_t i
-    cdef int end
-    cdef Vec3 now
-    with nogil:
-        for i in range(rod_ends.shape[0]):
-            for end in range(2):
-                now = along(load(&center[i, 0]), load(&axis[i, 0]), (end - 0.5) * length_scale * length[i])
-                strayed |= largest(absolute(sub(now, load(&rod_ends[i, end, 0])))) > freedom[i]
-    return strayed
+cdef class Watch:
+    """Sees when something leaves its box, or a rod comes in `reach` of a neighbour's box that it was not `within`."""
 
+    cdef Space space
+    cdef Extent box
+    cdef const double[:, :, ::1] neighbours, first_ends
+    cdef double reach, within
+    cdef double[::1] freedom  # how far a rod's ends may move from the first ones before it needs a closer look
 
-def motors_strayed(Space space, const double[:, ::1] box, rods, Py_ssize_t owned, motors):
-    """Whether a free motor, or a head on a ghost, is outside the box."""
-    cdef const double[:, ::1] center = rods["center"], axis = rods["axis"], abscissa = motors["abscissa"]
-    cdef const double[::1] length = rods["length"], origin = rods["origin"]
-    cdef const int32_t[:, ::1] held = motors["filament"]
-    cdef const double[:, :, ::1] position = motors["position"]
-    cdef Extent territory = box_of(&box[0, 0]), point = Extent(vec(0, 0, 0), vec(0, 0, 0))
-    cdef bint strayed = False
-    cdef Py_ssize_t i, rod
-    cdef int head
-    with nogil:
-        for i in range(held.shape[0]):
-            if held[i, 0] < 0 and held[i, 1] < 0:
-                point.center = load(&position[i, 0, 0])
-                strayed |= gap(space, territory, point) > 0
-            for head in range(2):
-                rod = held[i, head]
-                if rod >= owned:
-                    point.center = along(
-                        load(&center[rod, 0]), load(&axis[rod, 0]), abscissa[i, head] - origin[rod] - 0.5 * length[rod]
-                    )
-                    strayed |= gap(space, territory, point) > 0
-    return strayed
+    def __cinit__(self, Space space, const double[:, ::1] box, neighbours, rod_ends, double reach, double within):
+        self.space, self.box, self.neighbours, self.first_ends = space, box_of(&box[0, 0]), neighbours, rod_ends
+        self.reach, self.within, self.freedom = reach, within, np.empty(len(rod_ends))
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(self.freedom.shape[0]):
+                self.freedom[i] = self.room(i, extent_of(&self.first_ends[i, 0, 0]))
+
+    cdef double room(self, Py_ssize_t rod, Extent now) noexcept nogil:
+        cdef Extent first = extent_of(&self.first_ends[rod, 0, 0]), other
+        cdef double least = depth_within(self.space, self.box, now)
+        cdef Py_ssize_t k
+        for k in range(self.neighbours.shape[0]):
+            other = box_of(&self.neighbours[k, 0, 0])
+            if gap(self.space, other, first) > self.within:
+                least = min(least, gap(self.space, other, now) - self.reach)
+        return least
+
+    def rods_strayed(self, rods, double length_scale):
+        cdef const double[:, ::1] center = rods["center"], axis = rods["axis"]
+        cdef const double[::1] length = rods["length"]
+        cdef bint strayed = False
+        cdef Py_ssize_t i
+        cdef Vec3 middle, half
+        cdef double moved
+        with nogil:
+            for i in range(self.freedom.shape[0]):
+                middle, half = load(&center[i, 0]), scaled(load(&axis[i, 0]), 0.5 * length_scale * length[i])
+                moved = largest(upper(
+                    absolute(sub(sub(middle, half), load(&self.first_ends[i, 0, 0]))),
+                    absolute(sub(add(middle, half), load(&self.first_ends[i, 1, 0]))),
+                ))
+                if moved > self.freedom[i]:
+                    strayed |= self.room(i, Extent(middle, absolute(half))) < 0
+        return strayed
+
+    def motors_strayed(self, rods, motors):
+        """Whether a free motor, or a head on a ghost, is outside the box."""
+        cdef const double[:, ::1] center = rods["center"], axis = rods["axis"], abscissa = motors["abscissa"]
+        cdef const double[::1] length = rods["length"], origin = rods["origin"]
+        cdef const int32_t[:, ::1] held = motors["filament"]
+        cdef const double[:, :, ::1] position = motors["position"]
+        cdef Extent point = Extent(vec(0, 0, 0), vec(0, 0, 0))
+        cdef bint strayed = False
+        cdef Py_ssize_t i, rod
+        cdef int head
+        with nogil:
+            for i in range(held.shape[0]):
+                if held[i, 0] < 0 and held[i, 1] < 0:
+                    point.center = load(&position[i, 0, 0])
+                    strayed |= gap(self.space, self.box, point) > 0
+                for head in range(2):
+                    rod = held[i, head]
+                    if rod >= self.freedom.shape[0]:
+                        point.center = along(
+                            load(&center[rod, 0]), load(&axis[rod, 0]),
+                            abscissa[i, head] - origin[rod] - 0.5 * length[rod],
+                        )
+                        strayed |= gap(self.space, self.box, point) > 0
+        return strayed

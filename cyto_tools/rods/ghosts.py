@@ -19,6 +19,7 @@ from cyto_tools.pyx import territory
 from cyto_tools.pyx.space import Space
 from cyto_tools.rods.placing import Tables
 from cyto_tools.scenario.rods import RodsScenario
+from cyto_tools.space.vectors import circular_mean
 
 if TYPE_CHECKING:
     from cyto_tools.parallel.halo import Coupling
@@ -65,34 +66,23 @@ class Ghosts:
 
     def _choose_exports(self, rods: Columns, motors: Columns) -> dict[int, Array]:
         """Per rank, the rows of our rods that it needs."""
-        self._ends = territory.ends(rods["center"], rods["axis"], rods["length"] * self._length_scale)
-        middle = self._middle(rods["center"] if len(rods["id"]) else motors["position"][:, 0])
-        self._box = territory.enclosing(self._space, middle, self._ends, motors["position"], BOX_SKIN * self._skin)
-        boxes = np.array(self._team.gather_all(self._box))
-        self._freedom = np.full(len(self._ends), np.inf)
-        territory.limit_to_box(self._space, self._box, self._ends, self._freedom)
-        gaps = territory.box_gaps(self._space, self._box, boxes)
+        space, within = self._space, self._reach + self._skin
+        ends = territory.ends(rods["center"], rods["axis"], rods["length"] * self._length_scale)
+        points = rods["center"] if len(ends) else motors["position"][:, 0]
+        middle = circular_mean(points[:: len(points) // 256 + 1], space.period)  # so that no periodic face cuts the box
+        box = territory.enclosing(space, middle, ends, motors["position"], BOX_SKIN * self._skin)
+        boxes = np.array(self._team.gather_all(box))
+        gaps = territory.box_gaps(space, box, boxes)
         gaps[self._team.rank] = np.inf
-        within = self._reach + self._skin
-        np.minimum(self._freedom, gaps[gaps > within].min(initial=np.inf) - self._reach + self._skin, out=self._freedom)
-        return {
-            int(rank): territory.near_box(self._space, boxes[rank], self._ends, self._reach, within, self._freedom)
-            for rank in np.flatnonzero(gaps <= within)
-        }
-
-    def _middle(self, points: Array) -> Array:
-        """A point about which these are not cut in two by a periodic face."""
-        period = self._space.period
-        angles = points[:: len(points) // 256 + 1] * (2 * np.pi / np.where(period, period, np.inf))
-        return np.arctan2(np.sin(angles).sum(axis=0), np.cos(angles).sum(axis=0)) * period / (2 * np.pi)
+        neighbours = np.flatnonzero(gaps <= within)
+        self._watch = territory.Watch(space, box, boxes[neighbours], ends, self._reach, within)
+        return {int(rank): territory.near_box(space, boxes[rank], ends, within) for rank in neighbours}
 
     def are_stale(self, rods: Columns, motors: Columns) -> bool:
         if self._team.size == 1:
             return False
         self._age += 1
-        strayed = territory.rods_strayed(
-            rods, self._length_scale, self._ends, self._freedom
-        ) or territory.motors_strayed(self._space, self._box, rods, len(self._ends), motors)
+        strayed = self._watch.rods_strayed(rods, self._length_scale) or self._watch.motors_strayed(rods, motors)
         if not self._team.largest(strayed):
             return False
         self._skin *= np.clip((LIFETIME / self._age) ** 0.4, 0.7, 1.5)
