@@ -82,3 +82,22 @@ def test_pairs_do_not_depend_on_threads_or_on_earlier_builds():
         grid.build(center + homes * period, axis, length, radius, 1)
     np.testing.assert_array_equal(grid.pairs(1), first)
     np.testing.assert_array_equal(grid.pairs(1, leading=60), first[first[:, 0] < 60])
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_partners_of_other_capsules_are_those_of_brute_force(name, brute):
+    grid, center, axis, length, radius, homes, period, images = make(name)
+    mine = slice(0, 24, 2)
+    places, radii = center[mine] + 0.04 * axis[1:24:2], 2.6 * radius[mine]
+    a, b, image = (index.ravel() for index in np.indices((12, len(center), len(images))))
+    others = center[b] + images[image] * period
+    near = np.linalg.norm(others - places[a], axis=1) < (length[mine][a] + length[b]) / 2 + 0.16
+    a, b, image, others = a[near], b[near], images[image[near]], others[near]
+    gap = brute.between_segments(places[a], axis[mine][a], length[mine][a], others, axis[b], length[b])
+    gap -= radii[a] + radius[b]
+    rows = np.column_stack([a, b, image + 2 * (period > 0) - homes[b]])
+
+    found = grid.partners(places + 2 * period, axis[mine].copy(), length[mine].copy(), radii, 2)
+    listed = set(map(tuple, found))
+    assert len(listed) == len(found) and np.sum(gap <= 0) > 12
+    assert set(map(tuple, rows[gap <= 0])) <= listed <= set(map(tuple, rows[gap < 0.01]))

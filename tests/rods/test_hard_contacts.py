@@ -58,6 +58,23 @@ def test_a_fast_rod_does_not_pass_through_another(simulate, rod_at, bound, passe
     assert height > 0.1 if passes else height == pytest.approx(-0.025, abs=2e-5)
 
 
+@pytest.mark.parametrize("other_force", [0, -15])
+def test_a_few_fast_rods_among_many_still_ones_meet_across_a_periodic_face(simulate, rod_at, other_force):
+    """So few leave their envelopes that only their own neighbours are searched for again."""
+    bystanders = {"region": "list", "positions": [[1.5, 0.1 + 0.06 * k, 1.0] for k in range(30)]}
+    data = {
+        "medium": {"brownian": False},
+        "box": {"high": [2.0, 2.0, 2.0]},
+        "rods": {
+            "other": rod_at([0.5, 0.5, 0.04], [0, 1, 0], length=0.6, force=[0, 0, other_force]),
+            "fast": rod_at([0.5, 0.5, 1.95], length=0.6, force=[0, 0, 20]),
+            "still": {"count": 30, "length": 0, "place": bystanders},
+        },
+    }
+    heights = simulate(data).advance(2).tables["rod"].read()["center"][:2, 2]
+    assert heights[0] + 2 - heights[1] == pytest.approx(0.025, abs=2e-5)
+
+
 def test_beads_in_a_narrow_tube_keep_their_order(simulate):
     """Each kick is over two diameters long."""
     heights = 0.03 * np.arange(12)
