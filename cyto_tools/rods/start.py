@@ -10,7 +10,7 @@ import numpy as np
 from cyto_tools.assembly.growth import first_states
 from cyto_tools.errors import InputError
 from cyto_tools.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns, zero_values
-from cyto_tools.motors.layout import ids_of_rows, rows_of_ids
+from cyto_tools.motors.layout import anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.motors.start import first_motors, topped_up
 from cyto_tools.motors.tracks import Tracks
 from cyto_tools.pyx.motors import place_heads
@@ -139,8 +139,7 @@ def _motors(scenario: RodsScenario, tracks: Tracks, given: Columns | None) -> Co
     if given is None:
         return made
     given = given | {"filament": rows_of_ids(given["filament"], tracks.id), "position": given["position"].copy()}
-    anchored = np.array([species.kind == "anchored" for species in scenario.motors.values()], np.uint8)
-    place_heads(given, tracks, Space(scenario.box), anchored)
+    place_heads(given, tracks, Space(scenario.box), anchored_species(scenario.motors))
     given["filament"] = ids_of_rows(given["filament"], tracks.id)
     made["id"] += given["id"].max(initial=-1) + 1
     return join_rows(given, made)
