@@ -23,6 +23,7 @@ cdef class Paths:
     cdef int threads
     cdef object storage
     cdef bint at_start
+    cdef readonly bint has_strays  # at the last `follow`, ghosts included
     cdef readonly double longest_sweep  # of an owned rod, in any motion of this step
     cdef Envelope* envelopes
     # Per rod, from the last `follow`:

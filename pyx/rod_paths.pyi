@@ -2,6 +2,7 @@ from cyto_tools.frame import Array
 from cyto_tools.pyx.rod_bodies import Bodies
 
 class Paths:
+    has_strays: bool
     longest_sweep: float
     def __init__(self, bodies: Bodies, threads: int) -> None: ...
     def restart(self) -> None: ...

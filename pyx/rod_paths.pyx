@@ -53,22 +53,23 @@ cdef class Paths:
 
         That is inf if one has gone so far that only a new grid will do.
         """
-        cdef Py_ssize_t rod, count = self.bodies.count, strayed = 0, bolted = 0
+        cdef Py_ssize_t rod, count = self.bodies.count, strays = 0, own_strays = 0, bolted = 0
         cdef int outcome, share, shares = share_count(self.threads)
         cdef double[MOST_SHARES] longest
         for share in prange(shares, nogil=True, num_threads=self.threads, schedule="dynamic"):
             longest[share] = self.longest_sweep
             for rod in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
                 outcome = self.follow_rod(rod)
+                strays += outcome != KEPT
                 if rod < self.bodies.owned and self.change[rod]:
-                    strayed += outcome != KEPT
+                    own_strays += outcome != KEPT
                     bolted += outcome == BOLTED
                     if self.trials[rod].sweep > longest[share]:
                         longest[share] = self.trials[rod].sweep
         for share in range(shares):
             self.longest_sweep = max(self.longest_sweep, longest[share])
-        self.at_start = False
-        return INFINITY if bolted else strayed / max(1.0, self.bodies.owned)
+        self.at_start, self.has_strays = False, strays > 0
+        return INFINITY if bolted else own_strays / max(1.0, self.bodies.owned)
 
     cdef int follow_rod(self, Py_ssize_t rod) noexcept nogil:
         cdef const Shape* shape = &self.bodies.shapes[rod]

@@ -39,8 +39,8 @@ class Overlaps:
         if system.scenario.contacts.enabled:
             if system.team.largest(strayed) > MANY_STRAYS:
                 self._search_for_all()
-            elif len(strays := self.paths.strays()):
-                self._search_for(strays)
+            elif self.paths.has_strays:
+                self._search_for(self.paths.strays())
         before = constraints.count
         if system.team.largest(self._guard.add_rows(constraints, solves)):
             return True
