@@ -23,7 +23,7 @@ DIRECTIVES = {
 }
 # No fused multiply-add, so that results do not depend on which vector instructions a CPU has.
 COMPILER_FLAGS = ["-O3", "-g0", "-fopenmp", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
-COMPILER_FLAGS += ["-Wno-psabi", "-Wno-unused-function"]
+COMPILER_FLAGS += ["-Wno-psabi", "-Wno-unused-function", "-Wno-maybe-uninitialized"]  # of generated code
 
 
 def cimport_root() -> str:

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from cyto_tools.pyx.grid cimport Cells
+from cyto_tools.pyx.grid_cells cimport Cells
 from cyto_tools.pyx.motor_energy cimport step_by_energy
 from cyto_tools.pyx.motor_motion cimport drift, follow_shrinking
 from cyto_tools.pyx.motor_range cimport step_by_range

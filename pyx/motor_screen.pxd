@@ -6,7 +6,7 @@ It reads the grid's cells in three stages, each run over a batch of points to ov
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from cyto_tools.pyx.grid cimport Cells, Lattice
+from cyto_tools.pyx.grid_cells cimport Cells, Lattice, whole_part
 from cyto_tools.pyx.lanes cimport (
     LaneMask,
     Lanes,
@@ -46,10 +46,6 @@ cdef struct Probe:  # one point's look into one cell
     int* crowd
 
 
-cdef inline int64_t rounded_down(double x) noexcept nogil:
-    return <int64_t>x - (x < <int64_t>x)
-
-
 cdef inline int64_t into_period(const Lattice* lattice, int k, int64_t cell, double x, float* shifted) noexcept nogil:
     """A cell's share of its bucket's number. `shifted` is x as seen from the cell's image in the box."""
     if lattice.period[k] > 0:
@@ -78,10 +74,10 @@ cdef inline int aim_probes(
         if not fabs(x[k]) < 1e9:
             return 0
         if lattice.period[k] > 0 and not 0 <= x[k] < lattice.period[k]:
-            x[k] -= lattice.period[k] * rounded_down(x[k] / lattice.period[k])
-        first[k] = last[k] = rounded_down((x[k] - beyond) * lattice.inverse_cell[k])
+            x[k] -= lattice.period[k] * whole_part(x[k] / lattice.period[k])
+        first[k] = last[k] = whole_part((x[k] - beyond) * lattice.inverse_cell[k])
         if beyond:
-            last[k] = rounded_down((x[k] + beyond) * lattice.inverse_cell[k])
+            last[k] = whole_part((x[k] + beyond) * lattice.inverse_cell[k])
     if planar:
         first[2] = last[2] = 0
     if beyond and (last[0] - first[0] + 1.0) * (last[1] - first[1] + 1.0) * (last[2] - first[2] + 1.0) > MOST_PROBES:

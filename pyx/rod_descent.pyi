@@ -3,7 +3,6 @@ from collections.abc import Callable
 from cyto_tools.pyx.rod_islands import Islands
 
 class Descent:
-    work: int
     def __init__(self, islands: Islands, conjugate: bool) -> None: ...
     def improve(
         self, rough: float, fine: float, most_iterations: int, monitor: Callable[[float, float], None] | None = None

@@ -209,7 +209,6 @@ cdef class Descent:
     cdef int threads
     cdef Operator* operators  # one per thread
     cdef double[::1] sums_of_ranks
-    cdef readonly Py_ssize_t work  # rows times iterations, ever
 
     def __cinit__(self, Islands islands, bint conjugate):
         self.islands, self.conjugate, self.threads = islands, conjugate, islands.problem.threads
@@ -237,7 +236,7 @@ cdef class Descent:
         cdef Goal joint_goal = goal
         cdef Operator* first = &self.operators[0]
         cdef float[:, ::1] shared
-        cdef Py_ssize_t i, work = 0
+        cdef Py_ssize_t i
         cdef int thread, most = 0
         cdef Py_ssize_t for_all_threads = max(2 * BLOCK, islands.row_count // (4 * self.threads))
         for thread in range(self.threads):
@@ -263,8 +262,6 @@ cdef class Descent:
                     self.solve(&self.operators[threadid()], &islands.parts[i], &goal, False)
         for i in range(islands.part_count):
             most = max(most, islands.parts[i].iterations)
-            work += <Py_ssize_t>islands.parts[i].iterations * islands.parts[i].row_count
-        self.work += work
         return most
 
     cdef int solve(self, Operator* matrix, Part* part, const Goal* goal, bint with_all_threads) except -1 nogil:

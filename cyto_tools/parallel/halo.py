@@ -78,7 +78,7 @@ class Coupling:
 
     def __init__(self, halo: Halo) -> None:
         self._halo, self._team = halo, halo.team
-        self.ranks, self.sums = halo.team.size, np.zeros(LANES)
+        self.sums = np.zeros(LANES)
         self._inward: list[MPI.Prequest] = []
         self._outward: list[MPI.Prequest] = []
 
