@@ -153,12 +153,12 @@ cdef inline void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t 
                 )
 
 
-cdef inline void divide_buckets(const Cells* cells, Py_ssize_t visits, int shares, int32_t* first_bucket) noexcept nogil:
+cdef inline void divide_buckets(const Cells* cells, Py_ssize_t visits, int shares, int32_t* first) noexcept nogil:
     """Into ranges with about as many visits, judged from a sample."""
     cdef int[SAMPLES] found  # in each of so many equal ranges
     cdef int64_t buckets = cells.lattice.bucket_mask + 1
     cdef int i, share = 1, seen = 0
-    first_bucket[0], first_bucket[shares] = 0, <int32_t>buckets
+    first[0], first[shares] = 0, <int32_t>buckets
     if shares == 1:
         return
     memset(found, 0, sizeof(found))
@@ -167,7 +167,7 @@ cdef inline void divide_buckets(const Cells* cells, Py_ssize_t visits, int share
     for i in range(SAMPLES):
         seen += found[i]
         while share < shares and seen * shares >= share * SAMPLES:
-            first_bucket[share] = <int32_t>share_start(buckets, i + 1, SAMPLES)
+            first[share] = <int32_t>share_start(buckets, i + 1, SAMPLES)
             share += 1
 
 
