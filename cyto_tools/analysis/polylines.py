@@ -102,7 +102,7 @@ def images_under(filaments: Filaments, period: Array, rows: Array, places: Array
     found = images(places - (0.5 * (low + high)).take(rows, 0), period).astype(np.int32)
     # Only a filament that is about as wide as the box can be near a place in more than one image.
     widest = np.where(period > 0, 0.98 * period, np.inf)
-    doubtful = np.flatnonzero((high - low > widest).any(axis=1)[rows])
+    doubtful = np.flatnonzero(np.any(high - low > widest, axis=1).take(rows))
     if not len(doubtful):
         return found
     pieces = segments(filaments).cut(widest.min())
