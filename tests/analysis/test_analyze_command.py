@@ -168,6 +168,15 @@ def test_frames_count_as_python_does():
             select_frames(given, 5)
 
 
+def test_a_repeated_warning_is_printed_once(cyto, run, monkeypatch):
+    def grumbling(index):
+        writers.log.warning("odd frame" if index % 2 else "even frame")
+        return run.snapshots[index]
+
+    monkeypatch.setattr(run, "snapshot", grumbling)
+    assert cyto("cyto-analyze length run.nc").stderr.split()[2::4] == ["even", "odd"]
+
+
 def test_a_misspelt_option_from_python(run):
     with pytest.raises(InputError, match="did you mean min_size"):
         analyze("asters", run, minsize=3)
