@@ -26,10 +26,14 @@ def bridges(snapshot: Snapshot) -> tuple[Array, Array]:
 
 def distinct_pairs(pairs: Array, count: int) -> Array:
     """Each unordered pair of rows once."""
-    # np.unique would hash, which is many times slower than sorting once its table outgrows the cache.
-    keys = np.sort(np.minimum(*pairs.T) * count + np.maximum(*pairs.T))
-    keys = keys[np.diff(keys, prepend=-1) > 0]
+    keys = _distinct(np.minimum(*pairs.T) * count + np.maximum(*pairs.T))
     return np.stack(np.divmod(keys, max(count, 1)), axis=1)
+
+
+def _distinct(keys: Array) -> Array:
+    """In order. np.unique would hash, which is many times slower than sorting once its table outgrows the cache."""
+    keys = np.sort(keys)
+    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
 
 
 def local_order(snapshot: Snapshot, dimensions: int = 3) -> tuple[Array, Array]:
@@ -37,17 +41,15 @@ def local_order(snapshot: Snapshot, dimensions: int = 3) -> tuple[Array, Array]:
 
     A filament with no neighbour has order 1. A sphere has no direction: alone, its order is NaN.
     """
-    from scipy.sparse import csr_array
-
-    count = len(snapshot.filaments.id)
-    first, second = distinct_pairs(bridges(snapshot)[0], count).T
-    own = np.arange(count)
-    rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
-    linked = csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(count, count))
+    count, (first, second) = len(snapshot.filaments.id), bridges(snapshot)[0].T
+    own = np.arange(count + 1)
+    # Sorted, the keys list for one filament after another itself and its neighbours.
+    keys = _distinct(np.concatenate([first * count + second, second * count + first, own[:-1] * (count + 1)]))
+    first_key = np.searchsorted(keys, own * count)
     direction, order = unit(end_to_end(snapshot.filaments)), np.empty(count)
     for start in range(0, count, FILAMENTS_AT_ONCE):
-        edges = linked.indptr[start : start + FILAMENTS_AT_ONCE + 1]
-        near = direction.take(linked.indices[edges[0] : edges[-1]], axis=0)
+        edges = first_key[start : start + FILAMENTS_AT_ONCE + 1]
+        near = direction.take(keys[edges[0] : edges[-1]] % count, axis=0)
         moment = np.add.reduceat(outer(near), edges[:-1] - edges[0])
         order[start : start + FILAMENTS_AT_ONCE] = order_from_norm(moment, dimensions)
-    return np.minimum(order, 1), np.diff(linked.indptr) - 1
+    return np.minimum(order, 1), np.diff(first_key) - 1
