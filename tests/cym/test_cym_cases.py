@@ -18,8 +18,8 @@ SEEDS = (1, 2, 3)
 
 @pytest.fixture
 def begin(shared, simulate):
-    def begin(case, seed=1):
-        data, _ = read_input(shared / f"data/cytosim/cases/{case}.cym", {"seed": seed})
+    def begin(case, seed=1, settings=None):
+        data, _ = read_input(shared / f"data/cytosim/cases/{case}.cym", {"seed": seed} | (settings or {}))
         return simulate(data)
 
     return begin
@@ -32,6 +32,10 @@ def reference(shared, name):
 def snapshot_at(run, time):
     run.simulation.advance(round(time / run.scenario.time.step) - run.simulation.step)
     return run.snapshot()
+
+
+def radius_of_gyration(snapshot):
+    return snapshot.filaments.points.var(axis=0).sum() ** 0.5
 
 
 def check(what, ours, theirs):
@@ -65,18 +69,25 @@ def test_spiral(begin, shared):
 
 @pytest.mark.validate
 @pytest.mark.parametrize("case", ["network", "network-steric"])
-def test_network(begin, shared, case):
+def test_network(begin, shared, case, request):
     runs, rows = [begin(case, seed) for seed in SEEDS], reference(shared, case.replace("-", "_"))
     for time in (0, 1, 2.5):
         snapshots, then = [snapshot_at(run, time) for run in runs], rows[rows["t_s"] == time]
-        check(
-            f"radius of gyration at {time} s",
-            [s.filaments.points.var(axis=0).sum() ** 0.5 for s in snapshots],
-            then["Rg_um"],
-        )
         for index, name in enumerate(("motor", "linker")):
             bridging = [s.motors.attached[s.motors.species == index].all(axis=1).sum() for s in snapshots]
             check(f"bridging {name}s at {time} s", bridging, then[f"{name}_bridging"])
+        radii = [radius_of_gyration(snapshot) for snapshot in snapshots]
+        if case == "network-steric" and time == 2.5:
+            reason = "at this step Cytosim's radius is 7 % above its own limit; see docs/from-cytosim.md"
+            request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
+        check(f"radius of gyration at {time} s", radii, then["Rg_um"])
+
+
+@pytest.mark.validate
+def test_steric_network_at_half_the_step(begin):
+    runs = [begin("network-steric", seed, {"time.step": 0.0025}) for seed in SEEDS]
+    radii = [radius_of_gyration(snapshot_at(run, 2.5)) for run in runs]
+    check("radius of gyration at 2.5 s", radii, np.array([0.794, 0.785, 0.787]))  # Cytosim 962626d8, seeds 1 to 3
 
 
 @pytest.mark.validate
