@@ -18,8 +18,9 @@ SEEDS = (1, 2, 3)
 
 @pytest.fixture
 def begin(shared, simulate):
-    def begin(case, seed=1, settings=None):
-        data, _ = read_input(shared / f"data/cytosim/cases/{case}.cym", {"seed": seed} | (settings or {}))
+    def begin(case, seed=1, **time):
+        data, _ = read_input(shared / f"data/cytosim/cases/{case}.cym", {"seed": seed})
+        data["time"] |= time
         return simulate(data)
 
     return begin
@@ -85,8 +86,9 @@ def test_network(begin, shared, case, request):
 
 @pytest.mark.validate
 def test_steric_network_at_half_the_step(begin):
-    runs = [begin("network-steric", seed, {"time.step": 0.0025}) for seed in SEEDS]
+    runs = [begin("network-steric", seed, step=0.0025) for seed in SEEDS]
     radii = [radius_of_gyration(snapshot_at(run, 2.5)) for run in runs]
+    assert runs[0].simulation.step == 1000
     check("radius of gyration at 2.5 s", radii, np.array([0.794, 0.785, 0.787]))  # Cytosim 962626d8, seeds 1 to 3
 
 
