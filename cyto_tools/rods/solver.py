@@ -15,9 +15,11 @@ from cyto_tools.pyx.rod_islands import Islands
 from cyto_tools.pyx.rod_problem import Problem
 from cyto_tools.rods.system import System
 
-STILL_MARGIN, SPARSE_MARGIN, CROWDED_MARGIN = 0.04, 0.12, 0.5
+NARROW_MARGIN, SPARSE_MARGIN, CROWDED_MARGIN = 0.04, 0.12, 0.5
 """Rows without force join the working set if their gap is under such a share of the first residual. Without thermal
 kicks few new contacts close. With them a wide set saves passes, but joins the islands of a sparse system into one."""
+FAR_TO_GO = 100
+"""If the narrow margin is over this many tolerances, large islands stop at it and go on with a narrower set."""
 CROWDED = 3
 """Rows per rod."""
 FEW_ROWS = 1000
@@ -46,15 +48,18 @@ class Program:
         problem, largest, iterations = self.problem, self._team.largest, 0
         residual = largest(problem.residual())
         margin, fine = self._margin() * residual, min(tolerance, self._finest)
+        narrow, rough = NARROW_MARGIN * residual, tolerance
+        if margin > narrow > FAR_TO_GO * tolerance:
+            rough = narrow
         if monitor:
             monitor(residual, 0.0)
         while tolerance < residual < math.inf and iterations < most_iterations:
-            self._islands.find(margin, tolerance, fine, monitor is not None)
-            taken = self._descent.improve(SAFETY * tolerance, SAFETY * fine, most_iterations - iterations, monitor)
+            self._islands.find(margin, rough, fine, monitor is not None)
+            taken = self._descent.improve(SAFETY * rough, SAFETY * fine, most_iterations - iterations, monitor)
             self._ghosts.spread(problem.bodies.motion_array)
             residual = largest(problem.residual())
             iterations += int(largest(taken))
-            margin = max(min(margin, residual), 10 * tolerance)
+            margin, rough = max(min(margin, residual), 10 * tolerance), tolerance
         return iterations, residual
 
     def _margin(self) -> float:
@@ -62,7 +67,7 @@ class Program:
         if rows < FEW_ROWS:
             return 1.0
         if not bodies.kT:
-            return STILL_MARGIN
+            return NARROW_MARGIN
         return CROWDED_MARGIN if rows > CROWDED * bodies.owned else SPARSE_MARGIN
 
     def forces(self) -> Array:
