@@ -144,9 +144,9 @@ def test_memory_is_flat_over_ten_thousand_steps(cyto, mpiexec, tmp_path):
         "[box]\nhigh = [3, 0.8, 0.8]\n[rods.a]\ncount = 80\n[motors.k]\npreset = 'kinesin-5'\ncount = 100\n"
     )
     cyto("cyto-init small.toml -o start.nc")
-    peak = (
-        "import atexit, resource; from cyto_tools.cli.run import main\n"
-        "atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)); main()"
+    peak = (  # in one write, or the ranks' numbers can run together
+        "import atexit, os, resource; from cyto_tools.cli.run import main\n"
+        "atexit.register(lambda: os.write(1, b'%d ' % resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)); main()"
     )
     short, long = (
         sorted(
@@ -158,4 +158,5 @@ def test_memory_is_flat_over_ten_thousand_steps(cyto, mpiexec, tmp_path):
         for steps in (1000, 10_000)
     )
     print(f"peak kB per rank after 1,000 and 10,000 steps: {short}, {long}")
+    assert len(short) == len(long) == 2
     np.testing.assert_allclose(long, short, atol=2048)
