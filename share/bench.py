@@ -66,7 +66,7 @@ def main(sources: tuple[str, ...], seconds: float) -> None:
             start = Path(folder, "start.nc")
             _call("cyto-init", source, "-o", start)
             single = _time(start, 1, "--steps", _ENDLESS, "--walltime", seconds)
-            counts = "".join(f", {count:,} {name}s" for name, count in single.objects.items() if count)
+            counts = "".join(f", {name} {count:,}" for name, count in single.objects.items() if count)
             click.echo(f"\n{source}: {single.steps:,} steps{counts}; times in ms per step")
             click.echo("".join(f"{name:>12}" for name in ("threads", *single.phase_seconds, "total", "speed-up", "MB")))
             for threads in sorted({min(2**power, most) for power in range(most.bit_length() + 1)}):
