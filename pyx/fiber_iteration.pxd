@@ -3,7 +3,7 @@
 from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.fiber_body cimport solve_body
-from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, prefetch, quad_of, quad_part, quad_total
+from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad_of, quad_part, quad_total
 from cyto_tools.pyx.fiber_objects cimport Scene
 from cyto_tools.pyx.fiber_pack cimport fetch_factors, solve_pack
 from cyto_tools.pyx.fiber_springs cimport stiffness_times, stretch_of
@@ -19,7 +19,7 @@ from cyto_tools.pyx.fiber_system cimport (
     running_residual,
     worse,
 )
-from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_load, lanes_of, lanes_store
+from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_load, lanes_of, lanes_store, prefetch
 from cyto_tools.pyx.vec3 cimport add
 
 

@@ -21,7 +21,6 @@ cdef extern from "fiber_lanes.h" nogil:
     void wide_add(Wide* a, int lane, double x)
     void set_half(Lanes* lanes, int half, Wide a)
     Wide inverse_root(Wide a)
-    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef inline Quad to_quad(Vec3 v) noexcept nogil:

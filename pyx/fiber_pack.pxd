@@ -24,7 +24,6 @@ from cyto_tools.pyx.fiber_lanes cimport (
     matrix_sum,
     outer,
     plus_identity,
-    prefetch,
     quads_to_lanes,
     set_half_vec,
     times,
@@ -35,7 +34,7 @@ from cyto_tools.pyx.fiber_lanes cimport (
     wide_scaled,
     wide_sum,
 )
-from cyto_tools.pyx.lanes cimport LANES, Lanes, lanes_keep, lanes_less, lanes_load, lanes_of, lanes_sum
+from cyto_tools.pyx.lanes cimport LANES, Lanes, lanes_keep, lanes_less, lanes_load, lanes_of, lanes_sum, prefetch
 from cyto_tools.pyx.vec3 cimport Vec3
 
 

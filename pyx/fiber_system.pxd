@@ -10,11 +10,11 @@ from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.fiber_body cimport Body, Slider, add_drag, add_fluid_forces, hold_body, project_body, set_drag
 from cyto_tools.pyx.fiber_chain cimport Segment, add_bending, add_metric_forces, fiber_drag, prepare_projection, project
-from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, prefetch, quad, to_quad, wide_add
+from cyto_tools.pyx.fiber_lanes cimport Quad, from_quad, quad, to_quad, wide_add
 from cyto_tools.pyx.fiber_objects cimport Kind, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fiber_pack cimport Pack, Terms, add_axial, add_vector
 from cyto_tools.pyx.fiber_springs cimport Site, Spring, at_site
-from cyto_tools.pyx.lanes cimport LANES
+from cyto_tools.pyx.lanes cimport LANES, prefetch
 from cyto_tools.pyx.random cimport Stream, normal_vector, stream_of
 from cyto_tools.pyx.vec3 cimport Vec3, add, along, cross, dot, perpendicular, scaled, sub, vec
 

@@ -24,3 +24,4 @@ cdef extern from "lanes.h" nogil:
     unsigned lanes_bits(LaneMask mask)
     int lowest_bit "__builtin_ctz" (unsigned bits)
     int bit_count "__builtin_popcount" (unsigned bits)
+    void prefetch "__builtin_prefetch" (const void* address)

@@ -18,8 +18,8 @@ from cyto_tools.pyx.lanes cimport (
     lanes_min,
     lanes_of,
     lanes_sum,
+    prefetch,
 )
-from cyto_tools.pyx.motor_state cimport prefetch
 from cyto_tools.pyx.vec3 cimport Vec3, store
 
 

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from cyto_tools.pyx.lanes cimport prefetch
 from cyto_tools.pyx.random cimport Stream, uniform
 from cyto_tools.pyx.space cimport Periods, nearest_image
 from cyto_tools.pyx.vec3 cimport Vec3, along, clamp, dot, load, norm, sub
@@ -12,7 +13,6 @@ cdef extern from * nogil:
     #define inlined_void __attribute__((always_inline)) void
     """
     ctypedef void inlined_void  # for the few functions that every motor runs in every step
-    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef enum:

@@ -23,12 +23,9 @@ from cyto_tools.pyx.lanes cimport (
     lanes_of,
     lanes_select,
     lanes_store,
+    prefetch,
 )
 from cyto_tools.pyx.vec3 cimport Vec3, along, clamp, dot, scaled, sub, unit, vec
-
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef enum:

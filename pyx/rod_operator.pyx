@@ -10,13 +10,9 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from cyto_tools.pyx.bags cimport scratch, share_count, share_start
-from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store
+from cyto_tools.pyx.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store, prefetch
 from cyto_tools.pyx.rod_constraints cimport ONE_SIDED, TURN_ONLY
 from cyto_tools.pyx.rod_problem cimport add_load, response
-
-
-cdef extern from *:
-    void prefetch "__builtin_prefetch" (const void* address) noexcept nogil
 
 
 cdef enum:
