@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-KERNEL_SOURCES := $(wildcard pyx/*.pyx pyx/*.pxd pyx/*.pxi pyx/*.h)
+KERNEL_SOURCES := $(wildcard pyx/*/*.pyx pyx/*/*.pxd pyx/*/*.h)
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 CHECKED := build/checked
 
@@ -62,7 +62,7 @@ check-install: $(VENV)/.dev ## Install a wheel, an sdist and the git repository 
 mpi: $(VENV)/.mpi ## Add MPI and PETSc to .venv, without root
 
 clean: ## Remove what was built, but not .venv or results
-	rm -rf build dist pyx/*.so $(VENV)/.built
+	rm -rf build dist pyx/*.so pyx/*/*.so $(VENV)/.built
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """Maps cli/, pyx/ and share/ into the package, and compiles the kernels.
 
-CYTO_KERNELS=a,b builds only those kernels, or none if empty; CYTO_BOUNDS_CHECKS=1 turns index checks on.
+CYTO_KERNELS=qp/descent,... builds only those, or none if empty; CYTO_BOUNDS_CHECKS=1 turns index checks on.
 """
 
 import os
@@ -10,6 +10,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 MAPPED = {f"cyto_tools.{name}": name for name in ("cli", "pyx", "share")}
+KERNEL_PACKAGES = [f"cyto_tools.pyx.{name}" for name in find_packages("pyx")]
 RUNTIME = "cyto_tools.pyx.shared_runtime"
 CHECKED = os.environ.get("CYTO_BOUNDS_CHECKS") == "1"
 DIRECTIVES = {
@@ -37,16 +38,16 @@ def cimport_root() -> str:
 
 
 def kernels() -> list[Extension]:
-    sources = sorted(Path("pyx").glob("*.pyx"))
+    sources = sorted(Path("pyx").glob("*/*.pyx"))
     if (chosen := os.environ.get("CYTO_KERNELS")) is not None:
         sources = [Path(f"pyx/{name}.pyx") for name in chosen.split(",") if name]
     extensions = [
         Extension(
-            f"cyto_tools.pyx.{source.stem}",
+            f"cyto_tools.pyx.{source.parent.name}.{source.stem}",
             [str(source)],
-            include_dirs=["pyx"],
-            depends=[str(header) for header in Path("pyx").glob("*.h")],
-            extra_compile_args=[*COMPILER_FLAGS, "-include", "pyx/one_thread.h"],
+            include_dirs=["pyx/core"],
+            depends=[str(header) for header in Path("pyx").glob("core/*.h")],
+            extra_compile_args=[*COMPILER_FLAGS, "-include", "pyx/core/one_thread.h"],
             extra_link_args=["-fopenmp", "-Wl,--wrap=GOMP_parallel"],
         )
         for source in sources
@@ -62,9 +63,9 @@ def kernels() -> list[Extension]:
 
 
 setup(
-    packages=[*find_packages(include=["cyto_tools*"]), *MAPPED],
+    packages=[*find_packages(include=["cyto_tools*"]), *MAPPED, *KERNEL_PACKAGES],
     package_dir={"cyto_tools": "cyto_tools", **MAPPED},
-    package_data={"cyto_tools": ["py.typed"], "cyto_tools.pyx": ["*.pyi"], "cyto_tools.share": ["**/*"]},
+    package_data={"": ["*.pyi"], "cyto_tools": ["py.typed"], "cyto_tools.share": ["**/*"]},
     exclude_package_data={"cyto_tools.share": ["*.pyc"]},
     include_package_data=False,
     ext_modules=kernels(),

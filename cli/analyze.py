@@ -12,17 +12,17 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from cyto_tools.analysis.frames import select_frames
-from cyto_tools.analysis.registry import MEASURES, Entry, measure_class
+from cyto_tools.analysis.core.frames import select_frames
+from cyto_tools.analysis.core.registry import MEASURES, Entry, measure_class
+from cyto_tools.base.errors import InputError, naming_errors
+from cyto_tools.base.output import check_is_not_input, check_output, is_stream, output_file
 from cyto_tools.cli.common import (
-    Group,
+    CytoGroup,
     force_option,
     quiet_option,
     text_output,
     version_option,
 )
-from cyto_tools.errors import InputError, naming_errors
-from cyto_tools.output import check_is_not_input, check_output, is_stream, output_file
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -35,7 +35,7 @@ FORMATS = (*TEXT_FORMATS, "nc", *PLOT_FORMATS)
 MEASURES["sweep"] = Entry("cyto_tools.cli.sweep:Sweep", "The worm's speed over wavenumbers and periods, on all cores.")
 
 
-class Measures(Group):
+class Measures(CytoGroup):
     """Subcommands that are made when asked for, so that the list of measures imports none of them."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -123,7 +123,7 @@ def output_format(output: str | None, chosen: str | None) -> str:
 def measure(
     name: str, /, file: str, frames: str | None, output: str | None, format: str | None, force: bool, **options: Any
 ) -> None:
-    from cyto_tools.analysis import driver, writers
+    from cyto_tools.analysis.core import driver, writers
     from cyto_tools.formats.source import open_source, source_name
 
     source_of = click.get_current_context().get_parameter_source

@@ -14,8 +14,8 @@ from typing import Any, TextIO
 import click
 
 from cyto_tools import __version__
-from cyto_tools.errors import CytoError
-from cyto_tools.output import PathLike, is_stream, output_file
+from cyto_tools.base.errors import CytoError
+from cyto_tools.base.output import PathLike, is_stream, output_file
 
 log = logging.getLogger("cyto_tools")
 
@@ -40,7 +40,7 @@ class _Messages(logging.Handler):
             pass  # A run must outlive the reader of its log.
 
 
-class Command(click.Command):
+class CytoCommand(click.Command):
     """A command that prints notices on standard error, and ends any failure with one message and its status."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -82,7 +82,7 @@ class Command(click.Command):
             ctx.exit(failure.exit_status)
 
 
-class Group(Command, click.Group):
+class CytoGroup(CytoCommand, click.Group):
     """The same for a command with subcommands."""
 
 

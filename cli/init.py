@@ -5,8 +5,9 @@ from __future__ import annotations
 import click
 from click.shell_completion import CompletionItem
 
+from cyto_tools.base.output import check_is_not_input, check_output
 from cyto_tools.cli.common import (
-    Command,
+    CytoCommand,
     command_line,
     force_option,
     importing,
@@ -17,7 +18,6 @@ from cyto_tools.cli.common import (
     text_output,
     version_option,
 )
-from cyto_tools.output import check_is_not_input, check_output
 from cyto_tools.share import FOLDER
 
 
@@ -34,7 +34,7 @@ def _print_share(ctx: click.Context, parameter: click.Parameter, asked: bool) ->
         ctx.exit()
 
 
-@click.command("cyto-init", cls=Command)
+@click.command("cyto-init", cls=CytoCommand)
 @click.argument("source", required=False, shell_complete=_complete_source)
 @click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Where to write; otherwise standard output.")
 @set_option
@@ -83,10 +83,10 @@ def main(
         raise click.UsageError("Missing SOURCE; --list names the shipped scenarios.")
 
     with importing():
-        from cyto_tools.jobs import write_start
         from cyto_tools.models import initial_frame
+        from cyto_tools.runner.jobs import write_start
+        from cyto_tools.runner.sources import read_source
         from cyto_tools.scenario.write import to_toml
-        from cyto_tools.sources import read_source
 
     settings = settings_from(assignments, seed=seed)
     for given in (source, kymogram):
@@ -103,8 +103,8 @@ def main(
 
 
 def _list_scenarios(output: str | None, force: bool) -> None:
+    from cyto_tools.base.text import read_text
     from cyto_tools.scenario.load import parse_toml, shipped_scenarios
-    from cyto_tools.text import read_text
 
     scenarios = {name: parse_toml(read_text(path), name) for name, path in shipped_scenarios().items()}
     width = max(map(len, scenarios), default=0)

@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from cyto_tools.cli.common import Command, force_option, quiet_option, version_option
-from cyto_tools.render.options import AXES, COLORS, FORMATS, MOTORS, PERIODIC, VIEWS, Options, Slab
+from cyto_tools.cli.common import CytoCommand, force_option, quiet_option, version_option
+from cyto_tools.render.options import AXES, COLORS, FORMATS, MOTORS, PERIODIC, VIEWS, RenderOptions, Slab
 
 SIDES = (32, 8192)
 """The least and the most pixels along a side."""
@@ -87,7 +87,7 @@ SLAB = Parsed("axis=low:high", _slab, "AXIS=LOW:HIGH in um with LOW under HIGH, 
 INTERVAL = Parsed("low:high", _interval, "LOW:HIGH with LOW under HIGH")
 
 
-@click.command("cyto-render", cls=Command)
+@click.command("cyto-render", cls=CytoCommand)
 @click.argument("file")
 @click.option("-o", "--output", metavar="FILE", help="Where to write. In a still's name, %04d numbers the frames.")
 @_choice("--format", "kind", choices=FORMATS, help="By default that of the output's suffix, or png.")
@@ -143,4 +143,4 @@ def main(
     """
     from cyto_tools.render.driver import render
 
-    render(file, output, Options(**chosen), frames=frames, kind=kind, picture=picture, fps=fps, force=force)
+    render(file, output, RenderOptions(**chosen), frames=frames, kind=kind, picture=picture, fps=fps, force=force)

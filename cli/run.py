@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.output import check_is_not_input, check_output, is_stream
 from cyto_tools.cli.common import (
-    Command,
+    CytoCommand,
     as_failure,
     command_line,
     force_option,
@@ -21,18 +23,16 @@ from cyto_tools.cli.common import (
     settings_from,
     version_option,
 )
-from cyto_tools.errors import InputError
-from cyto_tools.output import check_is_not_input, check_output, is_stream
-from cyto_tools.stopping import StopRequest, parse_duration
+from cyto_tools.runner.stopping import StopRequest, parse_duration
 
 if TYPE_CHECKING:
-    from cyto_tools.parallel.team import Team
-    from cyto_tools.run import Outcome
+    from cyto_tools.parallel.communicator import Communicator
+    from cyto_tools.runner.loop import Outcome
 
 CAN_BE_RESUMED = 75
 
 
-@click.command("cyto-run", cls=Command)
+@click.command("cyto-run", cls=CytoCommand)
 @click.argument("file", type=click.Path())
 @click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Where to write; otherwise standard output.")
 @click.option("--resume", is_flag=True, help="Go on in FILE itself. With --force, even if FILE is truncated.")
@@ -75,17 +75,17 @@ def main(walltime: str | None, **options: Any) -> None:
     stop = StopRequest(math.inf if walltime is None else parse_duration(walltime, "--walltime"))
     # Listening starts before the slow imports, so that an early signal stops the run and does not kill it.
     with stop.listening():
-        from cyto_tools.parallel.launch import abort_team, join_team
+        from cyto_tools.parallel.launch import abort_comm, join_ranks
 
-        team = join_team(options["petsc"])
-        if team.rank:
+        comm = join_ranks(options["petsc"])
+        if comm.rank:
             log.setLevel(logging.ERROR)
         try:
             with stop.listening():  # MPI and PETSc may have put in handlers of their own.
-                outcome = _run(team, stop, **options)
+                outcome = _run(comm, stop, **options)
         except Exception as error:
-            if team.size > 1:
-                abort_team(team, as_failure(error) if isinstance(error, MemoryError | OSError) else error)
+            if comm.size > 1:
+                abort_comm(comm, as_failure(error) if isinstance(error, MemoryError | OSError) else error)
             raise
     if outcome.stopped_by:
         path = options["file"] if options["resume"] else options["output"]
@@ -96,7 +96,7 @@ def main(walltime: str | None, **options: Any) -> None:
 
 
 def _run(
-    team: Team,
+    comm: Communicator,
     stop: StopRequest,
     file: str,
     output: str | None,
@@ -113,28 +113,28 @@ def _run(
     force: bool,
 ) -> Outcome:
     with importing():
-        from cyto_tools import jobs
-        from cyto_tools.machine import default_threads
+        from cyto_tools.base.machine import default_threads
         from cyto_tools.models import Resources
-        from cyto_tools.parallel.team import Solo
-        from cyto_tools.recorder import on_leader
-        from cyto_tools.run import Conditions
+        from cyto_tools.parallel.communicator import SingleProcess
         from cyto_tools.runfile import open_run
-        from cyto_tools.sources import start_anew
+        from cyto_tools.runner import jobs
+        from cyto_tools.runner.loop import Conditions
+        from cyto_tools.runner.recorder import on_leader
+        from cyto_tools.runner.sources import start_anew
 
-    end = jobs.End(until, steps)
+    end = jobs.RunEnd(until, steps)
     settings = settings_from(assignments, **{"seed": seed, "time.save_every": save_every})
-    resources = Resources(threads or default_threads(team), team)
+    resources = Resources(threads or default_threads(comm), comm)
     conditions = Conditions(resources, stop, parse_duration(checkpoint_every, "--checkpoint-every"), petsc is not None)
     if resume:
         if output is not None or frame is not None or is_stream(file):
             raise InputError("--resume goes on in a named file from its latest state, so it takes no -o or --frame")
         return jobs.resume(file, settings, force, command_line(), end, conditions)
-    if team.size > 1 and (is_stream(file) or is_stream(output)):
+    if comm.size > 1 and (is_stream(file) or is_stream(output)):
         raise InputError("under MPI, give FILE and -o as files that every rank can reach, not as pipes")
-    if is_stream(output) and not isinstance(team, Solo):
+    if is_stream(output) and not isinstance(comm, SingleProcess):
         raise InputError("with options for PETSc, give -o FILE: its monitors print on standard output")
     check_is_not_input(output, file, "--resume goes on in place")
-    on_leader(team, lambda: check_output(output, force))
+    on_leader(comm, lambda: check_output(output, force))
     setup = start_anew(open_run(file), -1 if frame is None else frame, settings)
     return jobs.run_new(setup, setup.make_frame(setup.scenario), output, force, command_line(), end, conditions)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from cyto_tools.analysis.measure import Column, Measure, Rows
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array, Columns, take_rows
+from cyto_tools.analysis.core.measure import Column, Measure, Rows
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Columns, take_rows
+from cyto_tools.models.worm.sweep import MOST_GAITS, sweep_gaits
 from cyto_tools.scenario.base import NonNegative, Positive, Section, key
-from cyto_tools.worm.sweep import MOST_GAITS, sweep_gaits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ class Sweep(Measure):
         yield _fastest(table) if options.best else table
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import curves, heat_map
+        from cyto_tools.analysis.core.plots import curves, heat_map
 
         if self.options.best:
             curves(figure, self.columns, table, "index", ["wavenumber", "period", "speed"])

@@ -18,25 +18,25 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from cyto_tools.analysis.driver import analyze
-    from cyto_tools.api import load, resume, simulate
-    from cyto_tools.errors import CytoError, InputError, RunError
+    from cyto_tools.analysis.core.driver import analyze
+    from cyto_tools.base.errors import CytoError, InputError, RunError
+    from cyto_tools.models.worm.control import WormState
+    from cyto_tools.models.worm.sweep import sweep_gaits
     from cyto_tools.runfile import open_run
-    from cyto_tools.worm.control import WormState
-    from cyto_tools.worm.sweep import sweep_gaits
+    from cyto_tools.runner.api import load, resume, simulate
 
 # Each is imported on first use, so that the commands start quickly.
 _HOMES = {
-    "CytoError": "errors",
-    "InputError": "errors",
-    "RunError": "errors",
-    "WormState": "worm.control",
-    "analyze": "analysis.driver",
-    "load": "api",
+    "CytoError": "base.errors",
+    "InputError": "base.errors",
+    "RunError": "base.errors",
+    "WormState": "models.worm.control",
+    "analyze": "analysis.core.driver",
+    "load": "runner.api",
     "open_run": "runfile",
-    "resume": "api",
-    "simulate": "api",
-    "sweep_gaits": "worm.sweep",
+    "resume": "runner.api",
+    "simulate": "runner.api",
+    "sweep_gaits": "models.worm.sweep",
 }
 
 

@@ -12,10 +12,10 @@ import click
 from pydantic.fields import FieldInfo
 
 from cyto_tools import models
+from cyto_tools.base.text import read_text
 from cyto_tools.scenario.base import Section, is_fixed, leaf_types, unit_of
 from cyto_tools.scenario.load import parse_toml, shipped_scenarios
 from cyto_tools.scenario.write import help_text, toml_value
-from cyto_tools.text import read_text
 
 NOTE = "<!-- Generated from the code by `make docs`. -->"
 

@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from cyto_tools import models
-from cyto_tools.parallel.mpi_team import start
+from cyto_tools.parallel.mpi import start
 from cyto_tools.runfile import open_run
 
 
@@ -17,17 +17,17 @@ from cyto_tools.runfile import open_run
 @click.option("--steps", default=100, show_default=True, help="One migration falls in every 100.")
 def main(file: str, steps: int) -> None:
     """Step on from the last frame of a rods run, and print the mean and the largest over the ranks."""
-    team = start("")
+    comm = start("")
     with open_run(file) as run:
-        simulation = models.open_simulation(run.scenario, run[-1], models.Resources(1, team))
+        simulation = models.open_simulation(run.scenario, run[-1], models.Resources(1, comm))
     simulation.advance(1)
-    before = np.array(astuple(team.traffic))
+    before = np.array(astuple(comm.traffic))
     simulation.advance(steps)
-    per_step = np.array(team.gather_all((np.array(astuple(team.traffic)) - before) / steps))
-    if team.rank == 0:
+    per_step = np.array(comm.gather_all((np.array(astuple(comm.traffic)) - before) / steps))
+    if comm.rank == 0:
         click.echo("ranks,over_ranks,messages,bytes,collectives")
         for name, row in (("mean", per_step.mean(axis=0)), ("largest", per_step.max(axis=0))):
-            click.echo(",".join([str(team.size), name, *(f"{value:.0f}" for value in row)]))
+            click.echo(",".join([str(comm.size), name, *(f"{value:.0f}" for value in row)]))
 
 
 if __name__ == "__main__":

@@ -16,8 +16,10 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from cyto_tools import models
-from cyto_tools.frame import Frame, MemoryTable, join_rows, zero_columns
+from cyto_tools.base.frame import Frame, MemoryTable, join_rows, zero_columns
 from cyto_tools.scenario.load import validate
+
+pytest_plugins = ["support.runs"]
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

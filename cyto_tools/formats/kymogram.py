@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import quote
+from cyto_tools.base.text_table import TextTable, parse_table
 from cyto_tools.scenario.worm import Kymogram
-from cyto_tools.text import quote
-from cyto_tools.text_table import TextTable, parse_table
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from cyto_tools.frame import PIECE_ROWS, Array
+from cyto_tools.base.frame import PIECE_ROWS, Array
+from cyto_tools.base.snapshot import Snapshot
 from cyto_tools.scenario.space import Box
-from cyto_tools.snapshot import Snapshot
 from cyto_tools.space.vectors import norm, unit
 
 PROPERTIES = "species:S:1:object:I:1:pos:R:3:aspherical_shape:R:3:orientation:R:4:direction:R:3:tension:R:1"

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Frame
+from cyto_tools.base.text import MAX_DATA_BYTES, decode, read_bytes
 from cyto_tools.formats import kymogram, wcon
 from cyto_tools.formats.kymogram import Recording
-from cyto_tools.frame import Array, Frame
+from cyto_tools.models.worm.layout import bends, kymogram_constants, midpoints
+from cyto_tools.models.worm.start import initial_frame
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Data, apply_settings
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.worm import MOST_RODS, WormScenario
-from cyto_tools.text import MAX_DATA_BYTES, decode, read_bytes
-from cyto_tools.worm.layout import bends, kymogram_constants, midpoints
-from cyto_tools.worm.start import initial_frame
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ import os
 from typing import TYPE_CHECKING, Protocol
 
 from cyto_tools import models
-from cyto_tools.errors import naming_errors
-from cyto_tools.frame import Array, Frame
-from cyto_tools.snapshot import Snapshot
+from cyto_tools.base.errors import naming_errors
+from cyto_tools.base.frame import Array, Frame
+from cyto_tools.base.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from cyto_tools.runfile import RunFile

@@ -10,22 +10,22 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from cyto_tools.frame import Array, Columns, join_rows
+from cyto_tools.base.frame import Array, Columns, join_rows
+from cyto_tools.base.snapshot import Bodies, Filaments, Motors, Snapshot
 from cyto_tools.scenario.space import Box
-from cyto_tools.snapshot import Bodies, Filaments, Motors, Snapshot
 from cyto_tools.space.vectors import unit
 
 TYPES = {"i4": "Int32", "i8": "Int64", "f4": "Float32", "f8": "Float64"}
 
 
-class Kind(IntEnum):
+class CellKind(IntEnum):
     FILAMENT = 0
     MOTOR = 1
     SOLID = 2
     SPHERE = 3
 
 
-class Cells(NamedTuple):
+class VtkCells(NamedTuple):
     """Each cell has its own run of points."""
 
     points: Columns
@@ -75,7 +75,7 @@ def write_pvd(stream: BinaryIO, frames: Iterable[tuple[float, str]]) -> None:
     ElementTree.ElementTree(root).write(stream, encoding="utf-8", xml_declaration=True)
 
 
-def _filaments(filaments: Filaments) -> Cells:
+def _filaments(filaments: Filaments) -> VtkCells:
     counts, first = np.diff(filaments.first_point), filaments.first_point
     place = np.arange(len(filaments.points)) - np.repeat(first[:-1], counts)
     points = _points(
@@ -85,20 +85,22 @@ def _filaments(filaments: Filaments) -> Cells:
         tension=np.nan if filaments.tension is None else filaments.tension,
     )
     span = filaments.points[first[1:] - 1] - filaments.points[first[:-1]]
-    return Cells(points, _cells(counts, Kind.FILAMENT, filaments.id, filaments.type, span))
+    return VtkCells(points, _cells(counts, CellKind.FILAMENT, filaments.id, filaments.type, span))
 
 
-def _motors(motors: Motors, radius: float) -> Cells:
+def _motors(motors: Motors, radius: float) -> VtkCells:
     heads, count = motors.head_position, len(motors.id)
     points = _points(heads.reshape(-1, 3), radius, tension=np.repeat(-motors.force, 2))
-    return Cells(points, _cells(np.full(count, 2), Kind.MOTOR, motors.id, motors.species, heads[:, 1] - heads[:, 0]))
+    return VtkCells(
+        points, _cells(np.full(count, 2), CellKind.MOTOR, motors.id, motors.species, heads[:, 1] - heads[:, 0])
+    )
 
 
-def _bodies(bodies: Bodies) -> Cells:
+def _bodies(bodies: Bodies) -> VtkCells:
     owner = np.repeat(np.arange(len(bodies.id)), np.diff(bodies.first_point))
-    kind = np.where(bodies.is_sphere[owner], Kind.SPHERE, Kind.SOLID)
+    kind = np.where(bodies.is_sphere[owner], CellKind.SPHERE, CellKind.SOLID)
     cells = _cells(np.ones_like(owner), kind, bodies.id[owner], -1, np.zeros((len(owner), 3)))
-    return Cells(_points(bodies.points, bodies.point_radius), cells)
+    return VtkCells(_points(bodies.points, bodies.point_radius), cells)
 
 
 def _points(

@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import MAX_DATA_BYTES, decode, quote, read_text, too_deep
 from cyto_tools.formats.wcon_units import unit_size
-from cyto_tools.frame import Array
 from cyto_tools.scenario.worm import Kymogram
-from cyto_tools.text import MAX_DATA_BYTES, decode, quote, read_text, too_deep
 
 log = logging.getLogger(__name__)
 

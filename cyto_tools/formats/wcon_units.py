@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 
-from cyto_tools.errors import InputError
-from cyto_tools.text import as_number, quote
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import as_number, quote
 
 _SHORT_PREFIXES = {
     "": 1,

@@ -6,10 +6,10 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from cyto_tools.frame import Array, Columns
-from cyto_tools.parallel.mpi_team import MpiTeam, pack
-from cyto_tools.parallel.team import Team
-from cyto_tools.pyx.halo import Relay, add_rows
+from cyto_tools.base.frame import Array, Columns
+from cyto_tools.parallel.communicator import Communicator
+from cyto_tools.parallel.mpi import MpiCommunicator, pack
+from cyto_tools.pyx.domain.halo import Relay, add_rows
 
 FREEDOMS = 5
 LANES = 8
@@ -36,13 +36,13 @@ def _blocks(array: Array, slices: dict[int, slice]) -> dict[int, Array]:
 class Halo:
     """Arrays have a row per owned object, and then one per ghost, in order of owner."""
 
-    def __init__(self, team: Team, exports: dict[int, Array], owned: int) -> None:
+    def __init__(self, comm: Communicator, exports: dict[int, Array], owned: int) -> None:
         """`exports` has, for each neighbour, the rows that it gets. A rank must be its neighbours' neighbour."""
-        assert isinstance(team, MpiTeam)
-        self.team, self.owned = team, owned
+        assert isinstance(comm, MpiCommunicator)
+        self.comm, self.owned = comm, owned
         counts = {rank: np.array([len(rows)]) for rank, rows in exports.items()}
         arriving = {rank: np.empty_like(count) for rank, count in counts.items()}
-        team.exchange(counts, arriving)
+        comm.exchange(counts, arriving)
         self.exported = np.concatenate([np.zeros(0, np.int32), *exports.values()])
         self.export_slices = _slices({rank: len(rows) for rank, rows in exports.items()}, 0)
         self.ghost_slices = _slices({rank: int(count[0]) for rank, count in arriving.items()}, owned)
@@ -52,18 +52,18 @@ class Halo:
         """The ghosts' rows of a table of owned objects."""
         outgoing = pack(columns, self.exported)
         incoming = np.empty(self._total, outgoing.dtype)
-        self.team.exchange(_blocks(outgoing, self.export_slices), _blocks(incoming, self.ghost_slices))
+        self.comm.exchange(_blocks(outgoing, self.export_slices), _blocks(incoming, self.ghost_slices))
         return {name: incoming[name][self.owned :] for name in columns}
 
     def spread(self, values: Array) -> None:
         """Give the ghosts their owners' values."""
         outgoing = values.take(self.exported, axis=0)
-        self.team.exchange(_blocks(outgoing, self.export_slices), _blocks(values, self.ghost_slices))
+        self.comm.exchange(_blocks(outgoing, self.export_slices), _blocks(values, self.ghost_slices))
 
     def collect(self, values: Array) -> Array:
         """What other ranks hold for our objects, a row for each of `exported`."""
         incoming = np.empty((len(self.exported), *values.shape[1:]), values.dtype)
-        self.team.exchange(_blocks(values, self.ghost_slices), _blocks(incoming, self.export_slices))
+        self.comm.exchange(_blocks(values, self.ghost_slices), _blocks(incoming, self.export_slices))
         return incoming
 
     def sum(self, values: Array) -> Array:
@@ -73,11 +73,11 @@ class Halo:
         return values
 
 
-class Coupling:
+class SharedMotions:
     """The solver's sum of motions, once per iteration, for just those objects that several ranks' rows act on."""
 
     def __init__(self, halo: Halo) -> None:
-        self._halo, self._team = halo, halo.team
+        self._halo, self._comm = halo, halo.comm
         self.sums = np.zeros(LANES)
         self._inward: list[MPI.Prequest] = []
         self._outward: list[MPI.Prequest] = []
@@ -104,7 +104,7 @@ class Coupling:
         return self._open()
 
     def _open(self) -> Array:
-        comm = self._team.comm
+        comm = self._comm.world
         self.motions = np.zeros((len(self._rows) + LANES, FREEDOMS), np.float32)
         message = np.zeros((len(self._places), FREEDOMS), np.float32)
         self._relay = Relay(self.motions, self._places, message)
@@ -127,21 +127,21 @@ class Coupling:
 
     def receive(self) -> None:
         MPI.Request.Waitall(self._outward)
-        self._team.traffic.messages += len(self._inward)
-        self._team.traffic.bytes += self._bytes
+        self._comm.traffic.messages += len(self._inward)
+        self._comm.traffic.bytes += self._bytes
 
     def add_up(self, values: ArrayLike) -> None:
         """Sum, at once and in full precision, any array with a row per shared object."""
         table = np.asarray(values)
         message = np.empty((len(self._places), table.shape[1]))
         exports, ghosts = _blocks(message, self._export_slices), _blocks(table, self._ghost_slices)
-        self._team.exchange(ghosts, exports)
+        self._comm.exchange(ghosts, exports)
         add_rows(table, self._places, message)
         table.take(self._places, axis=0, out=message)
-        self._team.exchange(exports, ghosts)
+        self._comm.exchange(exports, ghosts)
 
     def total(self) -> None:
-        self._team.total(self.sums)
+        self._comm.total(self.sums)
 
     def _release(self) -> None:
         for requests in (self._inward, self._outward):

@@ -7,40 +7,40 @@ import sys
 import time
 from typing import NoReturn
 
-from cyto_tools.errors import InputError
-from cyto_tools.parallel.team import Solo, Team
+from cyto_tools.base.errors import InputError
+from cyto_tools.parallel.communicator import Communicator, SingleProcess
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID")
 
 
-def join_team(petsc_options: str | None) -> Team:
-    """Under a launcher, or where options are meant for TAO, a team with MPI and PETSc; otherwise this process alone."""
+def join_ranks(petsc_options: str | None) -> Communicator:
+    """Under a launcher, or where options are meant for TAO, MPI ranks with PETSc; otherwise this process alone."""
     launched = _first_number(SIZE_VARIABLES, 1)
     wants_tao = petsc_options is not None or "-tao_" in os.environ.get("PETSC_OPTIONS", "")
     if launched == 1 and not wants_tao and "PMIX_RANK" not in os.environ:
-        return Solo()
+        return SingleProcess()
     try:
-        from cyto_tools.parallel.mpi_team import start
+        from cyto_tools.parallel.mpi import start
 
-        team = start(petsc_options or "")
+        comm = start(petsc_options or "")
     except (ImportError, RuntimeError) as error:
         if launched == 1 and not wants_tao and not _first_number(RANK_VARIABLES, 0):
-            return Solo()
+            return SingleProcess()
         need = f"started as {launched} processes" if launched > 1 else "PETSc's options are given"
         cause = str(error).partition("\n")[0]
         _refuse(f"{need}, but MPI and PETSc cannot be loaded ({cause}); install cyto-tools[mpi], see docs/clusters.md")
-    if launched > 1 and team.size == 1:
+    if launched > 1 and comm.size == 1:
         _refuse(f"started as {launched} processes that MPI cannot join; use the launcher of the MPI that mpi4py loads")
-    return team
+    return comm
 
 
-def abort_team(team: Team, error: Exception) -> NoReturn:
+def abort_comm(comm: Communicator, error: Exception) -> NoReturn:
     """End all ranks with one message, whether this rank alone has failed or all of them."""
-    from cyto_tools.parallel.mpi_team import MpiTeam
+    from cyto_tools.parallel.mpi import MpiCommunicator
 
-    assert isinstance(team, MpiTeam)
-    team.fail(error)
+    assert isinstance(comm, MpiCommunicator)
+    comm.fail(error)
 
 
 def _first_number(names: tuple[str, ...], otherwise: int) -> int:

@@ -1,4 +1,4 @@
-"""Solves a bound-constrained quadratic program with PETSc's TAO, on vectors spread over the team.
+"""Solves a bound-constrained quadratic program with PETSc's TAO, on vectors spread over the comm.
 
 By default the TAO is of type `python`, and hosts our own descent. Its built-in bound-constrained types get the
 objective, the gradient and a matrix shell instead. All stop on our residual, the largest error in um.
@@ -14,10 +14,10 @@ from typing import Any, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from cyto_tools.errors import InputError, RunError
-from cyto_tools.frame import Array
-from cyto_tools.parallel.mpi_team import MpiTeam
-from cyto_tools.parallel.team import Team
+from cyto_tools.base.errors import InputError, RunError
+from cyto_tools.base.frame import Array
+from cyto_tools.parallel.communicator import Communicator
+from cyto_tools.parallel.mpi import MpiCommunicator
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ Reason = PETSc.TAO.ConvergedReason
 Monitor = Callable[[float, float], None]
 
 
-class Program(Protocol):
+class BoundedProgram(Protocol):
     """This rank's part of: minimise x.A.x / 2 + q.x, with x at least `lower_bounds`."""
 
     def forces(self) -> Array: ...
@@ -40,9 +40,9 @@ class Program(Protocol):
 
 
 class Tao:
-    def __init__(self, team: Team) -> None:
-        assert isinstance(team, MpiTeam)
-        self._team, self._options = team, PETSc.Options()
+    def __init__(self, comm: Communicator) -> None:
+        assert isinstance(comm, MpiCommunicator)
+        self._comm, self._options = comm, PETSc.Options()
         self._type = self._options.getString("tao_type", "python")
         if self._type not in ("python", *BOUNDED_TYPES):
             raise InputError(
@@ -58,13 +58,13 @@ class Tao:
         self._options_checked = False
         self._offset: Array | None = None
 
-    def solve(self, program: Program, tolerance: float, most_iterations: int) -> tuple[int, float]:
+    def solve(self, program: BoundedProgram, tolerance: float, most_iterations: int) -> tuple[int, float]:
         """Returns the iterations taken and the residual."""
         self._program, self._tolerance, self._offset = program, tolerance, None
         self._iterations, self._residual = 0, math.inf
         forces = program.forces()
-        solution = PETSc.Vec().createWithArray(forces, comm=self._team.comm)
-        tao = PETSc.TAO().create(self._team.comm)
+        solution = PETSc.Vec().createWithArray(forces, comm=self._comm.world)
+        tao = PETSc.TAO().create(self._comm.world)
         made = [tao, solution]  # left to the garbage collector, they would pile up
         try:
             tao.setType(self._type)
@@ -95,7 +95,7 @@ class Tao:
             nonlocal seen, objective
             seen, objective = seen + 1, objective - gain
             tao.setIterationNumber(seen)
-            tao.monitor(its=seen, f=objective, res=self._team.largest(residual))
+            tao.monitor(its=seen, f=objective, res=self._comm.largest(residual))
 
         self._iterations, self._residual = self._program.descend(
             self._tolerance, tao.getMaximumIterations(), monitor if self._is_monitored else None
@@ -105,7 +105,7 @@ class Tao:
         tao.checkConverged()
 
     def _solve_built_in(self, tao: Any, solution: Any, made: list[Any]) -> None:
-        comm, self._lower = self._team.comm, self._program.lower_bounds()
+        comm, self._lower = self._comm.world, self._program.lower_bounds()
         self._evaluate(solution.array_r)
         if self._residual <= self._tolerance or math.isinf(self._residual):
             return
@@ -132,13 +132,13 @@ class Tao:
             self._offset = np.empty(len(forces))
             self._program.gradient(np.zeros(len(forces)), self._offset)
         self._program.gradient(forces, gradient)
-        return float(self._team.total(np.array([0.5 * forces @ (gradient + self._offset)]))[0]), gradient
+        return float(self._comm.total(np.array([0.5 * forces @ (gradient + self._offset)]))[0]), gradient
 
     def _evaluate(self, forces: Array) -> tuple[float, Array]:
         objective, gradient = self._objective(forces)
         errors = np.where(forces > self._lower, np.abs(gradient), -gradient)
         self._evaluated = forces.copy()
-        self._residual = self._team.largest(errors.max(initial=0) if math.isfinite(objective) else math.inf)
+        self._residual = self._comm.largest(errors.max(initial=0) if math.isfinite(objective) else math.inf)
         return objective, gradient
 
     def _objective_and_gradient(self, tao: Any, solution: Any, gradient: Any) -> float:
@@ -152,7 +152,7 @@ class Tao:
     def _test(self, tao: Any) -> None:
         if self._type != "python":
             forces = tao.getSolution().array_r
-            if self._team.largest(not np.array_equal(forces, self._evaluated)):
+            if self._comm.largest(not np.array_equal(forces, self._evaluated)):
                 self._evaluate(forces)
         if self._residual <= self._tolerance:
             tao.setConvergedReason(Reason.CONVERGED_USER)

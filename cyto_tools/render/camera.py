@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 from cyto_tools.render.capsules import Capsules
 
 

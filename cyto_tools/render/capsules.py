@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cyto_tools.frame import Array
-from cyto_tools.pyx.cutting import cut_segments
+from cyto_tools.base.frame import Array
+from cyto_tools.pyx.render.clipping import cut_segments
 
 NOWHERE = np.zeros(3)
 

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import Segments, segment_starts
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
+from cyto_tools.analysis.core.polylines import Segments, segment_starts
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.snapshot import Motors, Snapshot
 from cyto_tools.render.legend import Legend, Ramp, Swatch
-from cyto_tools.render.options import Options
+from cyto_tools.render.options import RenderOptions
 from cyto_tools.render.palette import RAMP_STEPS, Palette, colormap, gradient, rgb
 from cyto_tools.render.stage import box_of
 from cyto_tools.scenario.base import Scenario
-from cyto_tools.snapshot import Motors, Snapshot
 from cyto_tools.space.vectors import ratio, unit
 
 NEUTRAL = rgb("#c4c7cc")
@@ -31,7 +31,7 @@ class Coloring:
     """Which of `colormap` and `color_range` apply."""
     legend: Legend
 
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
         """`snapshots` reads all the frames to be drawn, for a colouring whose scale depends on them."""
 
     def filament_tones(self, snapshot: Snapshot, segments: Segments, palette: Palette) -> Array:
@@ -43,10 +43,10 @@ class Coloring:
         return None
 
 
-class Scale:
+class ColorScale:
     """Colours for a range of numbers. NaN is neutral."""
 
-    def __init__(self, options: Options, colors: Array, low: float, high: float) -> None:
+    def __init__(self, options: RenderOptions, colors: Array, low: float, high: float) -> None:
         self.colors = colors if options.colormap is None else colormap(options.colormap)
         self.low, self.high = options.color_range or (low, high)
 
@@ -62,8 +62,8 @@ class Scale:
 class ByPolarity(Coloring):
     options = ("colormap",)
 
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
-        self.scale = Scale(options, POLARITY, 0, 1)
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
+        self.scale = ColorScale(options, POLARITY, 0, 1)
         self.legend = [Ramp(self.scale.colors, "minus", "plus")]
 
     def filament_tones(self, snapshot: Snapshot, segments: Segments, palette: Palette) -> Array:
@@ -85,7 +85,7 @@ class ByPolarity(Coloring):
 class ByOrientation(Coloring):
     """By the direction from minus end to plus end, so that antiparallel filaments differ."""
 
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
         self.colors = rgb(*DIRECTIONS.values())
         axes = 2 if box_of(scenario).planar else 3
         labels = list(DIRECTIONS)
@@ -99,7 +99,7 @@ class ByOrientation(Coloring):
 
 
 class ByType(Coloring):
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
         names = next(iter(snapshots)).filaments.type_names
         self.legend = [Swatch(CATEGORIES[row % len(CATEGORIES)], name) for row, name in enumerate(names)]
 
@@ -110,13 +110,13 @@ class ByType(Coloring):
 class ByOrder(Coloring):
     options = ("colormap", "color_range")
 
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
-        self.scale = Scale(options, colormap("viridis"), 0, 1)
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
+        self.scale = ColorScale(options, colormap("viridis"), 0, 1)
         self.dimensions = 2 if box_of(scenario).planar else 3
         self.legend = [self.scale.ramp("local order"), Swatch(NEUTRAL[0], "not crosslinked")]
 
     def filament_tones(self, snapshot: Snapshot, segments: Segments, palette: Palette) -> Array:
-        from cyto_tools.analysis.crosslinks import local_order
+        from cyto_tools.analysis.core.crosslinks import local_order
 
         order, neighbours = local_order(snapshot, self.dimensions)
         return self.scale.tones(np.where(neighbours > 0, order, np.nan)[segments.filament], palette)
@@ -125,14 +125,14 @@ class ByOrder(Coloring):
 class ByAster(Coloring):
     """An aster keeps its colour from frame to frame, by taking that which most of its filaments had."""
 
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
         self.scenario = scenario
         self.legend = [Ramp(CATEGORIES, "", "", "asters"), Swatch(NEUTRAL[0], "in none")]
         self.ids = self.hues = np.empty(0, int)
         self.hues_used = 0
 
     def filament_tones(self, snapshot: Snapshot, segments: Segments, palette: Palette) -> Array:
-        from cyto_tools.analysis.clusters import aster_labels
+        from cyto_tools.analysis.structure.clusters import aster_labels
 
         hue = self.follow(snapshot.filaments.id, aster_labels(snapshot, self.scenario))
         return np.where(hue < 0, palette.add(NEUTRAL), palette.add(CATEGORIES) + hue % len(CATEGORIES))[
@@ -162,10 +162,10 @@ class ByForce(Coloring):
     options = ("colormap", "color_range")
     PERCENTILE = 98
 
-    def __init__(self, scenario: Scenario, options: Options, snapshots: Iterable[Snapshot]) -> None:
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
         limit = 0.0 if options.color_range else max(map(self._limit, snapshots))
         limit = float(f"{limit:.2g}") or 1.0
-        self.scale = Scale(options, FORCE, -limit, limit)
+        self.scale = ColorScale(options, FORCE, -limit, limit)
         self.legend = [self.scale.ramp("tension (pN)"), Swatch(NEUTRAL[0], "no tether")]
 
     def _limit(self, snapshot: Snapshot) -> float:

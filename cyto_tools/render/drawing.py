@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

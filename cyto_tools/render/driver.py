@@ -10,12 +10,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cyto_tools.analysis.frames import select_frames
-from cyto_tools.analysis.progress import with_progress
-from cyto_tools.errors import InputError, naming_errors
+from cyto_tools.analysis.core.frames import select_frames
+from cyto_tools.analysis.core.progress import with_progress
+from cyto_tools.base.errors import InputError, naming_errors
+from cyto_tools.base.output import check_is_not_input, check_output, is_stream, output_file
 from cyto_tools.formats.source import open_source, source_name
-from cyto_tools.output import check_is_not_input, check_output, is_stream, output_file
-from cyto_tools.render.options import AXES, EXPORTS, FORMATS, MOVIES, STILLS, Options
+from cyto_tools.render.options import AXES, EXPORTS, FORMATS, MOVIES, STILLS, RenderOptions
 from cyto_tools.render.palette import background_color, named_colormap
 from cyto_tools.render.pictures import choose_picture
 from cyto_tools.render.writers import at_resolution, write_movie, write_still
@@ -35,7 +35,7 @@ DEFAULT_FPS = 20.0
 def render(
     run: str,
     output: str | None,
-    options: Options,
+    options: RenderOptions,
     *,
     frames: str | None = None,
     kind: str | None = None,
@@ -80,7 +80,7 @@ def render(
                 write_still(page, draft, kind)
 
 
-def _check_options(options: Options, kind: str, picture: str | None, fps: float | None) -> None:
+def _check_options(options: RenderOptions, kind: str, picture: str | None, fps: float | None) -> None:
     """Refuse what is wrong whatever the run holds, before it is read."""
     if options.size and options.dpi:
         raise InputError("give --size or --dpi, not both")

@@ -9,24 +9,24 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from cyto_tools.analysis.progress import with_progress
-from cyto_tools.errors import InputError, naming_errors
+from cyto_tools.analysis.core.progress import with_progress
+from cyto_tools.base.errors import InputError, naming_errors
+from cyto_tools.base.output import check_output, is_stream, output_file
+from cyto_tools.base.snapshot import Snapshot
 from cyto_tools.formats.ovito import write_xyz
 from cyto_tools.formats.source import Source
 from cyto_tools.formats.vtk import write_pvd, write_vtp
-from cyto_tools.output import check_output, is_stream, output_file
-from cyto_tools.render.options import Options
+from cyto_tools.render.options import RenderOptions
 from cyto_tools.render.pictures import refuse_other_options
 from cyto_tools.render.shapes import shown_motors
 from cyto_tools.render.stage import stages_of
 from cyto_tools.scenario.space import Box
-from cyto_tools.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
 
 def export(
-    source: Source, name: str, frames: Sequence[int], options: Options, path: str | None, kind: str, force: bool
+    source: Source, name: str, frames: Sequence[int], options: RenderOptions, path: str | None, kind: str, force: bool
 ) -> None:
     if not hasattr(source.scenario, "box"):
         model = source.scenario.model

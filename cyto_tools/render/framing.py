@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 from cyto_tools.render.camera import Camera, extent, union, view_basis
 from cyto_tools.render.capsules import Capsules, joined
-from cyto_tools.render.options import VIEWS, Options
+from cyto_tools.render.options import VIEWS, RenderOptions
 from cyto_tools.render.outlines import box_outline, wall_outlines
 from cyto_tools.render.stage import Stage
 from cyto_tools.space.extent import wall_extent
@@ -27,7 +27,7 @@ class Framing:
     basis: Array
     reach: Array
     """The scene's extent in that basis."""
-    options: Options
+    options: RenderOptions
 
     @property
     def sides(self) -> Array:
@@ -52,7 +52,7 @@ class Framing:
 
 
 def frame_scene(
-    stages: Mapping[int, Stage], options: Options, measured: Callable[[int], Capsules]
+    stages: Mapping[int, Stage], options: RenderOptions, measured: Callable[[int], Capsules]
 ) -> tuple[Framing, dict[Stage, Capsules]]:
     """The framing of all the frames, and the lines of each stage's box and walls.
 
@@ -91,7 +91,7 @@ def _wall_bounds(stage: Stage, extents: Sequence[Array], content: Array) -> Arra
     return stage.within_slabs(np.where(fixed, stage.cell, bounds))
 
 
-def _default_view(stage: Stage, seen: Array, options: Options) -> tuple[float, float]:
+def _default_view(stage: Stage, seen: Array, options: RenderOptions) -> tuple[float, float]:
     if stage.planar:
         return VIEWS["z"]
     if options.slab:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Slab:
 
 
 @dataclass(frozen=True)
-class Options:
+class RenderOptions:
     """None leaves the choice to the picture."""
 
     size: tuple[int, int] | None = None

@@ -6,8 +6,8 @@ import itertools
 
 import numpy as np
 
-from cyto_tools.frame import Array
-from cyto_tools.pyx.space import Space
+from cyto_tools.base.frame import Array
+from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.render.capsules import Capsules, capsules, cut, joined
 from cyto_tools.render.stage import Stage
 from cyto_tools.scenario.space import Box, Wall

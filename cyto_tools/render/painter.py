@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 from cyto_tools.render.camera import Camera
 from cyto_tools.render.capsules import Capsules, joined
 from cyto_tools.render.coloring import Coloring
 from cyto_tools.render.legend import Legend, Swatch
-from cyto_tools.render.options import Options
+from cyto_tools.render.options import RenderOptions
 from cyto_tools.render.palette import Palette, rgb
 from cyto_tools.render.shapes import Shapes
 
@@ -33,7 +33,7 @@ TETHER, HEAD, POINT = 0.55, 1.2, 2.2
 
 
 class Painter:
-    def __init__(self, options: Options, coloring: Coloring, sample: Shapes, area: float) -> None:
+    def __init__(self, options: RenderOptions, coloring: Coloring, sample: Shapes, area: float) -> None:
         """Sizes are chosen once, from a sample frame and the area in um^2 that the scene takes up on the screen."""
         self.options, self.coloring = options, coloring
         self.species = SPECIES if options.color == "polarity" else QUIET_SPECIES

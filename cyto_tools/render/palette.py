@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import ImageColor
 
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
-from cyto_tools.text import suggestion
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import suggestion
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cyto_tools.errors import InputError
-from cyto_tools.render.options import Options
+from cyto_tools.base.errors import InputError
+from cyto_tools.render.options import RenderOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,15 +25,15 @@ PICTURE_MODULES = {"rods": "scene", "fibers": "scene", "worm": "worm"}
 
 @dataclass(frozen=True)
 class Picture:
-    draw: Callable[[Source, Sequence[int], Options], Iterator[Figure | Drawing]]
+    draw: Callable[[Source, Sequence[int], RenderOptions], Iterator[Figure | Drawing]]
     """Given the chosen frames' indices, yields figures of one size. Each is written before the next is asked for."""
     options: Collection[str]
-    """The fields of `Options` that it honours. A user who sets another is refused, but for `dpi`."""
+    """The fields of `RenderOptions` that it honours. A user who sets another is refused, but for `dpi`."""
     whole_run: bool = False
     """Yields one figure for all the chosen frames, by default the whole run. Otherwise it yields one per frame."""
 
 
-def choose_picture(model: str, name: str | None, movie: bool, options: Options) -> Picture:
+def choose_picture(model: str, name: str | None, movie: bool, options: RenderOptions) -> Picture:
     pictures: Mapping[str, Picture] = import_module(f"cyto_tools.render.{PICTURE_MODULES[model]}").PICTURES
     if name is None:
         name = next(name for name, picture in pictures.items() if not (movie and picture.whole_run))
@@ -46,7 +46,7 @@ def choose_picture(model: str, name: str | None, movie: bool, options: Options) 
     return picture
 
 
-def refuse_other_options(options: Options, honoured: Collection[str], what: str) -> None:
+def refuse_other_options(options: RenderOptions, honoured: Collection[str], what: str) -> None:
     unused = [f"--{name.replace('_', '-')}" for name in options.chosen() if name not in honoured]
     if unused:
         raise InputError(f"{what} has no use for {', '.join(unused)}")

@@ -13,7 +13,7 @@ import numpy as np
 from cyto_tools.render.coloring import COLORINGS
 from cyto_tools.render.drawing import Drawing
 from cyto_tools.render.framing import frame_scene
-from cyto_tools.render.options import Options
+from cyto_tools.render.options import RenderOptions
 from cyto_tools.render.painter import Painter
 from cyto_tools.render.palette import background_color
 from cyto_tools.render.pictures import Picture, refuse_other_options
@@ -27,11 +27,11 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-ALL_OPTIONS = {field.name for field in fields(Options)}
+ALL_OPTIONS = {field.name for field in fields(RenderOptions)}
 SLENDER = 100
 
 
-def draw_scene(source: Source, frames: Sequence[int], options: Options) -> Iterator[Drawing]:
+def draw_scene(source: Source, frames: Sequence[int], options: RenderOptions) -> Iterator[Drawing]:
     background = background_color(options.background)
     kind = COLORINGS[options.color]
     refuse_other_options(

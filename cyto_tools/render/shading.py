@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cyto_tools.frame import Array
-from cyto_tools.pyx.raster import add_depth_cues, draw_capsules
+from cyto_tools.base.frame import Array
+from cyto_tools.pyx.render.raster import add_depth_cues, draw_capsules
 from cyto_tools.render.camera import Camera
 from cyto_tools.render.capsules import Capsules
 

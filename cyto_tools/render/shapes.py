@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cyto_tools.analysis.polylines import segments
-from cyto_tools.frame import Array
+from cyto_tools.analysis.core.polylines import segments
+from cyto_tools.base.frame import Array
+from cyto_tools.base.snapshot import Motors, Snapshot
 from cyto_tools.render.capsules import Capsules, capsules, joined
 from cyto_tools.render.stage import Stage
-from cyto_tools.snapshot import Motors, Snapshot
 
 
 def shown_motors(motors: Motors | None, which: str) -> Motors | None:

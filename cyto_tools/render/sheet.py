@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
 from cyto_tools.render.camera import Camera
 from cyto_tools.render.drawing import Bitmap, Drawing, Label, Mark, Polygon, missing_letters, text_width
 from cyto_tools.render.legend import Legend, Ramp, Swatch
-from cyto_tools.render.options import AXES, DEFAULT_PIXELS, INCHES, Options
+from cyto_tools.render.options import AXES, DEFAULT_PIXELS, INCHES, RenderOptions
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Sheet:
     camera: Camera
     time: float
 
-    def __init__(self, options: Options, legend: Legend, times: Array, aspect: float, background: Array) -> None:
+    def __init__(self, options: RenderOptions, legend: Legend, times: Array, aspect: float, background: Array) -> None:
         self.options, self.background, self.decimals = options, background, _decimals(times)
         self.ink = np.full(3, 0.1 if background[:3].mean() > 0.45 else 0.93)
         side = round(options.dpi * INCHES) if options.dpi else DEFAULT_PIXELS

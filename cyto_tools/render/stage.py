@@ -8,16 +8,16 @@ from functools import cache
 
 import numpy as np
 
-from cyto_tools.analysis.polylines import centers, images_under, sums
-from cyto_tools.errors import InputError
+from cyto_tools.analysis.core.polylines import centers, images_under, sums
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.snapshot import Snapshot
 from cyto_tools.formats.source import Source
-from cyto_tools.frame import Array
 from cyto_tools.render.capsules import Capsules, cut
-from cyto_tools.render.options import Options
+from cyto_tools.render.options import RenderOptions
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
-from cyto_tools.snapshot import Snapshot
 from cyto_tools.space.extent import periods
 from cyto_tools.space.vectors import ratio
 
@@ -29,7 +29,7 @@ def box_of(scenario: Scenario) -> Box:
     return scenario.box  # type: ignore[attr-defined]
 
 
-def stages_of(source: Source, frames: Sequence[int], options: Options, default_mode: str) -> dict[int, Stage]:
+def stages_of(source: Source, frames: Sequence[int], options: RenderOptions, default_mode: str) -> dict[int, Stage]:
     """Frames share a stage unless the scenario's changes move the walls between them."""
     schedule = Schedule(source.scenario) if source.scenario.changes else None
     stage = cache(lambda box, walls: Stage(box, walls, options, default_mode))
@@ -42,7 +42,7 @@ def stages_of(source: Source, frames: Sequence[int], options: Options, default_m
 
 
 class Stage:
-    def __init__(self, box: Box, walls: Sequence[Wall], options: Options, default_mode: str) -> None:
+    def __init__(self, box: Box, walls: Sequence[Wall], options: RenderOptions, default_mode: str) -> None:
         self.box, self.walls = box, walls
         self.planar, self.mode = box.planar, options.periodic or default_mode
         self.cell = np.array([box.low, box.high])

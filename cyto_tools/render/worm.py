@@ -14,11 +14,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
-from cyto_tools.analysis.worm.motion import Motion
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
+from cyto_tools.analysis.worm.motion import WormMotion
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
 from cyto_tools.render.figures import new_figure
-from cyto_tools.render.options import Options
+from cyto_tools.render.options import RenderOptions
 from cyto_tools.render.palette import named_colormap
 from cyto_tools.render.pictures import Picture
 
@@ -36,9 +36,9 @@ ARROW_LENGTH = 0.2
 """Of a strong force, in body lengths."""
 
 
-def track(source: Source, indices: Sequence[int], options: Options) -> Iterator[Figure]:
+def track(source: Source, indices: Sequence[int], options: RenderOptions) -> Iterator[Figure]:
     """Paths of the head, the tail and the centre, with the body and its push on the medium at a few times."""
-    motion = Motion(source, indices)
+    motion = WormMotion(source, indices)
     figure, axes = _plate(motion, options)
     for path, color, name in _paths(motion):
         axes.plot(*path.T, color=color, linewidth=0.8, label=name)
@@ -57,9 +57,9 @@ def track(source: Source, indices: Sequence[int], options: Options) -> Iterator[
     yield figure
 
 
-def body(source: Source, indices: Sequence[int], options: Options) -> Iterator[Figure]:
+def body(source: Source, indices: Sequence[int], options: RenderOptions) -> Iterator[Figure]:
     """The body and its push on the medium, with the paths so far. The view holds the whole run up to the last frame."""
-    motion = Motion(source, range(max(indices) + 1))
+    motion = WormMotion(source, range(max(indices) + 1))
     figure, axes = _plate(motion, options)
     trails = [
         (axes.plot([], [], color=color, linewidth=0.8, label=name)[0], path) for path, color, name in _paths(motion)
@@ -86,9 +86,9 @@ def body(source: Source, indices: Sequence[int], options: Options) -> Iterator[F
         figure.set_layout_engine("none")  # Laid out once, the movie is quicker and cannot jitter.
 
 
-def kymogram(source: Source, indices: Sequence[int], options: Options) -> Iterator[Figure]:
+def kymogram(source: Source, indices: Sequence[int], options: RenderOptions) -> Iterator[Figure]:
     """Targets and bends as colour, over time and along the body."""
-    motion = Motion(source, sorted(indices))
+    motion = WormMotion(source, sorted(indices))
     colormap = named_colormap(options.colormap or "RdBu_r")
     figure = _figure(options, (1200, 720))
     reach = float(np.quantile(np.abs([motion["target"], motion.bends]), 0.999)) or 1.0
@@ -112,7 +112,7 @@ def kymogram(source: Source, indices: Sequence[int], options: Options) -> Iterat
     yield figure
 
 
-def _figure(options: Options, usual_size: tuple[int, int]) -> Figure:
+def _figure(options: RenderOptions, usual_size: tuple[int, int]) -> Figure:
     if options.size and max(options.size) < LEAST_PIXELS:
         raise InputError(f"--size: the lettering of a worm's picture needs {LEAST_PIXELS} pixels on the longer side")
     figure = new_figure(*(options.size or usual_size))
@@ -122,7 +122,7 @@ def _figure(options: Options, usual_size: tuple[int, int]) -> Figure:
     return figure
 
 
-def _plate(motion: Motion, options: Options) -> tuple[Figure, Axes]:
+def _plate(motion: WormMotion, options: RenderOptions) -> tuple[Figure, Axes]:
     """Axes in mm that hold every place the worm visits, in a figure of about their shape."""
     margin = 1.3 * ARROW_LENGTH * motion["body_length"].max()
     low, high = motion.midline.min(axis=(0, 1)) - margin, motion.midline.max(axis=(0, 1)) + margin
@@ -138,7 +138,7 @@ def _plate(motion: Motion, options: Options) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _paths(motion: Motion) -> list[tuple[Array, str, str]]:
+def _paths(motion: WormMotion) -> list[tuple[Array, str, str]]:
     return [
         (motion.midline[:, 0], HEAD, "head"),
         (motion.midline[:, -1], TAIL, "tail"),
@@ -146,7 +146,7 @@ def _paths(motion: Motion) -> list[tuple[Array, str, str]]:
     ]
 
 
-def _spread_along_track(motion: Motion) -> list[int]:
+def _spread_along_track(motion: WormMotion) -> list[int]:
     """The first and last frames and the deepest bend, then frames whose bodies are clear of those already chosen."""
     center = motion["center"]
     spacing = max(OUTLINE_SPACING * motion["body_length"].max(), np.ptp(motion["distance"]) / MOST_OUTLINES)
@@ -161,7 +161,7 @@ def _spread_along_track(motion: Motion) -> list[int]:
     return sorted(set(chosen))
 
 
-def _outline(motion: Motion, frame: int, radius: float) -> Array:
+def _outline(motion: WormMotion, frame: int, radius: float) -> Array:
     """A spindle about the midline."""
     ends = np.linspace(0, 1, motion.rods + 1)
     place = np.union1d(ends, 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 40)))
@@ -181,12 +181,12 @@ def _strong_force(friction: Array) -> float:
     return float(f"{force:.1g}") if force > 1e-12 else 0.0
 
 
-def _arrowed_rods(motion: Motion) -> slice:
+def _arrowed_rods(motion: WormMotion) -> slice:
     every = math.ceil(motion.rods / MOST_ARROWS)
     return slice(every // 2, None, every)
 
 
-def _force_arrows(axes: Axes, motion: Motion, frame: int, strong: float) -> Quiver:
+def _force_arrows(axes: Axes, motion: WormMotion, frame: int, strong: float) -> Quiver:
     rods = _arrowed_rods(motion)
     return axes.quiver(
         *motion.rod_centers[frame, rods].T,

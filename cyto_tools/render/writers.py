@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image
 
-from cyto_tools.errors import CytoError
+from cyto_tools.base.errors import CytoError
 from cyto_tools.render.drawing import Drawing
 from cyto_tools.render.options import INCHES
 

@@ -17,9 +17,9 @@ from typing import Any, Self
 import numpy as np
 
 from cyto_tools import models
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array, Columns, Constant, Frame, Layout, Variable, read_in_pieces
-from cyto_tools.output import PathLike
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Columns, Constant, Frame, Layout, Variable, read_in_pieces
+from cyto_tools.base.output import PathLike
 from cyto_tools.runfile.classic import DamagedHeader, Header, Stored, read_header
 from cyto_tools.runfile.rules import broken_rule
 from cyto_tools.runfile.schema import CLOCK, FORMAT_VERSION, Description, by_name

@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from cyto_tools.errors import RunError
-from cyto_tools.frame import PIECE_ROWS, Array, Table
+from cyto_tools.base.errors import RunError
+from cyto_tools.base.frame import PIECE_ROWS, Array, Table
 from cyto_tools.runfile.classic import COUNT_OFFSET, Stored, encode_count, lay_out, read_header
 from cyto_tools.runfile.schema import Description, fill_value, make_header
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from cyto_tools.frame import Array, Columns
+from cyto_tools.base.frame import Array, Columns
 from cyto_tools.scenario.base import Scenario
 
 if TYPE_CHECKING:

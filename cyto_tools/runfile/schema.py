@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cyto_tools import __version__
-from cyto_tools.frame import Constant, Layout, Variable
+from cyto_tools.base.frame import Constant, Layout, Variable
 from cyto_tools.runfile.classic import Attributes, Header, Stored
 
 FORMAT_VERSION = 1

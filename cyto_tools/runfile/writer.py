@@ -14,9 +14,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from dataclasses import replace
 from pathlib import Path
 
-from cyto_tools.errors import CytoError, InputError
-from cyto_tools.frame import Frame
-from cyto_tools.output import PathLike, draft_path, open_locked, write_error
+from cyto_tools.base.errors import CytoError, InputError
+from cyto_tools.base.frame import Frame
+from cyto_tools.base.output import PathLike, draft_path, open_locked, write_error
 from cyto_tools.runfile.classic import COUNT_OFFSET, MAGIC, encode_count
 from cyto_tools.runfile.reader import RunFile, open_frames
 from cyto_tools.runfile.records import Record, RecordFile, write_at

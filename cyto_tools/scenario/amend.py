@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from cyto_tools import models
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
 from cyto_tools.scenario.base import Scenario, Section, is_fixed
 from cyto_tools.scenario.keys import Data, KeyPath
 

@@ -14,7 +14,7 @@ EndState = Literal["static", "growing", "shrinking"]
 FirstState = Literal["default", EndState]
 
 
-class End(Section):
+class EndAssembly(Section):
     """How one end assembles. With no catastrophe and no rescue it stays in its first state: steady growth."""
 
     start: EndState = key("growing", "", "State of this end in a new filament.")
@@ -45,8 +45,8 @@ class End(Section):
 
 
 class Assembly(Section):
-    plus: End = key(End, "", "The plus end.")
-    minus: End = key(End, "", "The minus end.")
+    plus: EndAssembly = key(EndAssembly, "", "The plus end.")
+    minus: EndAssembly = key(EndAssembly, "", "The minus end.")
     unit_length: Positive = key(0.008, "um", "Length of a unit, for an end with a hydrolysis_rate.")
     min_length: Positive = key(0.008, "um", "A filament that shrinks below this is deleted, unless persistent.")
     max_length: PositiveOrInfinite = key(INFINITY, "um", "Growth stops at this length.")

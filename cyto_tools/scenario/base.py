@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from pydantic.fields import FieldInfo
 from pydantic_core import PydanticCustomError
 
-from cyto_tools.text import suggestion
+from cyto_tools.base.text import suggestion
 
 
 def _not_nan(value: float) -> float:

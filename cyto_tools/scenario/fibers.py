@@ -22,7 +22,7 @@ class Surface(Wall):
     )
 
 
-class Solver(Section):
+class FiberSolver(Section):
     enabled: bool = key(True, "", "If false nothing moves or bends, while motors and assembly go on.")
     tolerance: Positive = key(0.05, "", "Largest residual, as a share of the smallest Brownian step of any object.")
     athermal_tolerance: Positive = key(1e-6, "um", "Largest residual when there is no Brownian motion.")
@@ -59,7 +59,7 @@ class Matter(Section):
     attraction_range: NonNegative = key(0.0, "um", "How far beyond its surface sterics.attraction reaches.")
 
 
-class Newborn(Section):
+class InitialState(Section):
     """The length and state of new fibers."""
 
     length: Positive = key(1.0, "um", "Length of a new fiber; the mean if they vary.")
@@ -77,11 +77,11 @@ class Newborn(Section):
 
 def _fixed(name: str) -> Any:
     """A key of Newborn, for a batch, where a later change would have nothing to act on."""
-    field = Newborn.model_fields[name]
+    field = InitialState.model_fields[name]
     return key(field.default, unit_of(field), field.description or "", fixed=True)
 
 
-class Batch(Newborn):
+class Batch(InitialState):
     length: Positive = _fixed("length")
     length_spread: NonNegative = _fixed("length_spread")
     exponential_length: bool = _fixed("exponential_length")
@@ -102,7 +102,7 @@ class Batch(Newborn):
         return self
 
 
-class Fibers(Matter, Batch):
+class FiberType(Matter, Batch):
     """One type of fiber, and its first batch."""
 
     rigidity: NonNegative = key(20.0, "pN um^2", "Bending rigidity: about 20 for a microtubule, 0.075 for actin.")
@@ -119,7 +119,7 @@ class Fibers(Matter, Batch):
     batches: dict[str, Batch] = key(dict, "", "More fibers of this type, by name, made after the first batch.")
 
 
-class Points(Section):
+class BodyPoint(Section):
     """Points of a body, in its own frame, whose x axis is turned to the body's direction."""
 
     position: Vector = key(ZERO, "um", "Where the point is. On a sphere it is moved out to the surface.")
@@ -128,7 +128,7 @@ class Points(Section):
     scatter: NonNegative = key(0.0, "um", "Each is moved this far from `position`, in a random direction.")
 
 
-class Aster(Newborn):
+class Aster(InitialState):
     """Fibers tied to a body by two links each: at one end, and a little way along, which sets their direction."""
 
     fibers: str = key("", "", "Name of the fiber type.")
@@ -154,7 +154,7 @@ class Aster(Newborn):
         return self
 
 
-class Bodies(Matter):
+class BodyType(Matter):
     """One type of solid or sphere. A solid with just its `radius` is a bead."""
 
     kind: Literal["solid", "sphere"] = key(
@@ -164,7 +164,7 @@ class Bodies(Matter):
     place: Placement = key(Placement, "", "Where their origins start, and where their x axes point.", fixed=True)
     radius: NonNegative = key(0.0, "um", "Radius of a ball at the origin, which is then the first point.", fixed=True)
     radii: tuple[Positive, ...] = key((), "um", "That radius for each body, in place of `radius`.", fixed=True)
-    points: tuple[Points, ...] = key((), "", "Further points.", fixed=True)
+    points: tuple[BodyPoint, ...] = key((), "", "Further points.", fixed=True)
     point_mobility: NonNegative = key(0.0, "um/(pN s)", "Mobility of a sphere's points within its surface.")
     drag: NonNegative = key(0.0, "pN s/um", "Drag of all its balls, if not Stokes's: in a tight cell, say.")
     rotational_drag: NonNegative = key(0.0, "pN um s", "Drag of all its balls on turning in place, if not Stokes's.")
@@ -190,7 +190,7 @@ class Bodies(Matter):
         return self
 
 
-class Site(Section):
+class LinkSite(Section):
     """A place on a fiber or on a body."""
 
     on: str = key("", "", "Name of a fiber type or a body type.", fixed=True)
@@ -209,12 +209,12 @@ class Site(Section):
         return {"minus": 0.0, "center": 0.5, "plus": 1.0}[self.end], self.distance * (-1 if self.end == "plus" else 1)
 
 
-class Links(Section):
+class FiberLink(Section):
     """Permanent springs. A link goes when a fiber that it holds is deleted."""
 
     count: Count = key(1, "", "How many links.")
-    first: Site = key(Site, "", "One end.")
-    second: Site = key(Site, "", "The other end. If it is on nothing, it is a fixed point.")
+    first: LinkSite = key(LinkSite, "", "One end.")
+    second: LinkSite = key(LinkSite, "", "The other end. If it is on nothing, it is a fixed point.")
     anchors: tuple[Vector, ...] = key(
         (), "um", "The fixed point of each link; by default, where `first` starts.", fixed=True
     )
@@ -229,7 +229,7 @@ class Links(Section):
         return self
 
 
-class Nucleation(Newborn):
+class BulkNucleation(InitialState):
     """New fibers that appear at random times. Asters and motors can also nucleate."""
 
     fibers: str = key("", "", "Name of the fiber type.")
@@ -243,12 +243,12 @@ class FibersScenario(Scenario):
     flow: Vector = key(ZERO, "um/s", "Uniform flow, which carries fibers and bodies.")
     box: Box = key(Box, "", "The box. `planar` makes the simulation 2D.")
     walls: dict[str, Surface] = key(dict, "", "Walls, by name. They are soft for fibers and bodies: see `confine`.")
-    solver: Solver = key(Solver, "", "The linear system of each step.")
+    solver: FiberSolver = key(FiberSolver, "", "The linear system of each step.")
     sterics: Sterics = key(Sterics, "", "Soft repulsion between objects.")
-    fibers: dict[str, Fibers] = key(dict, "", "Types of fiber, by name.")
-    bodies: dict[str, Bodies] = key(dict, "", "Types of solid, bead, sphere and aster, by name.")
-    links: dict[str, Links] = key(dict, "", "Permanent links, by name.")
-    nucleation: dict[str, Nucleation] = key(dict, "", "Sources of new fibers, by name.")
+    fibers: dict[str, FiberType] = key(dict, "", "Types of fiber, by name.")
+    bodies: dict[str, BodyType] = key(dict, "", "Types of solid, bead, sphere and aster, by name.")
+    links: dict[str, FiberLink] = key(dict, "", "Permanent links, by name.")
+    nucleation: dict[str, BulkNucleation] = key(dict, "", "Sources of new fibers, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 
     @property
@@ -295,7 +295,7 @@ class FibersScenario(Scenario):
             yield f"nucleation.{name}.fibers", nucleation.fibers, "[fibers]", self.fibers
 
 
-def _check_lists(section: Batch | Aster | Bodies | Links, *names: str) -> None:
+def _check_lists(section: Batch | Aster | BodyType | FiberLink, *names: str) -> None:
     """A list may run ahead of the count, which a later change can raise."""
     for name in names:
         if 0 < len(getattr(section, name)) < section.count:

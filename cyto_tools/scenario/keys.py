@@ -8,8 +8,8 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from cyto_tools.errors import InputError
-from cyto_tools.text import MAX_DEPTH, as_number, quote
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import MAX_DEPTH, as_number, quote
 
 Data = dict[str, Any]
 KeyPath = tuple[str, ...]

@@ -12,12 +12,12 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import check_depth, nearest, quote, suggestion, too_deep
 from cyto_tools.models import MODELS, scenario_class
 from cyto_tools.scenario.base import Scenario, Section
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings, split_key
 from cyto_tools.share import FOLDER
-from cyto_tools.text import check_depth, nearest, quote, suggestion, too_deep
 
 log = logging.getLogger(__name__)
 

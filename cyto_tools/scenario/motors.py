@@ -97,7 +97,7 @@ class Attach(Section):
     points: tuple[Count, ...] = key((), "", "Which points of each body, counted from 0; empty for all.")
 
 
-class Nucleation(Section):
+class HeadNucleation(Section):
     """Head B makes a new filament while it holds none."""
 
     rate: NonNegative = key(0.0, "1/s", "How often; 0 for never.")
@@ -157,7 +157,7 @@ class Species(Section):
     min_loop: NonNegative = key(1.0, "um", "Least distance along one filament between a motor's two heads.")
     site_density: Positive = key(DEFAULT_SITE_DENSITY, "1/um", "Binding sites per length, or per um^2 of a sphere.")
     saturates: bool = key(False, "", "Binding slows as a filament's sites fill, and stops when they are full.")
-    nucleation: Nucleation = key(Nucleation, "", "New filaments made by head B (fibers only).")
+    nucleation: HeadNucleation = key(HeadNucleation, "", "New filaments made by head B (fibers only).")
 
     capture_radius: Positive = key(0.04, "um", "Energy law: least reach of an unbound motor (r_c).")
     association: PerHead[NonNegative] = key((0.0, 0.0), "1/uM", "Energy law: constant of the first head (K_a).")

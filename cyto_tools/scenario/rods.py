@@ -41,7 +41,7 @@ class Contacts(Section):
     length_scale: NonNegative = key(1.0, "", "Scales every rod's length, for contacts only.")
 
 
-class Solver(Section):
+class RodSolver(Section):
     tolerance: Positive = key(1e-5, "um", "Largest error left in any linearised gap or spring length.")
     max_iterations: Annotated[int, Field(gt=0, lt=2**31)] = key(100_000, "", "The run stops if a solve needs more.")
     method: Literal["cg", "bbpgd"] = key("cg", "", "Projected conjugate gradients, or the paper's BBPGD.")
@@ -50,11 +50,11 @@ class Solver(Section):
     )
 
 
-class Start(Section):
+class RodStart(Section):
     relax: bool = key(True, "", "Push overlapping rods apart before time zero.")
 
 
-class Rods(Section):
+class RodType(Section):
     """One type of rod. A rod shorter than its diameter is a sphere of radius (length + diameter) / 2."""
 
     count: Count = key(0, "", "How many filaments to make.", fixed=True)
@@ -82,7 +82,7 @@ class Rods(Section):
         return self.segment_length or self.length / self.segments
 
 
-class Link(Section):
+class RodLink(Section):
     """One type of permanent link from a rod's plus end to another's minus end."""
 
     kind: Literal["spring", "joint"] = key(
@@ -129,10 +129,10 @@ class RodsScenario(Scenario):
     box: Box = key(Box, "", "The box.")
     walls: dict[str, Wall] = key(dict, "", "Hard walls, by name, for rods and free motors.")
     contacts: Contacts = key(Contacts, "", "Hard contacts.")
-    solver: Solver = key(Solver, "", "The quadratic program of each step.")
-    start: Start = key(Start, "", "What cyto-init does to the first state.", fixed=True)
-    rods: dict[str, Rods] = key(dict, "", "Types of rod, by name.")
-    links: dict[str, Link] = key(dict, "", "Types of link, by name.")
+    solver: RodSolver = key(RodSolver, "", "The quadratic program of each step.")
+    start: RodStart = key(RodStart, "", "What cyto-init does to the first state.", fixed=True)
+    rods: dict[str, RodType] = key(dict, "", "Types of rod, by name.")
+    links: dict[str, RodLink] = key(dict, "", "Types of link, by name.")
     traps: dict[str, Trap] = key(dict, "", "Pins, clamps and traps, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 

@@ -7,7 +7,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
 from cyto_tools.scenario.amend import check_takes_effect, plain_data
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Settings, apply_settings

@@ -31,7 +31,7 @@ class WormTime(Time):
     save_every: Positive = key(0.02, "s", "Interval between frames, rounded to whole steps.")
 
 
-class Body(Section):
+class WormBody(Section):
     rods: Annotated[int, Field(ge=2, le=MOST_RODS)] = key(PAPER_RODS, "", "Number of rods in the chain.", fixed=True)
     length: Positive = key(1.0, "mm", "Length from head to tail.")
     mass: Positive = key(2.0, "ug", "Mass of the whole body.")
@@ -45,7 +45,7 @@ class Muscle(Section):
     damping: NonNegative = key(1.75e5 / 5.6, "pN mm s/rad", "Torque per rate of bending (c).")
 
 
-class Medium(Section):
+class WormMedium(Section):
     index: Annotated[float, BeforeValidator(_named_index), Field(ge=0, le=1)] = key(
         1.0, "", 'From 0 (or "water") to 1 (or "agar"); between them the drags are interpolated geometrically.'
     )
@@ -105,13 +105,13 @@ class Kymogram(Section):
     )
 
 
-class Start(Section):
+class WormStart(Section):
     position: tuple[float, float] = key((0.0, 0.0), "mm", "Centre of mass.")
     heading: float = key(0.0, "rad", "Where the head points, anticlockwise from +x: the mean rod angle less pi.")
     shape: Literal["bent", "straight"] = key("bent", "", "Bent starts every joint at its target.")
 
 
-class Solver(Section):
+class WormSolver(Section):
     tolerance: Annotated[float, Field(ge=1e-11, le=1e-2)] = key(
         1e-5, "", "Largest estimated error of one stride, in radians and body lengths."
     )
@@ -123,13 +123,13 @@ class WormScenario(Scenario):
         "gait", "", "What sets the joints' targets: the gait, a file given to --kymogram, or a Python function."
     )
     time: WormTime = key(WormTime, "", "The clock.")
-    body: Body = key(Body, "", "The chain of rods.")
+    body: WormBody = key(WormBody, "", "The chain of rods.")
     muscle: Muscle = key(Muscle, "", "The actuator on each joint.")
-    medium: Medium = key(Medium, "", "Friction of the plate or the liquid.")
+    medium: WormMedium = key(WormMedium, "", "Friction of the plate or the liquid.")
     gait: Gait = key(Gait, "", "A travelling sine wave, and turns.")
     kymogram: Kymogram = key(Kymogram, "", "A recording of joint angles or of midlines.")
-    start: Start = key(Start, "", "The worm starts at rest.", fixed=True)
-    solver: Solver = key(Solver, "", "Accuracy of stepping.")
+    start: WormStart = key(WormStart, "", "The worm starts at rest.", fixed=True)
+    solver: WormSolver = key(WormSolver, "", "Accuracy of stepping.")
 
     @property
     def joint_scale(self) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.vectors import unit
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
 from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Wall

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cyto_tools.frame import Array
-from cyto_tools.pyx.space import Space
+from cyto_tools.base.frame import Array
+from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.extent import in_plane
 

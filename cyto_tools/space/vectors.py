@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cyto_tools.frame import Array
+from cyto_tools.base.frame import Array
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from cyto_tools.share.reproduce.results import Row, Runs, near
+from cyto_tools.share.reproduce.results import Comparison, Runs, near
 
 SPEEDS = {"crawl": (0.208, 0.2081), "swim": (0.223, 0.2193)}
 """In mm/s: the paper's, and ElegansBot's mean over its first 5 s."""
@@ -15,7 +15,7 @@ BEST_GAITS = {"water": (0, 0.65, 0.4), "agar": (1, 1.9, 0.8)}
 """The medium's index, and the paper's fastest wavenumber and period."""
 
 
-def gaits(runs: Runs, figure: Figure) -> Iterator[Row]:
+def gaits(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     axes = figure.subplots()
     for gait, (paper, peer) in SPEEDS.items():
         table = runs.measure("speed", f"worm-{gait}")
@@ -25,7 +25,7 @@ def gaits(runs: Runs, figure: Figure) -> Iterator[Row]:
     axes.legend()
 
 
-def best_gaits(runs: Runs, figure: Figure) -> Iterator[Row]:
+def best_gaits(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     sweep = np.genfromtxt(runs.folder / "sweep.csv", delimiter=",", names=True)
     for axes, (medium, (index, *paper)) in zip(figure.subplots(1, 2), BEST_GAITS.items(), strict=True):
         table = np.sort(sweep[sweep["index"] == index], order=["period", "wavenumber"])
@@ -38,4 +38,6 @@ def best_gaits(runs: Runs, figure: Figure) -> Iterator[Row]:
         ours = best["wavenumber"], best["period"]
         shown = ("{:g}, {:g} s".format(*gait) for gait in (ours, paper))
         same = np.allclose(ours, paper)
-        yield Row(f"fastest wavenumber and period in {medium}", next(shown), next(shown), "", "same grid point", same)
+        yield Comparison(
+            f"fastest wavenumber and period in {medium}", next(shown), next(shown), "", "same grid point", same
+        )

@@ -9,9 +9,9 @@ import click
 import matplotlib
 from matplotlib.figure import Figure
 
-from cyto_tools.analysis.plots import STYLE
+from cyto_tools.analysis.core.plots import STYLE
 from cyto_tools.share.reproduce import chung, nedelec, yan
-from cyto_tools.share.reproduce.results import Row, Runs
+from cyto_tools.share.reproduce.results import Comparison, Runs
 
 FIGURES = {
     "gliding": ("Yan 2", yan.gliding),
@@ -27,7 +27,7 @@ FIGURES = {
 COLUMNS = ("figure", "quantity", "ours", "paper", "peer", "test", "verdict")
 
 
-def verdict(row: Row, reduced: bool) -> str:
+def verdict(row: Comparison, reduced: bool) -> str:
     if row.passed:
         return "agrees"
     return "**differs** in this reduced run" if reduced else "**differs**"

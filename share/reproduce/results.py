@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cyto_tools import analyze, open_run
-from cyto_tools.frame import Columns
+from cyto_tools.base.frame import Columns
 
 
-class Row(NamedTuple):
+class Comparison(NamedTuple):
     quantity: str
     ours: str
     paper: str
@@ -21,19 +21,19 @@ class Row(NamedTuple):
 
 def near(
     quantity: str, ours: float, paper: float, share: float, unit: str = "", peer: str = "", digits: int = 3
-) -> Row:
+) -> Comparison:
     """A number that must be within that share of the paper's."""
     passed = abs(ours - paper) <= share * abs(paper)
     shown = (f"{value:.{digits}g} {unit}".strip() for value in (ours, paper))
-    return Row(quantity, next(shown), next(shown), peer, f"within {100 * share:g} %", bool(passed))
+    return Comparison(quantity, next(shown), next(shown), peer, f"within {100 * share:g} %", bool(passed))
 
 
-def above(quantity: str, ours: float, least: float, paper: str, unit: str = "") -> Row:
-    return Row(quantity, f"{ours:.3g} {unit}".strip(), paper, "", f"above {least:g}", bool(ours > least))
+def above(quantity: str, ours: float, least: float, paper: str, unit: str = "") -> Comparison:
+    return Comparison(quantity, f"{ours:.3g} {unit}".strip(), paper, "", f"above {least:g}", bool(ours > least))
 
 
-def below(quantity: str, ours: float, most: float, paper: str, unit: str = "") -> Row:
-    return Row(quantity, f"{ours:.3g} {unit}".strip(), paper, "", f"below {most:g}", bool(ours < most))
+def below(quantity: str, ours: float, most: float, paper: str, unit: str = "") -> Comparison:
+    return Comparison(quantity, f"{ours:.3g} {unit}".strip(), paper, "", f"below {most:g}", bool(ours < most))
 
 
 @dataclass(frozen=True)

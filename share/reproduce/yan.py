@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from cyto_tools.analysis.plots import COLORS
-from cyto_tools.frame import Array, Columns
-from cyto_tools.share.reproduce.results import Row, Runs, above, below, near
+from cyto_tools.analysis.core.plots import COLORS
+from cyto_tools.base.frame import Array, Columns
+from cyto_tools.share.reproduce.results import Comparison, Runs, above, below, near
 
 ACTIVE_PERCENT = np.arange(0, 101, 10)
 ALENS_SPEED = np.array([0.0001, 0.0023, 0.0035, 0.0104, 0.0214, 0.0249, 0.0852, 0.3074, 0.4659, 0.6456, 0.7707])
@@ -19,7 +19,7 @@ SPEED_FLOOR = 0.03
 """Added to the allowed difference, since three runs give only a rough deviation."""
 
 
-def gliding(runs: Runs, figure: Figure) -> Iterator[Row]:
+def gliding(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     speed = np.array([runs.measure("gliding", f"gliding-{active}", 0.25)["speed"][-1] for active in ACTIVE_PERCENT])
     axes = figure.subplots()
     axes.errorbar(ACTIVE_PERCENT, ALENS_SPEED, ALENS_SPEED_SD, fmt="s", color=COLORS[1], label="aLENS")
@@ -30,13 +30,15 @@ def gliding(runs: Runs, figure: Figure) -> Iterator[Row]:
     test = f"within 2 sd + {SPEED_FLOOR} um/s of aLENS"
     for index in (5, 8, 10):
         ours, peer = f"{speed[index]:.3f} um/s", f"{ALENS_SPEED[index]:.3f} ± {ALENS_SPEED_SD[index]:.3f}"
-        yield Row(f"speed, {ACTIVE_PERCENT[index]} % of motors active", ours, "", peer, test, close[index])
-    yield Row("points of the curve that match", f"{close.sum()} of {len(close)}", "", "", f"all {test}", close.all())
+        yield Comparison(f"speed, {ACTIVE_PERCENT[index]} % of motors active", ours, "", peer, test, close[index])
+    yield Comparison(
+        "points of the curve that match", f"{close.sum()} of {len(close)}", "", "", f"all {test}", close.all()
+    )
     rank_correlation = np.corrcoef(ACTIVE_PERCENT, speed.argsort().argsort())[0, 1]
     yield above("rank correlation of speed with the active share", rank_correlation, 0.9, "speed rises")
 
 
-def straining(runs: Runs, figure: Figure) -> Iterator[Row]:
+def straining(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     axes = figure.subplots()
     means, polar_over_mixed = [], []
     for motors in (10, 20, 30):
@@ -54,7 +56,7 @@ def straining(runs: Runs, figure: Figure) -> Iterator[Row]:
     yield near("velocity where polarity is beyond ±0.2 over the rest", float(np.mean(polar_over_mixed)), 1, 0.2)
 
 
-def bundle(runs: Runs, figure: Figure) -> Iterator[Row]:
+def bundle(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     stress, order = runs.measure("stress", "bundle"), runs.measure("order", "bundle")
     sliding = runs.measure("sliding", "bundle", 4 / 7, axis="x")
     top, bottom = figure.subplots(2, sharex=True)
@@ -72,7 +74,7 @@ def bundle(runs: Runs, figure: Figure) -> Iterator[Row]:
     yield near("speed of left- and right-moving rods", speed, 0.25, 0.3, "um/s")
 
 
-def shell(runs: Runs, figure: Figure) -> Iterator[Row]:
+def shell(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     sorting, pausing = (runs.measure("fields", f"shell-{name}", 1) for name in ("sorting", "pausing"))
     left, right = figure.subplots(1, 2)
     for name, table in (("walking off", sorting), ("end-pausing", pausing)):
@@ -97,7 +99,7 @@ def shell(runs: Runs, figure: Figure) -> Iterator[Row]:
     yield near("end-pausing: volume fraction around a rod", packing(pausing), 0.6, 0.15, digits=2)
 
 
-def asters(runs: Runs, figure: Figure) -> Iterator[Row]:
+def asters(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     left, right = figure.subplots(1, 2)
     counts = {}
     for name in ("thermal", "athermal"):
@@ -117,7 +119,7 @@ def asters(runs: Runs, figure: Figure) -> Iterator[Row]:
     yield near("the same ratio, in size", ratio, 3, 0.33, digits=2)
 
 
-def tubes(runs: Runs, figure: Figure) -> Iterator[Row]:
+def tubes(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     order = {}
     for axes, name in zip(figure.subplots(2), ("bilayers", "bottle-brush"), strict=True):
         profile = runs.measure("profile", name, 1)

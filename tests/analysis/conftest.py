@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from cyto_tools.analysis.driver import analyze
-from cyto_tools.frame import Frame
+from cyto_tools.analysis.core.driver import analyze
+from cyto_tools.base.frame import Frame
+from cyto_tools.base.snapshot import Filaments, Motors, Snapshot
 from cyto_tools.scenario.load import validate
-from cyto_tools.snapshot import Filaments, Motors, Snapshot
 
 
 class Synthetic:

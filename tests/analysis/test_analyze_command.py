@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cyto_tools.analysis import progress, writers
-from cyto_tools.analysis.driver import analyze
-from cyto_tools.analysis.frames import select_frames
-from cyto_tools.analysis.measure import Measure
-from cyto_tools.analysis.registry import FILAMENT_MEASURES, measure_class
-from cyto_tools.errors import InputError
+from cyto_tools.analysis.core import progress, writers
+from cyto_tools.analysis.core.driver import analyze
+from cyto_tools.analysis.core.frames import select_frames
+from cyto_tools.analysis.core.measure import Measure
+from cyto_tools.analysis.core.registry import FILAMENT_MEASURES, measure_class
+from cyto_tools.base.errors import InputError
 from cyto_tools.formats import source
 
 NAMES = ("=1+1", '$\\bad{$, "é"', "_hidden")
@@ -93,7 +93,7 @@ OPTIONS = {"spiral": {"id": 3}, "straining": {"window": 0.5}}
 def test_every_plot_has_labelled_axes_and_data(name, run):
     from matplotlib.figure import Figure
 
-    from cyto_tools.analysis import driver
+    from cyto_tools.analysis.core import driver
 
     measure: Measure = driver.start_measure(name, run, range(3), driver.checked_options(name, OPTIONS.get(name, {})))
     figure = Figure()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cyto_tools.analysis.clusters import aster_labels
+from cyto_tools.analysis.structure.clusters import aster_labels
 
 
 def star(synthetic, random, center, count, core=0.03, length=0.5):
@@ -65,7 +65,7 @@ def test_dbscan_equals_scikit_learn_on_all_periodic_distances(synthetic, random,
 
     points = random.uniform(-3, 3, (500, 3)) * [1, 1, 0.15]
     points[1] = points[0]
-    monkeypatch.setattr("cyto_tools.analysis.clusters.PAIRS_AT_ONCE", 200)
+    monkeypatch.setattr("cyto_tools.analysis.structure.clusters.PAIRS_AT_ONCE", 200)
     apart = points[:, None] - points
     apart[..., :2] -= 0.9 * np.round(apart[..., :2] / 0.9)
     expected = DBSCAN(0.1, min_samples=5, metric="precomputed").fit(np.linalg.norm(apart, axis=-1)).labels_

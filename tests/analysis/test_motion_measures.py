@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
 
 
 def test_msd_of_steady_motion_with_odd_frames_and_changing_filaments(synthetic):

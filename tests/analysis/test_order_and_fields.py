@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
 
 TUBE = {"size": (3, 1, 1), "periodic": (True, False, False), "walls": {"tube": {"shape": "cylinder", "radius": 0.4}}}
 
@@ -23,7 +23,7 @@ def test_planar_order_is_zero_for_crossed_rods(synthetic):
 
 
 def test_local_order_counts_each_neighbour_once(synthetic, monkeypatch):
-    monkeypatch.setattr("cyto_tools.analysis.crosslinks.FILAMENTS_AT_ONCE", 4)
+    monkeypatch.setattr("cyto_tools.analysis.core.crosslinks.FILAMENTS_AT_ONCE", 4)
     vectors = 0.4 * np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [-1, 0, 0], [1, 0, 0], [0, 1, 0]])
     motors = synthetic.motors([(0, 1), (1, 0), (0, 2), (3, 4), (5, -1), (5, 5)])
     run = synthetic(synthetic.rods(np.zeros((6, 3)), vectors, motors=motors))

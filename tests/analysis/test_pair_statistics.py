@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cyto_tools.analysis.region import Region
-from cyto_tools.errors import InputError
+from cyto_tools.analysis.core.region import Region
+from cyto_tools.base.errors import InputError
 
 
 def test_an_ideal_gas_has_no_structure_in_any_geometry(synthetic, geometry):
@@ -19,7 +19,7 @@ def test_an_ideal_gas_has_no_structure_in_any_geometry(synthetic, geometry):
 def test_form_factor_of_a_disc(synthetic, geometry):
     from scipy.special import j1
 
-    from cyto_tools.analysis.structure_factor import form_factor
+    from cyto_tools.analysis.structure.structure_factor import form_factor
 
     q = np.linspace(0.3, 6, 12)
     found = form_factor(Region.of(synthetic(**geometry.keys).scenario), np.outer(q, [0.6, 0.8, 0]))

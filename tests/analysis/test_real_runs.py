@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cyto_tools.analysis.driver import analyze
+from cyto_tools.analysis.core.driver import analyze
 from cyto_tools.runfile import open_run
 
 PULLED = """

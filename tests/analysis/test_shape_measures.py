@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cyto_tools.snapshot import Bodies
+from cyto_tools.base.snapshot import Bodies
 
 
 def arc(radius, angle, points):

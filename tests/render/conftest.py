@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from cyto_tools.base.snapshot import Bodies, Filaments, Motors, Snapshot
 from cyto_tools.scenario.load import validate
-from cyto_tools.snapshot import Bodies, Filaments, Motors, Snapshot
 
 
 def snapshot(lines, radius=0.05, time=0.0, heads=None, held=None, force=0.0, balls=None, names=("rod",), **columns):

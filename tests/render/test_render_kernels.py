@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cyto_tools.pyx.cutting import cut_segments
-from cyto_tools.pyx.raster import draw_capsules
+from cyto_tools.pyx.render.clipping import cut_segments
+from cyto_tools.pyx.render.raster import draw_capsules
 
 EVERYWHERE = np.full(3, -np.inf), np.full(3, np.inf)
 

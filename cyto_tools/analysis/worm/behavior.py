@@ -9,11 +9,11 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import binary_opening
 from scipy.signal import savgol_filter
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
 from cyto_tools.analysis.worm.wave import fit_waves
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array, Columns, join_rows
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Columns, join_rows
 from cyto_tools.scenario.base import NonNegative, Positive, Section, key
 from cyto_tools.scenario.worm import PAPER_RODS
 
@@ -63,7 +63,7 @@ class Behavior(WormMeasure):
             "amplitude": Column("rad", "amplitude"),
         }
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         totals = {name: motion[name] for name in ("distance", "friction_loss")}
         waves = fit_waves(motion.bends * motion.rods / PAPER_RODS)
         return {"time": motion.time, "mean_angle": motion["angle"].mean(axis=1), **totals, **waves._asdict()}
@@ -96,7 +96,7 @@ class Behavior(WormMeasure):
         return fits | {"behavior": behavior, "offset": offset, "wave_speed": wave_speed}
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import curves
+        from cyto_tools.analysis.core.plots import curves
 
         stack = curves(figure, self.columns, table, "time", {"": ["offset"], "wave speed": ["wave_speed"]})
         first, last = _bout_edges(table["behavior"])
@@ -136,7 +136,7 @@ class Bouts(Behavior):
         }
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import label, panels
+        from cyto_tools.analysis.core.plots import label, panels
 
         stack = panels(figure, 2)
         for axes, name in zip(stack, ("mean_speed", "mean_power"), strict=True):

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
-from cyto_tools.frame import Columns
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
+from cyto_tools.base.frame import Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,12 +24,12 @@ class Bends(WormMeasure):
         joint = Column("", "joint, from the head", int)
         return {**TIME, "joint": joint, "bend": Column("rad", "bend"), "target": Column("rad", "target")}
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         joint = np.arange(1, motion.rods)
         return {"time": motion.time[:, None], "joint": joint, "bend": motion.bends, "target": motion["target"]}
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import heat_map, panels
+        from cyto_tools.analysis.core.plots import heat_map, panels
 
         for axes, name in zip(panels(figure, 2), ("target", "bend"), strict=True):
             heat_map(axes, self.columns, table, "time", "joint", name, centered=True)
@@ -53,7 +53,7 @@ class AngleError(WormMeasure):
             "mean_error": Column("rad", "mean so far"),
         }
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         gaps = np.abs(motion.bends - motion["target"])
         error = gaps.mean(axis=1)
         sums, counts = self._sum + np.cumsum(error), self._count + np.arange(1, len(error) + 1)
@@ -61,6 +61,6 @@ class AngleError(WormMeasure):
         return {"time": motion.time, "error": error, "largest_error": gaps.max(axis=1), "mean_error": sums / counts}
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import curves
+        from cyto_tools.analysis.core.plots import curves
 
         curves(figure, self.columns, table, "time", {"angle error": list(self.columns)[1:]})

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
-from cyto_tools.frame import Array, Columns
-from cyto_tools.worm.layout import tangents
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
+from cyto_tools.base.frame import Array, Columns
+from cyto_tools.models.worm.layout import tangents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ def _free_ends(per_joint: Array) -> Array:
     return np.pad(per_joint, [(0, 0), (1, 1), (0, 0)][: per_joint.ndim])
 
 
-def joint_forces(motion: Motion) -> Array:
+def joint_forces(motion: WormMotion) -> Array:
     """The pull of the rod behind each joint on the rod ahead, such that both ends accelerate alike.
 
     This is the block-tridiagonal system in Appendix 1 of Chung et al. (2024), with all frames in one banded matrix.
@@ -66,7 +66,7 @@ class Forces(WormMeasure):
             "muscle_torque": Column("pN mm", "muscle torque"),
         }
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         rows = {
             "time": motion.time[:, None],
             "rod": np.arange(1, motion.rods + 1),
@@ -80,7 +80,7 @@ class Forces(WormMeasure):
         return rows
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import heat_map, panels
+        from cyto_tools.analysis.core.plots import heat_map, panels
 
         for axes, name in zip(panels(figure, 3), ("friction", "joint_force", "muscle_torque"), strict=True):
             heat_map(axes, self.columns, table, "time", "rod", name, centered=name == "muscle_torque")

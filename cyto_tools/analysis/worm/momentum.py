@@ -1,7 +1,7 @@
 from __future__ import annotations
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
 
 
 class Momentum(WormMeasure):
@@ -15,7 +15,7 @@ class Momentum(WormMeasure):
             "angular_momentum": Column("ug mm^2/s", "angular momentum"),
         }
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         arms, velocities = motion.rod_centers - motion["center"][:, None], motion.rod_velocities
         orbits = arms[..., 0] * velocities[..., 1] - arms[..., 1] * velocities[..., 0]
         return {

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cyto_tools.analysis.measure import Measure, Rows
-from cyto_tools.frame import PIECE_ROWS, Array
+from cyto_tools.analysis.core.measure import Measure, Rows
+from cyto_tools.base.frame import PIECE_ROWS, Array
+from cyto_tools.models.worm.layout import bends, chain_ends, midline, midpoints, tangents
 from cyto_tools.space.vectors import dot
-from cyto_tools.worm.layout import bends, chain_ends, midline, midpoints, tangents
 
 if TYPE_CHECKING:
     from cyto_tools.formats.source import Source
 
 
-class Motion:
+class WormMotion:
     """Arrays are indexed by frame, then by rod or joint, then by x and y. `motion[name]` is a stored value."""
 
     def __init__(self, source: Source, indices: Iterable[int]) -> None:
@@ -92,15 +92,15 @@ class WormMeasure(Measure):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.first = Motion(self.source, [0])
+        self.first = WormMotion(self.source, [0])
         """The run's first frame, from which totals count, whichever frames are chosen."""
         self._waiting: list[int] = []
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         raise NotImplementedError
 
     def frame(self, index: int) -> Iterator[Rows]:
         self._waiting.append(index)
         if len(self._waiting) * self.first.rods >= PIECE_ROWS or index == self.frames[-1]:
-            motion, self._waiting = Motion(self.source, self._waiting), []
+            motion, self._waiting = WormMotion(self.source, self._waiting), []
             yield self.rows(motion)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
-from cyto_tools.frame import Array, Columns
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
+from cyto_tools.base.frame import Array, Columns
 from cyto_tools.space.vectors import dot
 
 if TYPE_CHECKING:
@@ -15,17 +15,17 @@ if TYPE_CHECKING:
 TOTALS = ("muscle_work", "friction_loss", "damping_loss")
 
 
-def friction_power(motion: Motion) -> Array:
+def friction_power(motion: WormMotion) -> Array:
     return -(dot(motion.friction, motion.rod_velocities) + motion.friction_torque * motion["spin"]).sum(axis=1)
 
 
-def elastic_energy(motion: Motion) -> Array:
+def elastic_energy(motion: WormMotion) -> Array:
     """The integral of stiffness * bend / cos^2(bend / 2) from straight."""
     half = 0.5 * motion.bends
     return 4 * motion["joint_stiffness"] * (half * np.tan(half) + np.log(np.cos(half))).sum(axis=1)
 
 
-def kinetic_energy(motion: Motion) -> Array:
+def kinetic_energy(motion: WormMotion) -> Array:
     squares = dot(motion.rod_velocities, motion.rod_velocities) + motion.gyration * motion["spin"] ** 2
     return 0.5 * motion["body_mass"] * squares.mean(axis=1)
 
@@ -53,7 +53,7 @@ class Power(WormMeasure):
             "imbalance": Column("fJ", "imbalance"),
         }
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         levered_rates = motion.bend_rates / np.cos(0.5 * motion.bends) ** 2
         totals = {name: motion[name] - self.first[name] for name in TOTALS}
         elastic, kinetic = elastic_energy(motion), kinetic_energy(motion)
@@ -69,7 +69,7 @@ class Power(WormMeasure):
         }
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import curves
+        from cyto_tools.analysis.core.plots import curves
 
         panels = {
             "to the medium": ["friction_power"],

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
-from cyto_tools.frame import Columns
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
+from cyto_tools.base.frame import Columns
+from cyto_tools.models.worm.layout import tangents
 from cyto_tools.space.vectors import dot
-from cyto_tools.worm.layout import tangents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ class Speed(WormMeasure):
             "heading": Column("rad", "heading"),
         }
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         velocity, heading = motion["velocity"], motion["angle"].mean(axis=1) - np.pi
         distance, elapsed = motion["distance"] - self.first["distance"], motion.time - self.first.time
         return {
@@ -51,7 +51,7 @@ class Speed(WormMeasure):
         }
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import curves
+        from cyto_tools.analysis.core.plots import curves
 
         panels = {"speed": ["speed", "forward_speed", "mean_speed"], "travel": ["distance", "displacement"]}
         curves(figure, self.columns, table, "time", panels | {"heading": ["heading"]})

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cyto_tools.analysis.measure import TIME, Column, Rows
-from cyto_tools.analysis.worm.motion import Motion, WormMeasure
-from cyto_tools.frame import Columns
+from cyto_tools.analysis.core.measure import TIME, Column, Rows
+from cyto_tools.analysis.worm.motion import WormMeasure, WormMotion
+from cyto_tools.base.frame import Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,11 +23,11 @@ class Track(WormMeasure):
         angles = {f"angle_{rod}": Column("rad", f"angle of rod {rod}") for rod in range(1, self.first.rods + 1)}
         return {**TIME, "x": Column("mm", "x"), "y": Column("mm", "y"), **angles}
 
-    def rows(self, motion: Motion) -> Rows:
+    def rows(self, motion: WormMotion) -> Rows:
         return dict(zip(self.columns, (motion.time, *motion["center"].T, *motion["angle"].T), strict=True))
 
     def plot(self, figure: Figure, table: Columns) -> None:
-        from cyto_tools.analysis.plots import polylines
+        from cyto_tools.analysis.core.plots import polylines
 
         path = np.stack([table["x"], table["y"]], axis=1)
         polylines(figure, self.columns, np.stack([path[:-1], path[1:]], axis=1), table["time"][1:])

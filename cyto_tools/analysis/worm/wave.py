@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cyto_tools.frame import Array
-from cyto_tools.worm.layout import joint_places
+from cyto_tools.base.frame import Array
+from cyto_tools.models.worm.layout import joint_places
 
 WAVENUMBER_STEP = 0.02
 LEAST_WAVENUMBER = 0.5

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import quote, suggestion
 from cyto_tools.formats.alens.yaml_keys import (
     REQUIRED,
     Keys,
@@ -20,7 +21,6 @@ from cyto_tools.formats.alens.yaml_keys import (
     read_yaml,
     word,
 )
-from cyto_tools.text import quote, suggestion
 
 positive = limited(number, lambda value: value > 0, "above 0")
 non_negative = limited(number, lambda value: value >= 0, "at least 0")

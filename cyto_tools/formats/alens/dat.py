@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Array
-from cyto_tools.text import MAX_DATA_BYTES, as_number, parse_float, quote, read_text
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import MAX_DATA_BYTES, as_number, parse_float, quote, read_text
 
 log = logging.getLogger(__name__)
 

@@ -12,19 +12,19 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from cyto_tools import models
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, zero_columns
+from cyto_tools.base.snapshot import Snapshot
+from cyto_tools.base.text import as_number
 from cyto_tools.formats.alens import dat, tables, translate
 from cyto_tools.formats.alens.config import find_file, read_config
 from cyto_tools.formats.alens.dat import Records
 from cyto_tools.formats.alens.vtp import read_arrays
-from cyto_tools.frame import Array, Columns, Frame, MemoryTable, zero_columns
-from cyto_tools.rods.layout import TABLES
+from cyto_tools.models.rods.layout import TABLES
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.load import validate
-from cyto_tools.snapshot import Snapshot
 from cyto_tools.space.extent import periods
 from cyto_tools.space.vectors import nearest_image
-from cyto_tools.text import as_number
 
 T = TypeVar("T")
 ROD_OUTPUT = re.compile(r"SylinderAscii_(\d+)\.dat|Sylinder_(\d+)\.pvtp")

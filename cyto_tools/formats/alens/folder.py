@@ -11,13 +11,13 @@ from typing import cast
 import numpy as np
 
 from cyto_tools import models
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Columns, Frame, zero_columns
 from cyto_tools.formats.alens import dat, tables, translate
 from cyto_tools.formats.alens.config import TUNING, Config, find_file, read_config
 from cyto_tools.formats.alens.links import translate_links
 from cyto_tools.formats.alens.tables import RodType
-from cyto_tools.frame import Columns, Frame, zero_columns
-from cyto_tools.rods.layout import LINK, ROD
+from cyto_tools.models.rods.layout import LINK, ROD
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Data
 from cyto_tools.scenario.rods import RodsScenario
@@ -64,7 +64,7 @@ def read_input(folder: str | os.PathLike[str]) -> tuple[Data, Callable[[Scenario
         return data, models.initial_frame
 
     def make_frame(scenario: Scenario) -> Frame:
-        from cyto_tools.rods.start import frame_with
+        from cyto_tools.models.rods.start import frame_with
 
         rods_scenario = cast(RodsScenario, scenario)
         _check_settings(rods_scenario, data, folder, given=bool(rod_file))

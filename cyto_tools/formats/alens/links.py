@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from cyto_tools.base.frame import Array, Columns, zero_columns
 from cyto_tools.formats.alens.dat import Records
 from cyto_tools.formats.alens.tables import rod_rows
 from cyto_tools.formats.alens.yaml_keys import Keys
-from cyto_tools.frame import Array, Columns, zero_columns
-from cyto_tools.rods.layout import LINK
+from cyto_tools.models.rods.layout import LINK
 from cyto_tools.scenario.keys import Data
 
 SPRINGS = {"L": ("link", "linkKappa", "linkGap"), "E": ("extend", "extendLinkKappa", "extendLinkGap")}

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cyto_tools.base.frame import Array, Columns, zero_columns
+from cyto_tools.filaments.heads.layout import unbound_motors
 from cyto_tools.formats.alens.dat import Records
-from cyto_tools.frame import Array, Columns, zero_columns
-from cyto_tools.motors.layout import unbound_motors
-from cyto_tools.rods.layout import ROD
+from cyto_tools.models.rods.layout import ROD
 from cyto_tools.scenario.space import Box
 from cyto_tools.space.extent import periods
 from cyto_tools.space.vectors import nearest_image

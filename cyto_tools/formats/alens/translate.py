@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Columns
 from cyto_tools.formats.alens.config import Config
 from cyto_tools.formats.alens.tables import RodType
 from cyto_tools.formats.alens.yaml_keys import Keys
-from cyto_tools.frame import Columns
 from cyto_tools.scenario.keys import Data
 from cyto_tools.scenario.space import Box
 

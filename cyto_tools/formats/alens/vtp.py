@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cyto_tools.errors import InputError
-from cyto_tools.frame import Columns, join_rows
-from cyto_tools.text import read_text
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Columns, join_rows
+from cyto_tools.base.text import read_text
 
 TYPES = {"Float64": "<f8", "Float32": "<f4", "Int32": "<i4", "UInt8": "u1"}
 SIZE_CHARACTERS = 8

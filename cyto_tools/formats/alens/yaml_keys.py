@@ -15,8 +15,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from cyto_tools.errors import InputError
-from cyto_tools.text import MAX_DEPTH, parse_float, parse_int, quote, read_text, suggestion, too_deep
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import MAX_DEPTH, parse_float, parse_int, quote, read_text, suggestion, too_deep
 
 log = logging.getLogger(__name__)
 

@@ -10,14 +10,14 @@ from typing import Any
 from pydantic import NonNegativeInt, TypeAdapter, ValidationError
 
 from cyto_tools import models
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Frame
 from cyto_tools.formats.cym.findings import Findings
 from cyto_tools.formats.cym.interpreter import Interpreter
 from cyto_tools.formats.cym.matter import SIMUL_ALIASES
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.program import read_program
 from cyto_tools.formats.cym.syntax import Command
-from cyto_tools.frame import Frame
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, split_key
 from cyto_tools.space.placement import generator

@@ -11,9 +11,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import MAX_DEPTH, as_number
 from cyto_tools.formats.cym.syntax import Code, LineError, shorten
-from cyto_tools.frame import Array
-from cyto_tools.text import MAX_DEPTH, as_number
 
 MAX_LENGTH = 1000
 

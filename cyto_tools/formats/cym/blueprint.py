@@ -7,12 +7,12 @@ from itertools import count as counting
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.new_motors import counted_name
 from cyto_tools.formats.cym.parameters import Parameters, whole_number
 from cyto_tools.formats.cym.positions import find_positions
 from cyto_tools.formats.cym.syntax import Code, LineError, shorten
-from cyto_tools.formats.cym.world import Kind, World
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.world import Property, World
 from cyto_tools.space.vectors import unit
 
 MAX_SEPARATED = 20_000
@@ -23,7 +23,7 @@ class Blueprint:
     def __init__(self, world: World, options: Parameters) -> None:
         self.world, self.options = world, options
         self.positions, self.radii = np.empty((0, 3)), np.empty(0)
-        self.grafts: list[tuple[Kind, Array]] = []
+        self.grafts: list[tuple[Property, Array]] = []
         """Kinds of single, and the point of each one."""
         self.numbered = np.empty((0, 3))
         """The points that Cytosim counts, which has none for a motor and one more on each axis of a ball."""

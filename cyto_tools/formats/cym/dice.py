@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.arithmetic import evaluate
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.syntax import Code
-from cyto_tools.frame import Array
 from cyto_tools.space.vectors import unit
 
 FEWEST_TRIALS = 256

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.dice import AXES, FEWEST_TRIALS, MOST_FAILURES, Dice, Z, turned
 from cyto_tools.formats.cym.phrase import Phrase
-from cyto_tools.formats.cym.spaces import Space
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.spaces import CymSpace
 from cyto_tools.space.vectors import unit
 
 
-def read_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:
+def read_directions(phrase: Phrase, dice: Dice, positions: Array, space: CymSpace | None) -> Array:
     """A unit vector for each position."""
     again = phrase.copy()
     directions = _mixed_directions(phrase, dice, positions, space)
@@ -31,7 +31,7 @@ def read_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space |
     return directions
 
 
-def _mixed_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:
+def _mixed_directions(phrase: Phrase, dice: Dice, positions: Array, space: CymSpace | None) -> Array:
     directions = _plain_directions(phrase, dice, positions, space)
     while word := phrase.take("or", "blur"):
         if word == "or":
@@ -46,7 +46,7 @@ def _mixed_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space
     return directions
 
 
-def _plain_directions(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:
+def _plain_directions(phrase: Phrase, dice: Dice, positions: Array, space: CymSpace | None) -> Array:
     count = len(positions)
     if phrase.has_number():
         return np.tile(_direction(phrase), (count, 1))
@@ -89,7 +89,7 @@ def _direction(phrase: Phrase) -> Array:
     return unit(vector)
 
 
-def read_rotations(phrase: Phrase, dice: Dice, positions: Array, space: Space | None) -> Array:
+def read_rotations(phrase: Phrase, dice: Dice, positions: Array, space: CymSpace | None) -> Array:
     """A matrix for each position. A direction stands for a rotation that turns x into it."""
     if phrase.take("off", "none", "identity"):
         rotation = np.eye(3)

@@ -6,7 +6,7 @@ from cyto_tools.formats.cym import poses
 from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.syntax import Code, Command, LineError, commands, shorten
-from cyto_tools.formats.cym.world import Keys, Source, World
+from cyto_tools.formats.cym.world import Keys, MadeSource, World
 
 OUTPUT_COMMANDS = ("report", "write", "export", "save", "dump")
 LISTED_POSES = 4096
@@ -29,7 +29,7 @@ def only_shows(code: Code) -> bool:
     return all(command.verb in OUTPUT_COMMANDS or displays(command) for command in commands(code))
 
 
-def add_event(world: World, rate: float, code: Code) -> Source | None:
+def add_event(world: World, rate: float, code: Code) -> MadeSource | None:
     if only_shows(code):
         world.findings.notice(code.place, "passed over an event that only reports or displays")
         return None
@@ -42,7 +42,7 @@ def add_event(world: World, rate: float, code: Code) -> Source | None:
     keys = {"fibers": kind.name, **read_newborn(kind, options).keys, "place": _placement(world, options)}
     options.pass_over(["mark"], "marks have no effect here")
     options.refuse_unused()
-    world.sources.append(Source(kind, 1, world.started, keys, rate))
+    world.sources.append(MadeSource(kind, 1, world.started, keys, rate))
     return world.sources[-1]
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 
-from cyto_tools.errors import InputError
-from cyto_tools.formats.cym.syntax import LineError, Place
+from cyto_tools.base.errors import InputError
+from cyto_tools.formats.cym.syntax import LineError, Location
 
 MAX_LISTED = 100
 MAX_ALSO = 12
@@ -28,12 +28,12 @@ class NeedsThirdDimension(LineError):
 class Findings:
     def __init__(self, file: str) -> None:
         self.file = file
-        self._refusals: dict[tuple[Place, str], str] = {}
-        self._notices: dict[tuple[int, str], dict[Place, None]] = {}
-        self.out_of_plane: Place | None = None
+        self._refusals: dict[tuple[Location, str], str] = {}
+        self._notices: dict[tuple[int, str], dict[Location, None]] = {}
+        self.out_of_plane: Location | None = None
         """The first place that was refused for want of a third dimension."""
 
-    def refuse(self, place: Place, cause: str) -> None:
+    def refuse(self, place: Location, cause: str) -> None:
         """The turns of a loop, whose causes differ only in their numbers, are listed once."""
         self._refusals.setdefault((place, re.sub(r"[-0-9.,]+", "0", cause)), cause)
 
@@ -49,10 +49,10 @@ class Findings:
         except AlreadyRefused:
             pass
 
-    def notice(self, place: Place, text: str) -> None:
+    def notice(self, place: Location, text: str) -> None:
         self._notices.setdefault((logging.INFO, text), {})[place] = None
 
-    def warn(self, place: Place, text: str) -> None:
+    def warn(self, place: Location, text: str) -> None:
         self._notices.setdefault((logging.WARNING, text), {})[place] = None
 
     def copy(self) -> Findings:

@@ -6,7 +6,7 @@ from cyto_tools.formats.cym.findings import AlreadyRefused
 from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import Phrase
-from cyto_tools.formats.cym.world import Keys, Kind, World
+from cyto_tools.formats.cym.world import Keys, Property, World
 
 ALL_KEYS = 2**32 - 1
 HEADS = {"single": "B", "couple": "AB"}
@@ -40,16 +40,16 @@ _SPECIFICITIES = {
 _KEYS_OF_ACTIVITIES = ("unloaded_speed", "stall_force", "limit_speed", "step_size", "mobility", "track_end")
 
 
-def is_fixed(kind: Kind) -> bool:
+def is_fixed(kind: Property) -> bool:
     return kind.category == "single" and kind.parameters.choice("activity", False, {"diffuse": False, "fixed": True})
 
 
-def is_confined(kind: Kind) -> bool:
+def is_confined(kind: Property) -> bool:
     choices = {"inside": True, "1": True, "off": False, "none": False, "0": False}
     return kind.parameters.choice("confine", True, choices) or is_fixed(kind)
 
 
-def hands_of(world: World, kind: Kind) -> list[Kind]:
+def hands_of(world: World, kind: Property) -> list[Property]:
     keys = ("hand",) if kind.category == "single" else ("hand1", "hand2")
     kind.parameters.require(*keys)
     if not all(key in kind.parameters for key in keys):
@@ -57,12 +57,12 @@ def hands_of(world: World, kind: Kind) -> list[Kind]:
     return [world.kind(code, "hand") for key in keys if (code := kind.parameters.code(key))]
 
 
-def never_lets_go(world: World, kind: Kind) -> bool:
+def never_lets_go(world: World, kind: Property) -> bool:
     hands = [hand.parameters for hand in hands_of(world, kind)]
     return all(_activity(hand) == "bind" and not hand.number("unbinding_rate", 0) for hand in hands)
 
 
-def species_keys(world: World, kind: Kind, kT: float, on_body: bool) -> Keys:
+def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys:
     motor = kind.parameters
     motor.pass_over(["save_unbound"], "it concerns Cytosim's output")
     fixed = is_fixed(kind)
@@ -107,7 +107,7 @@ def _couple_keys(couple: Parameters) -> Keys:
     }
 
 
-def _confined(world: World, kind: Kind) -> bool:
+def _confined(world: World, kind: Property) -> bool:
     motor = kind.parameters
     motor.number("confine", 0, 1, high=0)
     named = motor.code("confine_spec") or motor.code("confine", 2)
@@ -120,7 +120,7 @@ def _activity(hand: Parameters) -> str:
     return hand.choice("activity", "bind", _ACTIVITIES)
 
 
-def head_keys(world: World, kind: Kind, kT: float) -> Keys:
+def head_keys(world: World, kind: Property, kT: float) -> Keys:
     hand = kind.parameters
     activity, mask = _activity(hand), hand.integer("binding_key", ALL_KEYS, high=ALL_KEYS)
     fibers = list(world.of_category("fiber"))
@@ -159,7 +159,7 @@ def head_keys(world: World, kind: Kind, kT: float) -> Keys:
     return keys
 
 
-def binding_key(fiber: Kind) -> int:
+def binding_key(fiber: Property) -> int:
     return fiber.parameters.integer("binding_key", ALL_KEYS, high=ALL_KEYS)
 
 

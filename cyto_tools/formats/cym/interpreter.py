@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cyto_tools.base.text import as_number, suggestion
 from cyto_tools.formats.cym import hands, matter, poses
 from cyto_tools.formats.cym.arithmetic import evaluate
 from cyto_tools.formats.cym.dice import Dice
@@ -21,11 +22,10 @@ from cyto_tools.formats.cym.new_motors import new_motors
 from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters, whole_number
 from cyto_tools.formats.cym.sections import first_state, keys_in_force
 from cyto_tools.formats.cym.spaces import read_shape, read_space, stand_in
-from cyto_tools.formats.cym.syntax import Code, Command, LineError, Place, shorten
+from cyto_tools.formats.cym.syntax import Code, Command, LineError, Location, shorten
 from cyto_tools.formats.cym.timeline import Timeline
-from cyto_tools.formats.cym.world import Keys, Kind, MadeSpace, World
+from cyto_tools.formats.cym.world import Keys, MadeSpace, Property, World
 from cyto_tools.scenario.schedule import MAX_STEPS
-from cyto_tools.text import as_number, suggestion
 
 OTHER_COMMANDS = ("delete", "move", "mark", "cut", "import", "load", "call", "equilibrate", "restart")
 OTHER_CLASSES = ("event", "field", "fake")
@@ -44,7 +44,7 @@ _ALIASES: dict[str, Aliases] = {
     "nucleus": {},
 }
 _CLASSES = (*_ALIASES, *OTHER_CLASSES)
-_MAKERS: dict[str, Callable[[World, Kind, int, Parameters], None]] = {
+_MAKERS: dict[str, Callable[[World, Property, int, Parameters], None]] = {
     "fiber": new_fibers,
     "single": new_motors,
     "couple": new_motors,
@@ -67,8 +67,8 @@ _DISPLAY = "cyto-render does the drawing"
 class Interpreter:
     def __init__(self, findings: Findings, dimension: int, random: np.random.Generator) -> None:
         self.findings = findings
-        simul = Parameters("simul", Place(findings.file, 1), findings, aliases=_ALIASES["simul"])
-        self.world = World(findings, Dice(random, dimension), Kind("", "simul", simul))
+        simul = Parameters("simul", Location(findings.file, 1), findings, aliases=_ALIASES["simul"])
+        self.world = World(findings, Dice(random, dimension), Property("", "simul", simul))
         self.timeline = Timeline()
         self._clock: Keys = {"save_every": None}
         self._solves = True
@@ -95,7 +95,7 @@ class Interpreter:
             return self._finish(program[-1].place)
         return {}
 
-    def _finish(self, place: Place) -> Keys:
+    def _finish(self, place: Location) -> Keys:
         world = self.world
         self._begin_stage(place)
         world.simul.parameters.codes("dim")
@@ -133,7 +133,7 @@ class Interpreter:
             raise LineError(command.place, f"more than {MAX_KINDS:,} kinds are set")
         parameters = Parameters(f"{category} {name}", command.place, self.findings, aliases=_ALIASES.get(category))
         viscosity = matter.medium_viscosity(world.simul.parameters)
-        kind = world.kinds[name] = Kind(name, category, parameters, viscosity, refused=True)
+        kind = world.kinds[name] = Property(name, category, parameters, viscosity, refused=True)
         self._changed = True
         if category in OTHER_CLASSES:
             raise LineError(command.place, f"`{command}`: the class {category} is not supported")
@@ -174,7 +174,7 @@ class Interpreter:
     def _is_known(self, name: str) -> bool:
         return bool(self.world.named(name)) or name.lower() == self.world.simul.name.lower()
 
-    def _update(self, kind: Kind, block: Code, fixed: Sequence[str]) -> None:
+    def _update(self, kind: Property, block: Code, fixed: Sequence[str]) -> None:
         self._changed = True
         spaces = [made for made in self.world.spaces if made.kind is kind]
         for made in spaces:
@@ -249,7 +249,7 @@ class Interpreter:
             code = Code(f"{math.floor(value + 0.5) if math.isfinite(value) else value}", code.place)
         return whole_number(code, "the count of `new`")
 
-    def _new_space(self, kind: Kind, count: int, sizes: Parameters) -> None:
+    def _new_space(self, kind: Property, count: int, sizes: Parameters) -> None:
         world = self.world
         space = read_space(kind.parameters, sizes, world.dimension)
         if count != 1:
@@ -296,7 +296,7 @@ class Interpreter:
         if source:
             source.rate, self._changed = 0.0, True
 
-    def _begin_stage(self, place: Place) -> None:
+    def _begin_stage(self, place: Location) -> None:
         if self._changed:
             simul = self.world.simul.parameters
             simul.require("time_step")

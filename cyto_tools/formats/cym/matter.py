@@ -6,7 +6,7 @@ import math
 
 from cyto_tools.formats.cym.parameters import FLAGS, LARGEST, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import read_vector
-from cyto_tools.formats.cym.world import Bodies, Keys, Kind, World
+from cyto_tools.formats.cym.world import Keys, MadeBodies, Property, World
 
 BOLTZMANN = 1.380649e-5
 """In pN um / K."""
@@ -90,11 +90,11 @@ def simul_keys(world: World) -> Keys:
     }
 
 
-def fiber_activity(kind: Kind) -> str:
+def fiber_activity(kind: Property) -> str:
     return kind.parameters.choice("activity", "none", _ACTIVITIES)
 
 
-def fiber_keys(world: World, kind: Kind) -> Keys:
+def fiber_keys(world: World, kind: Property) -> Keys:
     fiber = kind.parameters
     fiber.require("rigidity")
     fiber.accept_if_zero(("lattice", "density", "glue", "loop", "squeeze", "field", "save_lattice"))
@@ -117,7 +117,7 @@ def fiber_keys(world: World, kind: Kind) -> Keys:
     }
 
 
-def body_keys(world: World, kind: Kind) -> Keys:
+def body_keys(world: World, kind: Property) -> Keys:
     body = kind.parameters
     keys = _matter_keys(world, kind, _BODY_CONFINEMENTS)
     if kind.category == "sphere":
@@ -129,7 +129,7 @@ def body_keys(world: World, kind: Kind) -> Keys:
     return keys
 
 
-def piston_drag(world: World, bodies: Bodies) -> Keys:
+def piston_drag(world: World, bodies: MadeBodies) -> Keys:
     """Of a sphere that nearly fills a tube, in the lubrication limit."""
     sphere = bodies.kind.parameters
     if bodies.kind.category != "sphere":
@@ -145,7 +145,7 @@ def piston_drag(world: World, bodies: Bodies) -> Keys:
     return {"drag": 0.0, "rotational_drag": 0.0}
 
 
-def length_limits(kind: Kind) -> tuple[float, float]:
+def length_limits(kind: Property) -> tuple[float, float]:
     fiber = kind.parameters
     least = fiber.number("min_length", 0.008)
     if not least:
@@ -157,7 +157,7 @@ def _vector(world: World, parameters: Parameters, key: str, index: int = 0) -> l
     return parameters.read(key, index, [0.0] * 3, lambda code, _: read_vector(code, world.dimension).tolist())
 
 
-def _matter_keys(world: World, kind: Kind, confinements: dict[str, tuple[str, str] | None]) -> Keys:
+def _matter_keys(world: World, kind: Property, confinements: dict[str, tuple[str, str] | None]) -> Keys:
     matter = kind.parameters
     viscosity = matter.positive("viscosity", kind.viscosity)
     if viscosity == medium_viscosity(world.simul.parameters):
@@ -207,7 +207,7 @@ def _end_forces(world: World, fiber: Parameters) -> Keys:
     return {f"{name}_force": force if end == name else [0.0] * 3 for name in ("minus", "plus")}
 
 
-def _assembly(kind: Kind) -> Keys:
+def _assembly(kind: Property) -> Keys:
     fiber, activity = kind.parameters, fiber_activity(kind)
     least, most = length_limits(kind)
     if most < least:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.blueprint import separated, solid_blueprint
 from cyto_tools.formats.cym.dice import X, Y, Z
 from cyto_tools.formats.cym.new_bodies import Design, make_bodies
@@ -13,15 +14,14 @@ from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.syntax import Code, LineError
-from cyto_tools.formats.cym.world import Fibers, Keys, Kind, World
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.world import Keys, MadeFibers, Property, World
 from cyto_tools.space.vectors import even_directions, unit
 
 POLES = {"minus_end": "minus", "minus": "minus", "plus_end": "plus", "plus": "plus"}
 _TYPES = {name: name for name in ("radial", "astral", "regular", "angular", "disc", "custom")}
 
 
-def aster_keys(kind: Kind) -> Keys:
+def aster_keys(kind: Property) -> Keys:
     aster = kind.parameters
     if not (aster.code("stiffness") and aster.code("stiffness", 1)):
         aster.findings.refuse(aster.place, f"{aster.owner} needs `stiffness` with two values")
@@ -33,7 +33,7 @@ def aster_keys(kind: Kind) -> Keys:
     }
 
 
-def new_asters(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_asters(world: World, kind: Property, count: int, options: Parameters) -> None:
     options.require("solid", "radius")
     named = options.code("solid") or Code("", options.place)
     if named.text and not world.named(named.text) and world.bodies:
@@ -60,10 +60,10 @@ def new_asters(world: World, kind: Kind, count: int, options: Parameters) -> Non
     first = len(world.bodies)
     make_bodies(world, solid, count, options, draw_design)
     made = sum(bodies.count * bodies.keys["aster"]["count"] for bodies in world.bodies[first:])
-    world.fibers.append(Fibers(fiber, made * (not keys["start_empty"]), world.started, {}, np.ones(1), "aster"))
+    world.fibers.append(MadeFibers(fiber, made * (not keys["start_empty"]), world.started, {}, np.ones(1), "aster"))
 
 
-def _fiber_keys(world: World, kind: Kind, options: Parameters) -> tuple[Kind, Keys]:
+def _fiber_keys(world: World, kind: Property, options: Parameters) -> tuple[Property, Keys]:
     """From `fibers = COUNT, FIBER, (...)` of the command, and `nucleate = RATE, FIBER, (...)` of its kind."""
     described = []
     for source, key in ((options, "fibers"), (kind.parameters, "nucleate")):

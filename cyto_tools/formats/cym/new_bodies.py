@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.blueprint import Blueprint, solid_blueprint, sphere_blueprint
 from cyto_tools.formats.cym.dice import turned
 from cyto_tools.formats.cym.new_motors import add_motors
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.poses import Poses, draw_poses, is_anywhere
 from cyto_tools.formats.cym.syntax import LineError
-from cyto_tools.formats.cym.world import Bodies, Keys, Kind, Motors, World, listed
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.world import Keys, MadeBodies, MadeMotors, Property, World, listed
 
 
 @dataclass
@@ -22,13 +22,13 @@ class Design:
     """A body, and the aster on it if there is one."""
 
     blueprint: Blueprint
-    aster: Kind | None = None
+    aster: Property | None = None
     aster_keys: Keys = field(default_factory=dict)
     sites: Array | None = None
     """For each fiber of the aster its two points."""
 
 
-def new_beads(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_beads(world: World, kind: Property, count: int, options: Parameters) -> None:
     bead = Blueprint(world, options)
     if "point1" in options:
         if options.word("point1") != "center":
@@ -41,17 +41,19 @@ def new_beads(world: World, kind: Kind, count: int, options: Parameters) -> None
     make_bodies(world, kind, count, options, lambda: Design(bead))
 
 
-def new_solids(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_solids(world: World, kind: Property, count: int, options: Parameters) -> None:
     make_bodies(world, kind, count, options, lambda: Design(solid_blueprint(world, options)))
 
 
-def new_spheres(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_spheres(world: World, kind: Property, count: int, options: Parameters) -> None:
     options.require("radius")
     radius = options.positive("radius", 1.0)
     make_bodies(world, kind, count, options, lambda: Design(sphere_blueprint(world, options, radius)))
 
 
-def make_bodies(world: World, kind: Kind, count: int, options: Parameters, draw_design: Callable[[], Design]) -> int:
+def make_bodies(
+    world: World, kind: Property, count: int, options: Parameters, draw_design: Callable[[], Design]
+) -> int:
     """Bodies that are alike share a type; those drawn at random get one each. Returns how many were placed."""
     before = world.dice.random.bit_generator.state
     design = draw_design()
@@ -74,14 +76,14 @@ def make_bodies(world: World, kind: Kind, count: int, options: Parameters, draw_
     return len(poses)
 
 
-def add_body(world: World, kind: Kind, design: Design, origin: Array, rotation: Array) -> Bodies:
+def add_body(world: World, kind: Property, design: Design, origin: Array, rotation: Array) -> MadeBodies:
     place = Poses(origin[None], np.eye(3)[None], np.arange(1)).as_placement()
     return add_bodies(world, kind, design, 1, place, rotation)
 
 
 def add_bodies(
-    world: World, kind: Kind, design: Design, count: int, place: Keys, rotation: Array | None = None
-) -> Bodies:
+    world: World, kind: Property, design: Design, count: int, place: Keys, rotation: Array | None = None
+) -> MadeBodies:
     blueprint = design.blueprint
     rotation = np.eye(3) if rotation is None else rotation
     world.reserve(len(blueprint.radii), blueprint.options.place)
@@ -95,13 +97,13 @@ def add_bodies(
         keys["aster"] = design.aster_keys | (
             {} if design.sites is None else {"sites": listed(turned(rotation, design.sites))}
         )
-    bodies = Bodies(
+    bodies = MadeBodies(
         kind, count, world.started, world.type_name(design.aster or kind), keys, blueprint.rows, design.aster
     )
     world.bodies.append(bodies)
     for single, on in blueprint.grafts:
         world.reserve(count * len(on), blueprint.options.place)
         anchors = np.column_stack([np.repeat(np.arange(count), len(on)), np.tile(on, count)])
-        motors = Motors(single, len(anchors), world.started, bodies=bodies, anchors=anchors)
+        motors = MadeMotors(single, len(anchors), world.started, bodies=bodies, anchors=anchors)
         add_motors(world, motors, blueprint.options.place)
     return bodies

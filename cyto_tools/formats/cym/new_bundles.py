@@ -13,11 +13,11 @@ from cyto_tools.formats.cym.new_motors import site_keys
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.poses import Poses, draw_poses
 from cyto_tools.formats.cym.syntax import Code, LineError
-from cyto_tools.formats.cym.world import Bodies, Fibers, Keys, Kind, Links, World
+from cyto_tools.formats.cym.world import Keys, MadeBodies, MadeFibers, MadeLinks, Property, World
 from cyto_tools.space.vectors import unit
 
 
-def link_keys(kind: Kind) -> Keys:
+def link_keys(kind: Property) -> Keys:
     """Of the links of a bundle or a nucleus, or of those that stand for a single or a couple."""
     kind.parameters.require("stiffness")
     keys = {"stiffness": kind.parameters.number("stiffness", 0)}
@@ -28,18 +28,18 @@ def link_keys(kind: Kind) -> Keys:
     return keys
 
 
-def _geometry(kind: Kind) -> tuple[float, str, bool]:
+def _geometry(kind: Property) -> tuple[float, str, bool]:
     bundle = kind.parameters
     bundle.require("overlap")
     bundle.accept_if_zero(["nucleate"])
     return bundle.number("overlap", 0), bundle.choice("focus", "minus", POLES), bundle.flag("bipolar", True)
 
 
-def new_bundles(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_bundles(world: World, kind: Property, count: int, options: Parameters) -> None:
     _add_bundles(world, kind, options, draw_poses(world, options, count))
 
 
-def _members(world: World, options: Parameters, key: str, category: str) -> tuple[int, Kind, Parameters]:
+def _members(world: World, options: Parameters, key: str, category: str) -> tuple[int, Property, Parameters]:
     """The parts of `KEY = COUNT, NAME, (...)`."""
     named = options.code(key, 1)
     if named is None or not options.integer(key, 0):
@@ -49,8 +49,8 @@ def _members(world: World, options: Parameters, key: str, category: str) -> tupl
 
 
 def _add_fibers(
-    world: World, kind: Kind, options: Parameters, poses: Poses, start: float, pole: str, sense: int
-) -> Fibers:
+    world: World, kind: Property, options: Parameters, poses: Poses, start: float, pole: str, sense: int
+) -> MadeFibers:
     """A fiber at each pose, along x or against it, with the origin at the distance `start` from its pole."""
     outlines = read_outlines(world, kind, len(poses), options)
     if (outlines.arcs[:, -1] < 2 * start).any():
@@ -63,7 +63,7 @@ def _add_fibers(
     return fibers
 
 
-def _add_bundles(world: World, kind: Kind, options: Parameters, poses: Poses) -> list[Fibers]:
+def _add_bundles(world: World, kind: Property, options: Parameters, poses: Poses) -> list[MadeFibers]:
     """Each fiber is tied to the next, and the last to the first, at both ends of their overlap."""
     overlap, pole, bipolar = _geometry(kind)
     size, fiber, inner = _members(world, options, "fibers", "fiber")
@@ -76,11 +76,11 @@ def _add_bundles(world: World, kind: Kind, options: Parameters, poses: Poses) ->
         for distance in (0.0, overlap):
             first = site_keys(world, members[row - 1], 0, distance, pole)
             second = site_keys(world, members[row], 0, overlap - distance if opposed else distance, pole)
-            world.links.append(Links(kind, len(poses), world.started, {"first": first, "second": second}))
+            world.links.append(MadeLinks(kind, len(poses), world.started, {"first": first, "second": second}))
     return members
 
 
-def new_nuclei(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_nuclei(world: World, kind: Property, count: int, options: Parameters) -> None:
     options.require("sphere", "radius")
     sphere = world.kind(options.code("sphere") or Code("", options.place), "sphere")
     radius, dice = options.positive("radius", 1.0), world.dice
@@ -109,7 +109,7 @@ def new_nuclei(world: World, kind: Kind, count: int, options: Parameters) -> Non
     options.pass_over(("fibers", "bundles"), "none are made")
 
 
-def _tie(world: World, kind: Kind, fibers: Fibers, sphere: Bodies, first_point: int) -> None:
+def _tie(world: World, kind: Property, fibers: MadeFibers, sphere: MadeBodies, first_point: int) -> None:
     second = {"on": sphere.name, "stride": 0, "point": first_point, "point_stride": 1}
     keys = {"first": site_keys(world, fibers, 0, 0.0), "second": second}
-    world.links.append(Links(kind, fibers.count, world.started, keys))
+    world.links.append(MadeLinks(kind, fibers.count, world.started, keys))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.dice import Dice, X
 from cyto_tools.formats.cym.hands import HEADS
 from cyto_tools.formats.cym.matter import SHORTEST
@@ -17,8 +18,7 @@ from cyto_tools.formats.cym.parameters import Parameters, number
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.poses import Poses, draw_poses, is_anywhere
 from cyto_tools.formats.cym.syntax import LineError
-from cyto_tools.formats.cym.world import Fibers, Keys, Kind, Motors, Sites, World, listed
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.world import Keys, MadeFibers, MadeMotors, Property, Sites, World, listed
 from cyto_tools.space.vectors import unit
 
 _REFERENCES = {"center": 0.0, "minus_end": 0.5, "plus_end": -0.5}
@@ -45,7 +45,7 @@ class Outlines:
         return np.stack([np.interp(wanted, known, self.paths[..., axis].ravel()) for axis in range(3)], axis=1)
 
 
-def new_fibers(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_fibers(world: World, kind: Property, count: int, options: Parameters) -> None:
     needs_poses = any(_attachments(options)) or any(k in options for k in ("shape", "equilibrate", "reference"))
     if needs_poses or "fiber_length" in options or not is_anywhere(world, options, ("inside", "all_inside")):
         outlines = read_outlines(world, kind, count, options)
@@ -58,10 +58,10 @@ def new_fibers(world: World, kind: Kind, count: int, options: Parameters) -> Non
     lengths = newborn.draw_lengths(world.dice.random, count)
     keys = {"lengths": listed(lengths)} if newborn.varies else {"length": newborn.length}
     keys |= {**newborn.states, "place": {"clear_of_walls": options.word("placement") == "all_inside"}}
-    world.fibers.append(Fibers(kind, count, world.started, keys, lengths))
+    world.fibers.append(MadeFibers(kind, count, world.started, keys, lengths))
 
 
-def read_outlines(world: World, kind: Kind, count: int, options: Parameters) -> Outlines:
+def read_outlines(world: World, kind: Property, count: int, options: Parameters) -> Outlines:
     if "shape" in options:
         options.pass_over(("length", "reference"), "`shape` sets the whole fiber", warn=True)
         if options.word("shape") == "curved":
@@ -98,7 +98,7 @@ def _thermal_paths(dice: Dice, lengths: Array, segments: int, persistence: float
     return (paths - paths[:, -1:] / 2) @ dice.toward(unit(paths[:, -1]))
 
 
-def place_fibers(world: World, kind: Kind, options: Parameters, outlines: Outlines, poses: Poses) -> Fibers:
+def place_fibers(world: World, kind: Property, options: Parameters, outlines: Outlines, poses: Poses) -> MadeFibers:
     paths = poses.moved(outlines.paths[poses.rows % len(outlines.paths)])
     lengths = outlines.arcs[:, -1]
     lengths = lengths[poses.rows % len(lengths)] if len(poses) and len(lengths) > 1 else lengths[:1]
@@ -109,7 +109,7 @@ def place_fibers(world: World, kind: Kind, options: Parameters, outlines: Outlin
         keys |= {"lengths": listed(lengths)} if len(lengths) > 1 else {"length": listed(lengths)[0]}
         rotations = unit(paths[:, 1] - paths[:, 0])[:, :, None]
         keys["place"] = Poses(paths.mean(axis=1), rotations, poses.rows).as_placement()
-    fibers = Fibers(kind, len(poses), world.started, keys, lengths)
+    fibers = MadeFibers(kind, len(poses), world.started, keys, lengths)
     world.fibers.append(fibers)
     for key in _attachments(options):
         with world.findings.collecting():
@@ -123,7 +123,7 @@ def _attachments(options: Parameters) -> Iterator[str]:
     yield from options.numbered("attach")
 
 
-def _attach(world: World, fibers: Fibers, options: Parameters, key: str, outlines: Outlines, poses: Poses) -> None:
+def _attach(world: World, fibers: MadeFibers, options: Parameters, key: str, outlines: Outlines, poses: Poses) -> None:
     """`attach = COUNT NAME, DISTANCE, FROM, DISTRIBUTION, ANCHOR`."""
     codes = options.codes(key)
     each, name, rest = counted_name(codes[0])
@@ -140,4 +140,4 @@ def _attach(world: World, fibers: Fibers, options: Parameters, key: str, outline
         anchors = outlines.points_at(poses.rows[index], distance)
     positions = poses.moved(anchors.reshape(fibers.count, each, 3)).reshape(-1, 3)
     bound = {HEADS[kind.category][0]: Sites(fibers, index, distance)}
-    add_motors(world, Motors(kind, len(index), world.started, positions, bound), name.place)
+    add_motors(world, MadeMotors(kind, len(index), world.started, positions, bound), name.place)

@@ -6,13 +6,23 @@ import re
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.hands import HEADS, is_confined, is_fixed, never_lets_go
 from cyto_tools.formats.cym.matter import fiber_activity
 from cyto_tools.formats.cym.parameters import Parameters, whole_number
 from cyto_tools.formats.cym.poses import draw_poses, is_anywhere
-from cyto_tools.formats.cym.syntax import Code, LineError, Place, shorten
-from cyto_tools.formats.cym.world import Bodies, Fibers, Keys, Kind, Links, Motors, Sites, World, listed
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.syntax import Code, LineError, Location, shorten
+from cyto_tools.formats.cym.world import (
+    Keys,
+    MadeBodies,
+    MadeFibers,
+    MadeLinks,
+    MadeMotors,
+    Property,
+    Sites,
+    World,
+    listed,
+)
 
 ROUNDING = 1e-6
 
@@ -21,12 +31,12 @@ _ORIGINS = {"minus_end": (0.0, 1), "plus_end": (1.0, -1), "center": (0.5, 1)}
 _DISTRIBUTIONS = {name: name for name in ("off", "uniform", "exponential", "regular")}
 
 
-def new_motors(world: World, kind: Kind, count: int, options: Parameters) -> None:
+def new_motors(world: World, kind: Property, count: int, options: Parameters) -> None:
     keys = ("attach",) if kind.category == "single" else ("attach1", "attach2")
     attached = {head: key for head, key in zip(HEADS[kind.category], keys, strict=True) if key in options}
     has_base = kind.category == "single" and "base" in options
     if not (attached or has_base) and is_anywhere(world, options) and is_confined(kind):
-        add_motors(world, Motors(kind, count, world.started, space=world.first_space), options.place)
+        add_motors(world, MadeMotors(kind, count, world.started, space=world.first_space), options.place)
         return
     poses = draw_poses(world, options, count)
     bodies, anchor = _base(world, options) if has_base else (None, None)
@@ -35,7 +45,7 @@ def new_motors(world: World, kind: Kind, count: int, options: Parameters) -> Non
     groups = np.array([group for group, _ in picks.values()]).reshape(len(picks), len(poses)).T
     for group in np.unique(groups, axis=0) if picks else [()]:
         rows = (groups == group).all(axis=1) if picks else np.ones(len(poses), bool)
-        part = Motors(kind, int(rows.sum()), world.started, poses.origins[rows], bodies=bodies)
+        part = MadeMotors(kind, int(rows.sum()), world.started, poses.origins[rows], bodies=bodies)
         part.anchors = np.tile(anchor, (part.count, 1)) if anchor else None
         for (head, key), number in zip(attached.items(), group, strict=True):
             fibers, index = world.fibers[number], picks[head][1][rows]
@@ -43,7 +53,7 @@ def new_motors(world: World, kind: Kind, count: int, options: Parameters) -> Non
         add_motors(world, part, options.place)
 
 
-def add_motors(world: World, motors: Motors, place: Place) -> None:
+def add_motors(world: World, motors: MadeMotors, place: Location) -> None:
     """Once the run has begun, only unbound motors can be added, and links in place of those that never let go."""
     if not motors.late or not (motors.bound or motors.bodies):
         world.motors.append(motors)
@@ -60,10 +70,10 @@ def add_motors(world: World, motors: Motors, place: Place) -> None:
         keys: Keys = dict(zip(("first", "second"), ends, strict=False))
         if len(ends) == 1 and motors.positions is not None:
             keys["anchors"] = listed(motors.positions[row : row + 1])
-        world.links.append(Links(kind, 1, True, keys))
+        world.links.append(MadeLinks(kind, 1, True, keys))
 
 
-def site_keys(world: World, fibers: Fibers, index: int, distance: float, end: str = "minus") -> Keys:
+def site_keys(world: World, fibers: MadeFibers, index: int, distance: float, end: str = "minus") -> Keys:
     """The end of a link on a fiber."""
     earlier = [made for made in world.fibers[: world.fibers.index(fibers)] if made.kind is fibers.kind]
     if fibers.late and _number_is_unknown(world, fibers.kind, earlier):
@@ -74,7 +84,7 @@ def site_keys(world: World, fibers: Fibers, index: int, distance: float, end: st
     return {"on": fibers.kind.name, "index": index, "end": end, "distance": distance}
 
 
-def _number_is_unknown(world: World, kind: Kind, earlier: list[Fibers]) -> bool:
+def _number_is_unknown(world: World, kind: Property, earlier: list[MadeFibers]) -> bool:
     """A link finds its fiber by counting those of its kind that exist when it is made."""
     hands = [hand.parameters for hand in world.of_category("hand")]
     return (
@@ -139,7 +149,7 @@ def _pick_fibers(world: World, options: Parameters, key: str, count: int) -> tup
     return numbers, indices
 
 
-def _base(world: World, options: Parameters) -> tuple[Bodies, tuple[int, int]]:
+def _base(world: World, options: Parameters) -> tuple[MadeBodies, tuple[int, int]]:
     code = options.code("base") or Code("", options.place_of("base"))
     bodies, index = world.pick(code, world.bodies, "bead", "solid", "sphere")
     points = {f"point{number}": int(row) for number, row in enumerate(bodies.numbered, 1) if row >= 0}

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.matter import SHORTEST, fiber_activity, length_limits
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.syntax import LineError
-from cyto_tools.formats.cym.world import Keys, Kind
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.world import Keys, Property
 
 _STATES = {
     **dict.fromkeys(("static", "white", "0"), "static"),
@@ -20,7 +20,7 @@ _STATES = {
 
 
 @dataclass(frozen=True)
-class Newborn:
+class FiberOptions:
     length: float
     spread: float
     exponential: bool
@@ -50,7 +50,7 @@ class Newborn:
         return np.array([self.length])
 
 
-def read_newborn(kind: Kind, options: Parameters) -> Newborn:
+def read_newborn(kind: Property, options: Parameters) -> FiberOptions:
     least, most = length_limits(kind)
     exponential = options.word("length", 1) == "exponential"
     length = options.number("length", min(max(1.0, least), most), low=SHORTEST)
@@ -66,4 +66,4 @@ def read_newborn(kind: Kind, options: Parameters) -> Newborn:
         for index, end in enumerate(("plus_end", "minus_end")):
             state = options.choice(f"{end}_state", options.choice("end_state", "default", _STATES, index), _STATES)
             states[end] = options.choice(end, state, _STATES)
-    return Newborn(length, spread, exponential, (least, most), states)
+    return FiberOptions(length, spread, exponential, (least, most), states)

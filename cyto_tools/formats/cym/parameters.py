@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import TypeVar
 
+from cyto_tools.base.text import as_number, nearest
 from cyto_tools.formats.cym.findings import Findings
-from cyto_tools.formats.cym.syntax import Code, LineError, Place, assignments, shorten
-from cyto_tools.text import as_number, nearest
+from cyto_tools.formats.cym.syntax import Code, LineError, Location, assignments, shorten
 
 T = TypeVar("T")
 Default = TypeVar("Default")
@@ -56,7 +56,7 @@ class Parameters:
     """A reader refuses a bad value and returns its default, so that one pass finds all that is wrong."""
 
     def __init__(
-        self, owner: str, place: Place, findings: Findings, block: Code | None = None, aliases: Aliases | None = None
+        self, owner: str, place: Location, findings: Findings, block: Code | None = None, aliases: Aliases | None = None
     ) -> None:
         self.owner, self.place, self.findings = owner, place, findings
         self._aliases = aliases or {}
@@ -133,7 +133,7 @@ class Parameters:
                 self.codes(key)
         return latest
 
-    def place_of(self, key: str) -> Place:
+    def place_of(self, key: str) -> Location:
         return max((values[-1].code.place for values in self._values.get(key, {}).values()), default=self.place)
 
     def read(self, key: str, index: int, default: Default, parse: Callable[[Code, str], T]) -> T | Default:

@@ -7,11 +7,11 @@ import re
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import as_number
 from cyto_tools.formats.cym.findings import NeedsThirdDimension
 from cyto_tools.formats.cym.parameters import number
 from cyto_tools.formats.cym.syntax import Code, LineError, shorten
-from cyto_tools.frame import Array
-from cyto_tools.text import as_number
 
 MAX_WORDS = 200
 LARGEST = 1e9

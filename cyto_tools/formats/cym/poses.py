@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.dice import FEWEST_TRIALS, MOST_FAILURES, turned
 from cyto_tools.formats.cym.directions import read_directions, read_rotations
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.phrase import Phrase, read_vector
 from cyto_tools.formats.cym.positions import draw_positions
-from cyto_tools.formats.cym.spaces import Space
+from cyto_tools.formats.cym.spaces import CymSpace
 from cyto_tools.formats.cym.syntax import Code, LineError
 from cyto_tools.formats.cym.world import Keys, World, listed
-from cyto_tools.frame import Array
 
 ALIASES = {"position_range": ("range",), "rotation": ("orientation",)}
 KEYS = ("position", "positions", "range", "direction", "orientation", "translation", "nb_trials")
@@ -106,7 +106,7 @@ def _fits(world: World, options: Parameters, trial: Poses, outlines: Array | Non
     return fits
 
 
-def _space(world: World, options: Parameters, key: str) -> Space | None:
+def _space(world: World, options: Parameters, key: str) -> CymSpace | None:
     named = options.code(key, 1)
     return world.space(named, options.place).space if named else world.first_space
 
@@ -134,7 +134,7 @@ class _Trial:
             origins, rotations = turned(turn, origins), turn @ rotations
         return Poses(origins, rotations, rows)
 
-    def origins(self, rows: Array, space: Space | None) -> Array:
+    def origins(self, rows: Array, space: CymSpace | None) -> Array:
         options, dice = self.options, self.world.dice
         if sum(key in options for key in ("position", "positions", "range")) > 1:
             raise LineError(options.place, f"{options.owner}: give one of position, positions and range")
@@ -155,7 +155,7 @@ class _Trial:
             vectors[some] = draw(code, some)
         return vectors
 
-    def read(self, reader: Callable[..., Array], code: Code, positions: Array, space: Space | None) -> Array:
+    def read(self, reader: Callable[..., Array], code: Code, positions: Array, space: CymSpace | None) -> Array:
         phrase = Phrase(code, self.world.dimension)
         found = reader(phrase, self.world.dice, positions, space)
         phrase.finish()

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.dice import AXES, Dice, X, Y, Z, only, sift, turned
 from cyto_tools.formats.cym.directions import read_directions, read_rotations
 from cyto_tools.formats.cym.phrase import Phrase
-from cyto_tools.formats.cym.spaces import THIN, Space
+from cyto_tools.formats.cym.spaces import THIN, CymSpace
 from cyto_tools.formats.cym.syntax import Code
-from cyto_tools.frame import Array
 
 _WITH_AXIS = re.compile(r"(disc|circle|cylinder|ring)([xyz]?)[xyz]?")
 
 
-def draw_positions(code: Code, dice: Dice, count: int, space: Space | None) -> Array:
+def draw_positions(code: Code, dice: Dice, count: int, space: CymSpace | None) -> Array:
     """Points, of which those that fail an `if` are NaN."""
     phrase = Phrase(code, dice.dimension)
     points = _Shapes(phrase, dice, count, space).modified()
@@ -36,7 +36,7 @@ class _Shapes:
     phrase: Phrase
     dice: Dice
     count: int
-    space: Space | None
+    space: CymSpace | None
 
     def modified(self) -> Array:
         phrase, dice, points = self.phrase, self.dice, self.plain()
@@ -116,7 +116,7 @@ class _Shapes:
             return phrase.size() * dice.in_ball(count, 1 - axis) + phrase.size(0) * dice.centered(count) * axis
         return phrase.size() * dice.units(count, 1 - axis) + phrase.size(0) / 2 * dice.units(count)
 
-    def of_space(self, word: str, space: Space) -> Array:
+    def of_space(self, word: str, space: CymSpace) -> Array:
         phrase = self.phrase
         if word in ("edge", "surface") and space.wall is None:
             raise phrase.error("needs a space with an edge")
@@ -147,17 +147,17 @@ class _Shapes:
             points[:, ("yz", "xz", "xy").index(word)] = phrase.number(0)
         return points
 
-    def in_bounds(self, space: Space, count: int, margin: Array | float = 0) -> Array:
+    def in_bounds(self, space: CymSpace, count: int, margin: Array | float = 0) -> Array:
         return space.center + (np.array(space.size) + 2 * margin) * self.dice.centered(count, 3) * self.dice.axes
 
-    def inside(self, space: Space, accepts: Callable[[Array], Array | np.bool_]) -> Array:
+    def inside(self, space: CymSpace, accepts: Callable[[Array], Array | np.bool_]) -> Array:
         def draw(count: int) -> Array:
             points = self.in_bounds(space, count)
             return only(points, space.contains(points) & accepts(points))
 
         return sift(draw, self.count, self.phrase)
 
-    def on_surface(self, space: Space, reach: float) -> Array:
+    def on_surface(self, space: CymSpace, reach: float) -> Array:
         """Points within `reach` of the edge, dropped onto it."""
         if space.shape == "sphere":
             return space.size[0] / 2 * self.dice.units(self.count)

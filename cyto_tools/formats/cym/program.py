@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from cyto_tools.errors import InputError
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import MAX_DEPTH, read_text
 from cyto_tools.formats.cym.arithmetic import evaluate
 from cyto_tools.formats.cym.findings import Findings
 from cyto_tools.formats.cym.parameters import Parameters, whole_number
-from cyto_tools.formats.cym.syntax import Code, Command, LineError, Place, commands, strip_comments
-from cyto_tools.text import MAX_DEPTH, read_text
+from cyto_tools.formats.cym.syntax import Code, Command, LineError, Location, commands, strip_comments
 
 MAX_CHARACTERS = 16_000_000
 """Of a config, counting the text of a loop once for each turn, and all the files that it reads."""
@@ -40,7 +40,7 @@ class _Unroller:
     def file(self, path: Path, within: tuple[Path, ...]) -> Iterator[Command]:
         code = strip_comments(read_text(path), str(path))
         if (template := code.text.find("[[")) >= 0:
-            place = Place(str(path), 1 + code.text.count("\n", 0, template))
+            place = Location(str(path), 1 + code.text.count("\n", 0, template))
             raise LineError(place, "`[[...]]` marks a template; expand it first with Cytosim's preconfig")
         return self.code(code, (*within, path))
 
@@ -59,7 +59,7 @@ class _Unroller:
             else:
                 yield command
 
-    def count(self, place: Place, characters: int) -> None:
+    def count(self, place: Location, characters: int) -> None:
         self.characters += characters
         self.commands += 1
         if self.characters > MAX_CHARACTERS or self.commands > MAX_COMMANDS:
@@ -110,9 +110,9 @@ def _substituted(body: Code, variable: str, value: int) -> Code:
     inner = {name.lower() for name in re.findall(r"(?i)\bfor[ \t]+(\w+)", body.text)}
     lines = body.text.split("\n")
     for row, line in enumerate(lines):
-        place = Place(body.place.file, body.place.line + row)
+        place = Location(body.place.file, body.place.line + row)
 
-        def computed(found: re.Match[str], place: Place = place) -> str:
+        def computed(found: re.Match[str], place: Location = place) -> str:
             if inner.intersection(re.findall(r"\w+", found[1].lower())):
                 return re.sub(rf"(?i)\b{variable}\b", f"({value})", found[0])
             result = float(evaluate(Code(found[1], place), {variable: value}))

@@ -7,14 +7,24 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.hands import HEADS, head_keys, never_lets_go, species_keys
 from cyto_tools.formats.cym.matter import body_keys, fiber_keys, piston_drag, simul_keys
 from cyto_tools.formats.cym.new_asters import aster_keys
 from cyto_tools.formats.cym.new_bundles import link_keys
 from cyto_tools.formats.cym.positions import draw_positions
 from cyto_tools.formats.cym.syntax import Code, LineError
-from cyto_tools.formats.cym.world import Fibers, Keys, Kind, Links, Made, Motors, Source, World, listed
-from cyto_tools.frame import Array
+from cyto_tools.formats.cym.world import (
+    Keys,
+    Made,
+    MadeFibers,
+    MadeLinks,
+    MadeMotors,
+    MadeSource,
+    Property,
+    World,
+    listed,
+)
 
 Path = tuple[str, ...]
 Tables = dict[Path, Keys]
@@ -30,7 +40,7 @@ def keys_in_force(world: World) -> Tables:
     for made in world.spaces:
         if wall := made.space.wall:
             tables["walls", made.name] = wall.model_dump(exclude_unset=True) | {"bounds": made is world.spaces[0]}
-    read: dict[Kind, Keys] = defaultdict(dict)
+    read: dict[Property, Keys] = defaultdict(dict)
     for kind in world.of_category("fiber", "solid", "bead", "sphere", "hand", "aster", "bundle", "nucleus"):
         with world.reading(kind):
             read[kind] = _keys_of_kind(world, kind, kT)
@@ -57,7 +67,7 @@ def keys_in_force(world: World) -> Tables:
     return tables
 
 
-def _keys_of_kind(world: World, kind: Kind, kT: float) -> Keys:
+def _keys_of_kind(world: World, kind: Property, kT: float) -> Keys:
     if kind.category == "hand":
         return head_keys(world, kind, kT)
     if kind.category == "fiber":
@@ -103,29 +113,29 @@ def _first_ids(groups: Sequence[Made]) -> dict[Made, int]:
     return dict(zip(groups, np.cumsum([0, *(_first_count([made]) for made in groups)]).tolist(), strict=False))
 
 
-def _of_kind(world: World, kind: Kind) -> list[Fibers]:
+def _of_kind(world: World, kind: Property) -> list[MadeFibers]:
     return [fibers for fibers in world.fibers if fibers.kind is kind and fibers.organizer != "aster"]
 
 
-def _batches(world: World) -> Iterator[tuple[Path, Fibers]]:
+def _batches(world: World) -> Iterator[tuple[Path, MadeFibers]]:
     for kind in world.of_category("fiber"):
         for number, fibers in enumerate(_of_kind(world, kind), 1):
             yield ("fibers", kind.name, *(("batches", f"batch{number}") if number > 1 else ())), fibers
 
 
-def _links(world: World) -> Iterator[tuple[Path, Links]]:
+def _links(world: World) -> Iterator[tuple[Path, MadeLinks]]:
     for number, links in enumerate(world.links, 1):
         yield ("links", f"{links.kind.name}-{number}"), links
 
 
-def _sources(world: World) -> Iterator[tuple[Path, Source]]:
+def _sources(world: World) -> Iterator[tuple[Path, MadeSource]]:
     for number, source in enumerate(world.sources, 1):
         yield ("nucleation", f"event{number}"), source
 
 
-def _species(world: World) -> Iterator[tuple[str, Kind, bool, list[Motors]]]:
+def _species(world: World) -> Iterator[tuple[str, Property, bool, list[MadeMotors]]]:
     """A single that is used both on bodies and off them makes two species."""
-    groups: dict[tuple[Kind, bool], list[Motors]] = defaultdict(list)
+    groups: dict[tuple[Property, bool], list[MadeMotors]] = defaultdict(list)
     for motors in world.motors:
         groups[motors.kind, motors.bodies is not None].append(motors)
     for kind in world.of_category("single", "couple"):
@@ -134,7 +144,7 @@ def _species(world: World) -> Iterator[tuple[str, Kind, bool, list[Motors]]]:
             yield kind.name + "-on-body" * (on_body and len(uses) > 1), kind, on_body, groups[kind, on_body]
 
 
-def _first_motors(world: World, groups: list[Motors], first_ids: dict[Made, int]) -> Keys:
+def _first_motors(world: World, groups: list[MadeMotors], first_ids: dict[Made, int]) -> Keys:
     keys: Keys = {"count": _first_count(groups), "top_up": 0, "bound": [], "anchors": []}
     for motors, first in zip(groups, np.cumsum([0, *(motors.count for motors in groups)]).tolist(), strict=False):
         for head, sites in motors.bound.items():
@@ -149,7 +159,7 @@ def _first_motors(world: World, groups: list[Motors], first_ids: dict[Made, int]
     return keys
 
 
-def _positions(world: World, motors: Motors) -> Array:
+def _positions(world: World, motors: MadeMotors) -> Array:
     if motors.positions is not None:
         return motors.positions
     place = motors.kind.parameters.place

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.findings import AlreadyRefused, NeedsThirdDimension
 from cyto_tools.formats.cym.parameters import Parameters, number
 from cyto_tools.formats.cym.syntax import Code
-from cyto_tools.frame import Array
-from cyto_tools.pyx.space import Space as Geometry
+from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
 
 THIN = 1e-9
@@ -32,7 +32,7 @@ Triple = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Space:
+class CymSpace:
     shape: str
     dimension: int
     size: Triple
@@ -75,7 +75,7 @@ class Space:
         """Distances to the edge, positive inside, and inward normals."""
         if self.wall is None:
             return np.full(len(points), np.inf), np.zeros_like(points)
-        return Geometry(self.box, [self.wall]).clearances(0, np.ascontiguousarray(points, float))
+        return Space(self.box, [self.wall]).clearances(0, np.ascontiguousarray(points, float))
 
     def contains(self, points: Array) -> Array:
         return self.clearances(points)[0] >= -THIN
@@ -99,9 +99,9 @@ class Space:
         return x * y * z * (math.pi / 4 if self.shape.startswith("cylinder") else 1)
 
 
-def stand_in(dimension: int) -> Space:
+def stand_in(dimension: int) -> CymSpace:
     """For a space that was refused."""
-    return Space("sphere", dimension, (20.0, 20.0, 20.0 * (dimension == 3)))
+    return CymSpace("sphere", dimension, (20.0, 20.0, 20.0 * (dimension == 3)))
 
 
 def read_shape(kind: Parameters) -> tuple[str, list[float]]:
@@ -119,7 +119,7 @@ def read_shape(kind: Parameters) -> tuple[str, list[float]]:
     return shape, [number(Code(size, place), f"{kind.owner}: a size", -LARGEST_SIZE, LARGEST_SIZE) for size in sizes]
 
 
-def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> Space:
+def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> CymSpace:
     """`sizes` holds the block of `new`, and the changes made since."""
     named, old = read_shape(kind)
     shape = IN_2D.get(named, named) if dimension == 2 else named
@@ -131,7 +131,9 @@ def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> Space:
         size[dimension - 1], center[dimension - 1] = reader.between_bottom_and_top(size[dimension - 1])
     elif shape == "cylinderz" and len(old) == 3:
         size[2], center[2] = old[2] - old[1], (old[2] + old[1]) / 2
-    space = Space(shape, dimension, (size[0], size[1], size[2] * (dimension == 3)), (center[0], center[1], center[2]))
+    space = CymSpace(
+        shape, dimension, (size[0], size[1], size[2] * (dimension == 3)), (center[0], center[1], center[2])
+    )
     needs_width = [periodic or shape == "ellipse" for periodic in space.periodic[:dimension]]
     if not (sizes or old) or min(size) < 0 or any(need and not s for need, s in zip(needs_width, size, strict=False)):
         sizes.findings.refuse(sizes.place, f"{sizes.owner}: the sizes of this {named} do not span {dimension}D")

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cyto_tools.errors import InputError
-from cyto_tools.text import MAX_DEPTH
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.text import MAX_DEPTH
 
 _CLOSERS = {"{": "}", "(": ")", "[": "]"}
 _COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|%\{|%[^\n]*')
@@ -21,7 +21,7 @@ _SPACE = re.compile(r"\s*")
 
 
 @dataclass(frozen=True, order=True)
-class Place:
+class Location:
     file: str
     line: int
 
@@ -32,7 +32,7 @@ class Place:
 class LineError(InputError):
     """What is wrong at one place of a config."""
 
-    def __init__(self, place: Place, cause: str) -> None:
+    def __init__(self, place: Location, cause: str) -> None:
         super().__init__(f"{place}: {cause}")
         self.place = place
         self.cause = cause
@@ -43,7 +43,7 @@ class Code:
     """A stretch of a config, free of comments, and where it begins."""
 
     text: str
-    place: Place
+    place: Location
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Assignment:
     key: str
     values: tuple[Code, ...]
     """The comma-separated values, without enclosing parentheses. One that was left out has no text."""
-    place: Place
+    place: Location
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Command:
     """What follows in braces."""
     argument: Code | None
     """What follows in parentheses, as in `new 5 bead (1 0 0)`."""
-    place: Place
+    place: Location
 
     def __str__(self) -> str:
         return shorten(" ".join((self.verb, *self.words)))
@@ -85,7 +85,7 @@ def strip_comments(text: str, file: str) -> Code:
             kept.append("\n" * text.count("\n", found.start(), position) or " ")
         elif found[0].startswith('"'):
             kept.append(found[0])
-    return Code("".join(kept) + text[position:], Place(file, 1))
+    return Code("".join(kept) + text[position:], Location(file, 1))
 
 
 def _comment_end(text: str, start: int, file: str) -> int:
@@ -94,7 +94,7 @@ def _comment_end(text: str, start: int, file: str) -> int:
         depth += 1 if brace[0] == "{" else -1
         if not depth:
             return brace.end()
-    raise LineError(Place(file, 1 + text.count("\n", 0, start)), "the comment opened by %{ is never closed")
+    raise LineError(Location(file, 1 + text.count("\n", 0, start)), "the comment opened by %{ is never closed")
 
 
 class _Scanner:
@@ -105,9 +105,9 @@ class _Scanner:
         self.position = 0
         self.place = code.place
 
-    def place_of(self, position: int) -> Place:
+    def place_of(self, position: int) -> Location:
         lines = self.text.count("\n", self.position, position)
-        return Place(self.place.file, self.place.line + lines) if lines else self.place
+        return Location(self.place.file, self.place.line + lines) if lines else self.place
 
     def move_to(self, position: int) -> None:
         self.place = self.place_of(position)

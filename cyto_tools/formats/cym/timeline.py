@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cyto_tools.formats.cym.sections import Path, Tables
-from cyto_tools.formats.cym.syntax import LineError, Place
+from cyto_tools.formats.cym.syntax import LineError, Location
 from cyto_tools.formats.cym.world import Keys
 
 MAX_CHANGES = 1000
@@ -17,7 +17,7 @@ class Timeline:
         self.time = 0.0
         self._stages: list[tuple[float, dict[Path, Any]]] = []
 
-    def begin_stage(self, tables: Tables, place: Place) -> None:
+    def begin_stage(self, tables: Tables, place: Location) -> None:
         values = dict(_flattened(tables))
         if not self._stages or values != self._stages[-1][1]:
             if len(self._stages) > MAX_CHANGES:

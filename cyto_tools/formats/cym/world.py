@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cyto_tools.base.frame import Array
+from cyto_tools.base.text import suggestion
 from cyto_tools.formats.cym.dice import Dice
 from cyto_tools.formats.cym.findings import AlreadyRefused, Findings
 from cyto_tools.formats.cym.parameters import Parameters
-from cyto_tools.formats.cym.spaces import Space
-from cyto_tools.formats.cym.syntax import Code, LineError, Place, shorten
-from cyto_tools.frame import Array
-from cyto_tools.text import suggestion
+from cyto_tools.formats.cym.spaces import CymSpace
+from cyto_tools.formats.cym.syntax import Code, LineError, Location, shorten
 
 MAX_LISTED = 1_000_000
 """Points that the scenario may have to list one by one."""
@@ -31,7 +31,7 @@ _BY_NUMBER = re.compile(r"(\w*?\D):?([0-9]{1,9})")
 
 
 @dataclass(eq=False)
-class Kind:
+class Property:
     """What `set` defines. Cytosim calls it a property."""
 
     name: str
@@ -48,7 +48,7 @@ class Kind:
 class Made:
     """Objects of one kind from one command."""
 
-    kind: Kind
+    kind: Property
     count: int
     late: bool
     """Whether a `run` came before them."""
@@ -58,16 +58,16 @@ class Made:
 class MadeSpace(Made):
     name: str
     sizes: Parameters
-    history: list[Space]
+    history: list[CymSpace]
     """Its size when made, and after each change."""
 
     @property
-    def space(self) -> Space:
+    def space(self) -> CymSpace:
         return self.history[-1]
 
 
 @dataclass(eq=False)
-class Fibers(Made):
+class MadeFibers(Made):
     keys: Keys
     """Of their batch in the scenario."""
     lengths: Array
@@ -80,46 +80,46 @@ class Fibers(Made):
 
 
 @dataclass(eq=False)
-class Bodies(Made):
+class MadeBodies(Made):
     name: str
     keys: Keys
     """Of their type in the scenario."""
     numbered: Array
     """For point1, point2 and so on, the index of that point of the body, or -1 if it has none there."""
-    aster: Kind | None = None
+    aster: Property | None = None
 
 
 @dataclass(frozen=True)
 class Sites:
     """A place on a fiber for each of some motors."""
 
-    fibers: Fibers
+    fibers: MadeFibers
     index: Array
     distance: Array
     """From the minus end."""
 
 
 @dataclass(eq=False)
-class Motors(Made):
+class MadeMotors(Made):
     positions: Array | None = None
     """None if they are anywhere in `space`."""
     bound: dict[str, Sites] = field(default_factory=dict)
     """By head, A or B."""
-    bodies: Bodies | None = None
+    bodies: MadeBodies | None = None
     anchors: Array | None = None
     """For each motor the index among `bodies`, and the point."""
-    space: Space | None = None
+    space: CymSpace | None = None
 
 
 @dataclass(eq=False)
-class Links(Made):
+class MadeLinks(Made):
     """Springs whose stiffness is that of their kind."""
 
     keys: Keys
 
 
 @dataclass(eq=False)
-class Source(Made):
+class MadeSource(Made):
     """Makes fibers of its kind at random times."""
 
     keys: Keys
@@ -130,14 +130,14 @@ class Source(Made):
 class World:
     findings: Findings
     dice: Dice
-    simul: Kind
-    kinds: dict[str, Kind] = field(default_factory=dict)
+    simul: Property
+    kinds: dict[str, Property] = field(default_factory=dict)
     spaces: list[MadeSpace] = field(default_factory=list)
-    fibers: list[Fibers] = field(default_factory=list)
-    bodies: list[Bodies] = field(default_factory=list)
-    motors: list[Motors] = field(default_factory=list)
-    links: list[Links] = field(default_factory=list)
-    sources: list[Source] = field(default_factory=list)
+    fibers: list[MadeFibers] = field(default_factory=list)
+    bodies: list[MadeBodies] = field(default_factory=list)
+    motors: list[MadeMotors] = field(default_factory=list)
+    links: list[MadeLinks] = field(default_factory=list)
+    sources: list[MadeSource] = field(default_factory=list)
     started: bool = False
     incomplete: bool = False
     """Whether a refusal has left objects out, so that references to them are no fault."""
@@ -148,16 +148,16 @@ class World:
         return self.dice.dimension
 
     @property
-    def first_space(self) -> Space | None:
+    def first_space(self) -> CymSpace | None:
         return self.spaces[0].space if self.spaces else None
 
-    def of_category(self, *categories: str) -> Iterator[Kind]:
+    def of_category(self, *categories: str) -> Iterator[Property]:
         return (kind for kind in self.kinds.values() if kind.category in categories and not kind.refused)
 
-    def named(self, name: str) -> Kind | None:
+    def named(self, name: str) -> Property | None:
         return self.kinds.get(name) or next((k for k in self.kinds.values() if k.name.lower() == name.lower()), None)
 
-    def kind(self, code: Code, *categories: str) -> Kind:
+    def kind(self, code: Code, *categories: str) -> Property:
         name = code.text.strip()
         kind = self.named(name)
         if kind and kind.refused:
@@ -168,7 +168,7 @@ class World:
             raise LineError(code.place, f"no {what} `{shorten(name)}` has been set{suggestion(name, known)}")
         return kind
 
-    def space(self, code: Code | None, place: Place) -> MadeSpace:
+    def space(self, code: Code | None, place: Location) -> MadeSpace:
         """The space that the text names, or else the first."""
         code = code or Code("first", place)
         code = Code({"master": "first", "current": "last"}.get(code.text.lower(), code.text), code.place)
@@ -195,7 +195,7 @@ class World:
         raise LineError(code.place, f"there is no {' or '.join(categories)} `{shorten(text)}`")
 
     @contextmanager
-    def reading(self, kind: Kind) -> Iterator[None]:
+    def reading(self, kind: Property) -> Iterator[None]:
         """If the kind's parameters cannot be read to the end, spare the user refusals of the rest."""
         with self.findings.collecting():
             try:
@@ -204,12 +204,12 @@ class World:
                 kind.refused = True
                 raise
 
-    def type_name(self, kind: Kind) -> str:
+    def type_name(self, kind: Property) -> str:
         """The kind's name the first time, then NAME-2, NAME-3 and so on."""
         kind.types += 1
         return kind.name if kind.types == 1 else f"{kind.name}-{kind.types}"
 
-    def reserve(self, points: int, place: Place, tables: int = 1) -> None:
+    def reserve(self, points: int, place: Location, tables: int = 1) -> None:
         """Call before drawing points that the scenario will list, or adding tables to it."""
         if self.listed + points > MAX_LISTED:
             cause = f"this needs {self.listed + points:,} positions listed one by one; the limit is {MAX_LISTED:,}"

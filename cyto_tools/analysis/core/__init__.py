@@ -1,0 +1,1 @@
+"""What a measure is, how it is run and written, and what measures share."""

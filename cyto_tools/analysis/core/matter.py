@@ -1,0 +1,42 @@
+"""What filaments and motors add to a sum over part of space."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from cyto_tools.analysis.core.polylines import ends
+from cyto_tools.analysis.core.region import Region
+from cyto_tools.analysis.core.selection import index_of
+from cyto_tools.base.frame import Array
+from cyto_tools.base.snapshot import Filaments, Snapshot
+
+MotorState = Literal["all", "bound", "double"]
+LEAST_HEADS = {"all": 0, "bound": 1, "double": 2}
+MOTORS_HELP = "Which motors count: all, those with a head attached, or those with both."
+SPECIES_HELP = "Count only the motors of this species."
+CAPS_HELP = "Whether the round caps add to the filaments' volume. Spheres have no other."
+
+
+def cross_sections(filaments: Filaments, region: Region) -> Array:
+    """Volume per length; in a planar run, area per length."""
+    return np.pi * filaments.radius**2 if region.dimensions == 3 else 2 * filaments.radius
+
+
+def caps(filaments: Filaments, region: Region) -> tuple[Array, Array]:
+    """Position and volume of each round end."""
+    volume = 0.5 * region.ball_volume(filaments.radius)
+    return np.concatenate([ends(filaments, "minus"), ends(filaments, "plus")]), np.tile(volume, 2)
+
+
+def motor_positions(snapshot: Snapshot, state: str, species: str | None) -> Array:
+    """The midpoints of the chosen motors."""
+    motors = snapshot.motors
+    wanted = None if species is None else index_of("species", species, motors.species_names if motors else ())
+    if motors is None:
+        return np.empty((0, 3))
+    chosen = motors.attached.sum(axis=1) >= LEAST_HEADS[state]
+    if wanted is not None:
+        chosen &= motors.species == wanted
+    return motors.head_position[chosen].mean(axis=1)

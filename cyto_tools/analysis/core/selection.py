@@ -1,0 +1,75 @@
+"""What the measures of filaments share: the choice of type, whole chains, and the region."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cyto_tools.analysis.core.measure import Measure
+from cyto_tools.analysis.core.polylines import join_chains, keep_filaments
+from cyto_tools.analysis.core.region import Region
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array
+from cyto_tools.base.snapshot import Snapshot
+from cyto_tools.scenario.base import Section, key
+
+log = logging.getLogger(__name__)
+
+Axis = Literal["x", "y", "z"]
+Bins = Annotated[int, Field(ge=1, le=100_000)]
+AXIS_HELP = "By default a tube's own axis, or else the longest of the box."
+
+
+class TypeOption(Section):
+    type: str | None = key(None, "", "Use only the filaments of this type.")
+
+
+def index_of(option: str, name: str, known: Sequence[str]) -> int:
+    if name not in known:
+        raise InputError(f"--{option} {name}: the run has {', '.join(known) or 'none'}")
+    return known.index(name)
+
+
+def names_of(names: Sequence[str], index: Array) -> Array:
+    return np.array(names, object)[index]
+
+
+class FilamentMeasure(Measure):
+    Options: ClassVar[type[Section]] = TypeOption
+    joins_chains: ClassVar[bool] = True
+    """Whether a chain of rods counts as one filament."""
+    skips_immobile: ClassVar[bool] = False
+    """Whether immobile rods are left out unless --type asks for them."""
+    uses_walls: ClassVar[bool] = False
+    """Whether results are normalised by the region's volume."""
+
+    @cached_property
+    def region(self) -> Region:
+        """With the walls that the last chosen frame was made in."""
+        scenario = self.source.scenario
+        if not scenario.changes:
+            return Region.of(scenario)
+        from cyto_tools.scenario.schedule import Schedule
+
+        schedule, steps = Schedule(scenario), (self.source.frame(self.frames[k]).step for k in (0, -1))
+        first, last = (Region.of(schedule.scenario_at(max(step - 1, 0))) for step in steps)
+        if self.uses_walls and first.walls != last.walls:
+            log.warning("the walls change within these frames; all are normalised for those of the last")
+        return last
+
+    def snapshot(self, index: int) -> Snapshot:
+        snapshot = self.source.snapshot(index)
+        filaments = snapshot.filaments
+        if self.options.type is not None:
+            wanted = index_of("type", self.options.type, filaments.type_names)
+            snapshot = keep_filaments(snapshot, filaments.type == wanted)
+        elif self.skips_immobile:
+            rods = getattr(self.source.scenario, "rods", {})
+            mobile = np.array([name not in rods or rods[name].mobile for name in filaments.type_names], bool)
+            snapshot = keep_filaments(snapshot, mobile[filaments.type])
+        return join_chains(snapshot, self.region.period)[0] if self.joins_chains else snapshot

@@ -1,0 +1,1 @@
+"""Measures of forces, and of the solves that found them."""

@@ -1,0 +1,1 @@
+"""Measures of where things are, and how they are ordered."""

@@ -1,1 +1,0 @@
-"""Growth, shrinkage and dynamic instability of any model's filaments."""

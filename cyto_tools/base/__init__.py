@@ -1,0 +1,1 @@
+"""Frames, errors, text, files and the machine: what every other part stands on."""

@@ -1,0 +1,46 @@
+"""Quantities gathered over the steps between two frames: means, maxima and time per phase."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+
+from cyto_tools.base.frame import TENSOR, Array, Variable
+from cyto_tools.pyx.core.averages import Stopwatch as Stopwatch
+from cyto_tools.pyx.core.averages import update
+
+AVERAGED_STEPS = {"averaged_steps": Variable("i8", "1", "steps since the previous frame")}
+STRESSES = {
+    "collision_stress": Variable("f8", "pN um-2", "mean stress of contacts, positive when pushing apart", TENSOR),
+    "motor_stress": Variable("f8", "pN um-2", "mean stress of tethers and links, positive when pushing apart", TENSOR),
+}
+
+
+def phase_variables(phases: Iterable[str]) -> dict[str, Variable]:
+    return {f"seconds_{phase}": Variable("f8", "s", f"mean wall time per step in phase {phase}") for phase in phases}
+
+
+class Averages:
+    """Running means rather than sums, so that a stored frame restores them exactly."""
+
+    def __init__(self, stored: Mapping[str, Array], means: Collection[str], maxima: Collection[str] = ()) -> None:
+        self._steps, self._names, self._means = int(stored["averaged_steps"]), [*means, *maxima], len(means)
+        self._shapes = [np.shape(stored[name]) for name in self._names]
+        self._sizes = np.array([np.size(stored[name]) for name in self._names], np.intp)
+        self._values = np.concatenate([np.ravel(stored[name]) for name in self._names], dtype=float)
+
+    def add(self, step: Mapping[str, float | Array]) -> None:
+        """Take in one step's value of every quantity."""
+        self._steps += 1
+        update(self._values, self._names, self._sizes, self._means, step, self._steps)
+
+    def restart(self) -> None:
+        self._steps, self._values[:] = 0, 0
+
+    def values(self) -> dict[str, Array]:
+        parts = np.split(self._values.copy(), np.cumsum(self._sizes)[:-1])
+        gathered = {
+            name: part.reshape(shape) for name, part, shape in zip(self._names, parts, self._shapes, strict=True)
+        }
+        return {"averaged_steps": np.asarray(self._steps), **gathered}

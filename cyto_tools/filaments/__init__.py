@@ -1,0 +1,1 @@
+"""All that rods and fibers share."""

@@ -1,0 +1,74 @@
+"""What a frame holds of motors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import XYZ, Array, Columns, Variable, zero_columns
+from cyto_tools.base.snapshot import Motors
+from cyto_tools.scenario.motors import Species
+
+HEAD = ("head", 2)
+MOTOR = {
+    "id": Variable("i4", "1", "id of the motor"),
+    "species": Variable("i4", "1", "index among the scenario's motor species"),
+    "filament": Variable("i4", "1", "id of the filament that each head holds, or -1", (HEAD,)),
+    "abscissa": Variable("f8", "um", "place of each bound head on its filament's lattice", (HEAD,)),
+    "position": Variable("f8", "um", "position of each head or anchor, in one periodic image", (HEAD, XYZ)),
+    "anchor": Variable("i4", "1", "index of the point of a body that holds head A, or -1"),
+    "force": Variable("f8", "pN", "force in the tether, positive when pushing apart"),
+    "rank": Variable("i4", "1", "MPI rank that owns the motor"),
+}
+
+
+def unbound_motors(species: int | Array, positions: Array) -> Columns:
+    """Rows for motors that hold nothing, with ids from zero."""
+    columns = zero_columns(MOTOR, len(positions))
+    columns["id"][:] = np.arange(len(positions))
+    columns["species"][:] = species
+    columns["position"][:] = positions[:, None]
+    columns["filament"][:] = columns["anchor"][:] = -1
+    return columns
+
+
+def rows_of_ids(held: Array, filament_ids: Array) -> Array:
+    """The row of each held filament among `filament_ids`, which may be in any order; -1 stays -1."""
+    rows = np.full(held.shape, -1, np.int32)
+    bound = held >= 0
+    wanted = held[bound]
+    if not len(wanted):
+        return rows
+    largest = int(max(wanted.max(), filament_ids.max(initial=0)))
+    if largest < 16 * (len(wanted) + len(filament_ids)):
+        row_of_id = np.full(largest + 1, -1, np.int32)
+        row_of_id[filament_ids[::-1]] = np.arange(len(filament_ids))[::-1]
+        found = row_of_id[wanted]
+    else:
+        order = np.append(np.argsort(filament_ids, kind="stable"), -1)
+        ordered = np.append(filament_ids[order[:-1]], -1)
+        place = np.searchsorted(ordered[:-1], wanted)
+        found = np.where(ordered[place] == wanted, order[place], -1)
+    if found.min() < 0:
+        raise InputError(f"a motor holds filament {wanted[found.argmin()]}, which does not exist")
+    rows[bound] = found
+    return rows
+
+
+def ids_of_rows(rows: Array, filament_ids: Array) -> Array:
+    return np.append(filament_ids, -1).astype(np.int32)[rows]
+
+
+def anchored_species(species: Mapping[str, Species]) -> Array:
+    return np.array([one.kind in ("anchored", "on-body") for one in species.values()], np.uint8)
+
+
+def motors_snapshot(species: Mapping[str, Species], columns: Columns, filament_ids: Array) -> Motors:
+    rows = rows_of_ids(columns["filament"], filament_ids)
+    attached = rows >= 0
+    attached[:, 0] |= anchored_species(species)[columns["species"]] > 0
+    return Motors(
+        columns["id"], columns["species"], tuple(species), rows, attached, columns["position"], columns["force"]
+    )

@@ -1,0 +1,66 @@
+"""A scenario's links, asters, walls and sterics, as the springs of each step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.frame import Array
+from cyto_tools.models.fibers.layout import first_rows
+from cyto_tools.models.fibers.population import Population
+from cyto_tools.pyx.fibers.contacts import SoftContacts
+from cyto_tools.pyx.fibers.objects import Objects
+from cyto_tools.pyx.fibers.springs import ASTER, CONFINEMENT, LINK, POINTS, SIDES, SpringList
+from cyto_tools.pyx.geometry.space import Space
+from cyto_tools.scenario.fibers import FibersScenario
+
+
+class Interactions:
+    def __init__(self, scenario: FibersScenario, objects: Objects) -> None:
+        space = Space(scenario.box, scenario.walls.values())
+        self.springs = SpringList(objects, space)
+        self._links = link_types(scenario)
+        self._asters = np.array(
+            [(*bodies.aster.stiffness, bodies.aster.end == "plus") for bodies in scenario.bodies.values()], ASTER
+        )
+        self._confinements, self._first_confinement = _confinements(scenario)
+        sterics = scenario.sterics
+        self._contacts = None
+        if sterics.stiffness or sterics.attraction:
+            self._contacts = SoftContacts(objects, space, sterics.stiffness, sterics.attraction)
+
+    def list_springs(self, population: Population, threads: int) -> None:
+        """Start the list anew, with the links first."""
+        self.springs.clear()
+        if len(population.links["type"]):
+            self.springs.add_links(self._links, population.links)
+        if len(population.sockets["type"]):
+            self.springs.add_asters(self._asters, population.sockets)
+        if len(self._confinements):
+            self.springs.add_walls(self._confinements, self._first_confinement)
+        if self._contacts:
+            self._contacts.add_to(self.springs, threads)
+
+
+def link_types(scenario: FibersScenario) -> Array:
+    types = np.zeros(len(scenario.links), LINK)
+    for row, links in zip(types, scenario.links.values(), strict=True):
+        row["stiffness"], row["rest_length"] = links.stiffness, links.rest_length
+        for end, site in enumerate((links.first, links.second)):
+            row["share"][end], row["offset"][end] = site.from_minus_end
+            row["on_fiber"][end] = site.on in scenario.fibers
+    return types
+
+
+def _confinements(scenario: FibersScenario) -> tuple[Array, Array]:
+    """One for each type and each wall that acts on it, and where each type's begin."""
+    by_type = [
+        [
+            (one.stiffness, index, SIDES[one.mode], POINTS[one.points], one.whole_balls)
+            for one in matter.confine
+            for index, (name, wall) in enumerate(scenario.walls.items())
+            if one.stiffness and (name == one.wall if one.wall else wall.bounds)
+        ]
+        for matter in (*scenario.fibers.values(), *scenario.bodies.values())
+    ]
+    rows = np.array([row for rows in by_type for row in rows], CONFINEMENT)
+    return rows, first_rows(np.array([len(rows) for rows in by_type], int))

@@ -1,0 +1,155 @@
+"""The time step of Nedelec and Foethke (2007), as in their figure 7."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.averages import Averages, Stopwatch
+from cyto_tools.base.frame import Array, Frame, State
+from cyto_tools.filaments.assembly import Growth
+from cyto_tools.filaments.heads.pool import MotorPool
+from cyto_tools.filaments.heads.start import topped_up
+from cyto_tools.models import Resources
+from cyto_tools.models.fibers.interactions import Interactions, link_types
+from cyto_tools.models.fibers.layout import MAXIMA, MEANS, PHASES
+from cyto_tools.models.fibers.making import make_missing
+from cyto_tools.models.fibers.nucleation import Nucleator
+from cyto_tools.models.fibers.population import Population
+from cyto_tools.models.fibers.tracks import FiberTracks
+from cyto_tools.pyx.fibers.objects import Objects
+from cyto_tools.pyx.fibers.solver import FiberMechanics
+from cyto_tools.pyx.geometry.grid import SegmentGrid
+from cyto_tools.pyx.geometry.space import Space
+from cyto_tools.scenario.fibers import FibersScenario
+
+POINTS_PER_THREAD = 1000
+MOTORS_PER_POINT = 20
+"""A thread needs this much work to repay waking it; a point costs about as much as this many idle motors."""
+
+
+def open_simulation(scenario: FibersScenario, frame: Frame, resources: Resources) -> FiberSimulation:
+    return FiberSimulation(scenario, frame, resources.threads)
+
+
+class FiberSimulation:
+    def __init__(self, scenario: FibersScenario, frame: Frame, threads: int) -> None:
+        self.step = frame.step
+        self._scenario, self._most_threads = scenario, threads
+        self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
+        self._averages = Averages(frame.values, MEANS, MAXIMA)
+        self._population, self._objects = Population(frame), Objects(scenario)
+        self._link_on_fiber = link_types(scenario)["on_fiber"].astype(bool)
+        make_missing(scenario, self._population)
+        self._interactions = Interactions(scenario, self._objects)
+        self._mechanics = FiberMechanics(self._objects, self._interactions.springs, scenario)
+        self._growth = Growth([one.assembly for one in scenario.fibers.values()], scenario.seed, scenario.time.step)
+        self._nucleator = Nucleator(scenario, self._population)
+        space = Space(scenario.box, scenario.bounding_walls.values())
+        walls = scenario.walls_for(*(species.place for species in scenario.motors.values()))
+        self._motors = MotorPool(
+            scenario.motors,
+            topped_up(scenario.motors, frame.tables["motor"].read(), scenario.box, walls, scenario.seed),
+            self._population.fibers["id"],
+            space=space,
+            type_names=list(scenario.fibers),
+            largest_radius=max((one.radius for one in scenario.fibers.values()), default=0.0),
+            seed=scenario.seed,
+            time_step=scenario.time.step,
+            kT=scenario.medium.kT,
+        )
+        self._grid = SegmentGrid(space)
+        self._bind_objects()
+        self._resegment(np.zeros((len(self._population.fibers["id"]), 2)))  # the segmentation may have been changed
+        self._lay_segments()
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self._take_step()
+
+    def _take_step(self) -> None:
+        population, springs, motors = self._population, self._interactions.springs, self._motors
+        work = len(population.position) + len(motors) // MOTORS_PER_POINT
+        threads = max(1, min(self._most_threads, work // POINTS_PER_THREAD))
+        watch = Stopwatch(PHASES)
+
+        if self._scenario.solver.enabled:
+            # Section 8: every interaction, linearised as F = A x + G.
+            self._interactions.list_springs(population, threads)
+            if len(motors):
+                tethers = motors.springs(self._segments.tracks, threads)
+                springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
+            watch.lap("links")
+            # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
+            self._mechanics.step(self.step, population.tension, threads)
+            springs.read_forces(population.links["force"])
+            watch.lap("solve")
+
+        # Section 10, with the forces just found: assembly, then motors, then nucleation.
+        if self._growth.active:
+            self._grow()
+        elif len(motors):
+            self._segments.follow(threads)
+        watch.lap("assembly")
+        if len(motors):
+            self._segments.build_grid(motors.reach, threads)
+            watch.lap("search")
+            motors.step(self._segments.tracks, self.step, threads)
+            watch.lap("motors")
+        if self._nucleator.step(self.step, motors, self._segments.tracks):
+            self._bind_objects()
+            self._lay_segments()
+        watch.lap("assembly")
+
+        self.step += 1
+        self._record(watch)
+
+    def _grow(self) -> None:
+        population, fibers = self._population, self._population.fibers
+        loads = self._mechanics.end_loads() if self._scenario.solver.enabled else np.zeros((len(fibers["id"]), 2))
+        growth, gone = self._growth.step(
+            self.step, fibers["id"], fibers["type"], fibers["length"], fibers["end_state"], loads
+        )
+        self._resegment(growth)
+        if len(gone):
+            if len(self._motors):
+                self._lay_segments()
+            self._motors.renumber(population.delete_fibers(gone, self._link_on_fiber), self._segments.tracks)
+            self._bind_objects()
+        if len(self._motors):
+            self._lay_segments()
+
+    def _resegment(self, growth: Array) -> None:
+        """Motors keep their place on the lattice, since the minus end's abscissa moves with that end."""
+        population, fibers = self._population, self._population.fibers
+        fibers["points"], population.position, population.tension = self._objects.regrown(growth, population.tension)
+        fibers["length"] += growth[:, 0] + growth[:, 1]
+        fibers["origin"] -= growth[:, 0]
+        self._bind_objects()
+
+    def _bind_objects(self) -> None:
+        population = self._population
+        self._objects.bind(population.fibers, population.bodies, population.position, population.ball)
+
+    def _lay_segments(self) -> None:
+        self._segments = FiberTracks(self._scenario, self._population, self._objects, self._grid)
+
+    def _record(self, watch: Stopwatch) -> None:
+        collision_stress, motor_stress = self._mechanics.virials() / self._volume
+        self._averages.add(
+            {
+                "collision_stress": collision_stress,
+                "motor_stress": motor_stress,
+                "solver_iterations": self._mechanics.iterations,
+                "solver_residual": self._mechanics.residual,
+                "springs": self._interactions.springs.count,
+                **watch.seconds,
+            }
+        )
+
+    def state(self) -> State:
+        motors = self._motors.table(self._segments.tracks, forces_from_geometry=True)
+        values = self._averages.values() | {"next_fiber_id": np.array(self._population.next_fiber_id, np.int32)}
+        return State(values, self._population.tables(motors))
+
+    def restart_averages(self) -> None:
+        self._averages.restart()

@@ -1,0 +1,41 @@
+"""The first frame of the fibers model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.frame import Frame, zero_values
+from cyto_tools.filaments.heads.rates import species_rates
+from cyto_tools.filaments.heads.start import BodyPoints, first_motors
+from cyto_tools.models.fibers.layout import VALUES, first_rows
+from cyto_tools.models.fibers.making import make_missing
+from cyto_tools.models.fibers.population import Population
+from cyto_tools.models.fibers.tracks import FiberTracks
+from cyto_tools.pyx.fibers.objects import Objects
+from cyto_tools.pyx.geometry.space import Space
+from cyto_tools.scenario.fibers import FibersScenario
+
+
+def initial_frame(scenario: FibersScenario) -> Frame:
+    _check_motors(scenario)
+    population, objects = Population(), Objects(scenario)
+    make_missing(scenario, population)
+    objects.bind(population.fibers, population.bodies, population.position, population.ball)
+    motors = first_motors(
+        scenario.motors,
+        FiberTracks(scenario, population, objects).tracks,
+        list(scenario.fibers),
+        scenario.box,
+        scenario.walls_for(*(species.place for species in scenario.motors.values())),
+        scenario.seed,
+        BodyPoints(list(scenario.bodies), population.bodies["type"], first_rows(population.bodies["points"])),
+    )
+    values = zero_values(VALUES) | {"next_fiber_id": np.array(population.next_fiber_id, np.int32)}
+    return Frame(0, 0.0, values, population.tables(motors))
+
+
+def _check_motors(scenario: FibersScenario) -> None:
+    """Refuse now the species that a run would, which may only start after hours in a queue."""
+    radius = max((one.radius for one in scenario.fibers.values()), default=0.0)
+    for name, species in scenario.motors.items():
+        species_rates(name, species, Space(scenario.box), radius, scenario.time.step, scenario.medium.kT)

@@ -1,0 +1,76 @@
+"""Growth and shrinkage of rods and of chains of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.errors import RunError
+from cyto_tools.base.frame import Array
+from cyto_tools.filaments.assembly import Growth
+from cyto_tools.models.rods import segmentation
+from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.parallel.tables import sum_by_key
+from cyto_tools.pyx.rods.constraints import Constraints
+
+RESEGMENT_EVERY = 20
+"""Steps between splits and merges, unless one cannot wait; each makes the kernels' rows anew."""
+
+
+class RodGrowth:
+    """A filament's end states and loads are kept on the rods at its ends."""
+
+    def __init__(self, system: RodSystem, next_id: int) -> None:
+        scenario = system.scenario
+        self._system, self.next_id = system, next_id
+        self._laws = Growth([kind.assembly for kind in scenario.rods.values()], scenario.seed, scenario.time.step)
+        self._is_dynamic = np.array([kind.assembly.changes_length for kind in scenario.rods.values()], bool)
+        self._limits = segmentation.Limits(scenario)
+
+    def step(self, step: int) -> None:
+        if not self._laws.active:
+            return
+        system, comm = self._system, self._system.comm
+        gone = self._grow(step)
+        rods = {name: column[: system.owned] for name, column in system.rods.items()}
+        wanted, urgent = self._limits.need_change(rods)
+        is_due = comm.largest(urgent or len(gone) > 0 or (wanted and step % RESEGMENT_EVERY == 0))
+        for name in ("center", "length", "origin"):
+            system.ghosts.spread(system.rods[name])
+        if is_due:
+            gone = np.concatenate(comm.gather_all(gone))
+            rows = np.where(np.isin(system.rods["id"], gone), -1, np.arange(len(system.rods["id"])))
+            system.pool.renumber(rows, system.tracks)
+            tables = segmentation.without(system.tables(), gone)
+            for end in (segmentation.PLUS, segmentation.MINUS):
+                tables, self.next_id = segmentation.resegmented(tables, end, self._limits, self.next_id, comm)
+            system.bind(tables)
+
+    def keep_loads(self, constraints: Constraints) -> None:
+        if self._laws.active:
+            loads = constraints.end_loads(self._system.bodies)
+            if self._system.ghosts.sum_over_ranks:
+                self._system.ghosts.sum_over_ranks(loads)
+            self._system.rods["end_load"][:] = loads
+
+    def _grow(self, step: int) -> Array:
+        """Change the lengths of this rank's rods. Returns the ids of those whose filament has vanished."""
+        system, rods = self._system, self._system.rods
+        rows = np.flatnonzero(self._is_dynamic[rods["type"][: system.owned]])
+        types, length, is_end = rods["type"][rows], rods["length"][rows], rods["joined"][rows] < 0
+        keys = rods["id"][rows]
+        whole = np.column_stack([length, rods["end_state"][rows] * is_end, rods["end_load"][rows] * is_end])
+        if self._limits.has_chains:
+            keys = np.where(self._limits.is_chain[types], -1 - rods["chain"][rows], keys)
+            whole = sum_by_key(keys, whole, system.comm)
+        polymer = system.comm.total(self._laws.polymer(types, length).astype(float)) if self._laws.pooled else None
+        states = whole[:, 1:3].astype(np.int8, order="C")
+        growth, gone = self._laws.step(step, keys, types, whole[:, 0].copy(), states, -whole[:, 3:].copy(), polymer)
+        growth = growth * is_end
+        growth[gone] = 0
+        length = length + growth[:, 0] + growth[:, 1]
+        if (length < 0).any():
+            raise RunError("a filament shrinks by more than a whole rod in one step; try a smaller time.step")
+        rods["center"][rows] += 0.5 * (growth[:, 1:] - growth[:, :1]) * rods["axis"][rows]
+        rods["origin"][rows] -= growth[:, 0]
+        rods["length"][rows], rods["end_state"][rows] = length, states
+        return rods["id"][rows[gone]]

@@ -1,0 +1,92 @@
+"""What a frame of the rods model holds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
+from cyto_tools.base.frame import END, XYZ, Frame, Layout, Variable
+from cyto_tools.base.snapshot import Filaments, Snapshot, places_in_chains
+from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
+from cyto_tools.scenario.rods import RodsScenario
+
+PHASES = ("exchange", "search", "motors", "constraints", "solve", "move")
+MEANS = {
+    **STRESSES,
+    "solver_iterations": Variable("f8", "1", "mean solver iterations per step"),
+    "solver_rounds": Variable("f8", "1", "mean solves per step"),
+    "constraints": Variable("f8", "1", "mean number of constraints"),
+    **phase_variables(PHASES),
+}
+MAXIMA = {
+    "solver_residual": Variable("f8", "um", "largest residual left by a solve since the previous frame"),
+    "deepest_overlap": Variable(
+        "f8", "um", "deepest overlap with a rod or wall that a step since the previous frame began with"
+    ),
+}
+VALUES = {
+    **AVERAGED_STEPS,
+    **MEANS,
+    **MAXIMA,
+    "ranks": Variable("i4", "1", "MPI ranks that `rod_rank` refers to; 0 before the first step"),
+    "next_rod_id": Variable("i4", "1", "id of the next rod to be made"),
+}
+SLOT = {"slot": Variable("i4", "1", "place in the owner's memory, which fixes the order of sums")}
+ROD = {
+    "id": Variable("i4", "1", "id of the rod"),
+    "type": Variable("i4", "1", "index among the scenario's rod types"),
+    "chain": Variable("i4", "1", "shared by the rods of one filament"),
+    "joined": Variable("i4", "1", "id of the rod across a joint at the minus and the plus end, or -1", (END,)),
+    "center": Variable("f8", "um", "centre, unwrapped", (XYZ,)),
+    "axis": Variable("f8", "1", "unit vector from minus end to plus end", (XYZ,)),
+    "length": Variable("f8", "um", "length of the axis, without the caps"),
+    "radius": Variable("f8", "um", "radius"),
+    "origin": Variable("f8", "um", "abscissa of the minus end"),
+    "end_state": Variable("i1", "1", "assembly state of the minus and the plus end", (END,)),
+    "end_load": Variable("f8", "pN", "force with which contacts push each growing end inward", (END,)),
+    "rank": Variable("i4", "1", "MPI rank that owns the rod"),
+    **SLOT,
+}
+LINK = {
+    "id": Variable("i4", "1", "id of the link"),
+    "type": Variable("i4", "1", "index among the scenario's link types"),
+    "rod": Variable("i4", "1", "ids of the rod held by its plus end and the rod held by its minus end", (END,)),
+    "force": Variable("f8", "pN", "force on the second rod", (XYZ,)),
+    "bending_force": Variable("f8", "pN", "force in the constraints that resist bending", (XYZ,)),
+}
+TRAP = {
+    "id": Variable("i4", "1", "id of the trap"),
+    "type": Variable("i4", "1", "index among the scenario's trap types"),
+    "rod": Variable("i4", "1", "id of the rod held"),
+    "position": Variable("f8", "um", "centre of the trap", (XYZ,)),
+    "axis": Variable("f8", "1", "direction that a clamp holds", (XYZ,)),
+    "force": Variable("f8", "pN", "force of the trap on the rod", (XYZ,)),
+    "bending_force": Variable("f8", "pN", "torque of a clamp over half the rod's length, as a force", (XYZ,)),
+}
+CONTACT = {
+    "rod": Variable("i4", "1", "id of a rod, then of the rod it presses on, or -1 minus the index of a wall", (END,)),
+    "site": Variable("i4", "1", "tells apart the contacts of one pair"),
+    "force": Variable("f8", "pN", "force of the contact in the last step"),
+}
+TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": MOTOR | SLOT}
+
+
+def layout(scenario: RodsScenario) -> Layout:
+    return Layout(VALUES, TABLES)
+
+
+def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:
+    rods = frame.tables["rod"].read()
+    half = 0.5 * rods["length"][:, None] * rods["axis"]
+    filaments = Filaments(
+        id=rods["id"],
+        type=rods["type"],
+        type_names=tuple(scenario.rods),
+        radius=rods["radius"],
+        first_point=2 * np.arange(len(half) + 1),
+        points=np.stack([rods["center"] - half, rods["center"] + half], axis=1).reshape(-1, 3),
+        chain=rods["chain"],
+        place_in_chain=places_in_chains(np.searchsorted(rods["id"], frame.tables["link"].read()["rod"]), len(half)),
+    )
+    motors = motors_snapshot(scenario.motors, frame.tables["motor"].read(), rods["id"])
+    return Snapshot(frame.time, filaments, motors, values=frame.values)

@@ -1,0 +1,105 @@
+"""Finds the forces and motions of one step: collects the constraints, solves, and holds the overlap bound."""
+
+from __future__ import annotations
+
+import math
+
+from cyto_tools.base.errors import RunError
+from cyto_tools.base.frame import Array
+from cyto_tools.models.rods.overlaps import Overlaps
+from cyto_tools.models.rods.solver import QuadraticProgram, Solve
+from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.models.rods.thermal_gap import largest_kick
+from cyto_tools.pyx.geometry.grid import NO_PAIRS
+from cyto_tools.pyx.rods.constraints import Constraints
+
+MOST_ROUNDS = 200
+ROUGH_FACTOR, ROUGH_SHARE = 50, 0.2
+"""While overlaps are still being found, solves stop at this multiple of the tolerance, or this share of the bound."""
+
+
+class RodMechanics:
+    def __init__(self, system: RodSystem, solve: Solve) -> None:
+        self._system, self._solve = system, solve
+        self.constraints, self.residual = Constraints(), 0.0
+        self._overlaps = Overlaps(system) if math.isfinite(system.scenario.contacts.max_overlap) else None
+        self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
+        self._bind()
+
+    def _bind(self) -> None:
+        self.program = QuadraticProgram(self.constraints, self._system)
+        self.problem = self.program.problem
+        if self._overlaps:
+            self._overlaps.bind()
+
+    def find_pairs(self) -> None:
+        system = self._system
+        self._pairs = system.grid.pairs(system.threads, system.owned) if system.scenario.contacts.enabled else NO_PAIRS
+
+    def collect(self, step: int, with_motors: bool = True) -> None:
+        """Equation 5: a row for each spring, and for each pair or wall within the buffer."""
+        system, rows = self._system, self.constraints
+        bodies, threads = system.bodies, system.threads
+        if self.problem.bodies is not bodies:
+            self._bind()
+        rows.keep_first(0)
+        if with_motors and len(system.pool):
+            springs = system.pool.springs(system.tracks, threads)
+            system.tethers.add_rows(rows, bodies, springs, system.pool.columns["id"], step, threads)
+        system.links.add_rows(rows, bodies, step, threads)
+        system.traps.add_rows(rows, bodies, step)
+        system.contacts.add_rows(rows, bodies, self._pairs, threads)
+
+    def solve(self) -> None:
+        """Equations 8 and 9, once or until true geometry keeps to the bound."""
+        self.iterations, self.rounds, self.longest_sweep = 0, 0, 0.0
+        self.problem.update_motions()
+        if self._overlaps:
+            self._solve_within_bound(self._overlaps)
+            self.longest_sweep = self._overlaps.paths.longest_sweep
+        else:
+            self._solve_to(self._system.scenario.solver.tolerance)
+
+    def keep_forces(self, volume: float, stresses: Array) -> None:
+        """Store the forces, as output and to start the next solve, and fill in this process's share of the stress."""
+        system, rows = self._system, self.constraints
+        if len(system.pool):
+            system.tethers.store_forces(rows, system.pool.columns["force"], system.threads)
+        system.links.store_forces(rows)
+        system.traps.store_forces(rows)
+        loaded = self.problem.loaded_rows()
+        system.contacts.remember(rows, loaded, system.bodies)
+        rows.stresses(loaded, system.bodies, volume, stresses, system.threads)
+
+    def _solve_within_bound(self, overlaps: Overlaps) -> None:
+        system, scenario = self._system, self._system.scenario
+        fine = scenario.solver.tolerance
+        deepest = scenario.contacts.max_overlap * 2 * system.least_radius
+        rough = max(fine, min(ROUGH_FACTOR * fine, ROUGH_SHARE * deepest))
+        self._solve_to(rough if self._expects_faults else fine)
+        overlaps.restart(self._pairs)
+        for _ in range(MOST_ROUNDS):
+            if overlaps.add_rows(self.constraints, self.rounds):
+                self._solve_to(rough)
+            elif self.residual > fine:
+                self._solve_to(fine)
+            else:
+                return
+        raise RunError(
+            f"overlaps still exceed contacts.max_overlap after {self.rounds} solves: the rods are jammed or move too"
+            " far in one step; try a smaller time.step"
+        )
+
+    def _solve_to(self, tolerance: float) -> None:
+        most = self._system.scenario.solver.max_iterations
+        iterations, self.residual = self._solve(self.program, tolerance, most)
+        self.iterations += iterations
+        self.rounds += 1
+        if math.isinf(self.residual):
+            raise RunError("a force or position is NaN or has run away; try a smaller time.step")
+        if self.residual > tolerance:
+            raise RunError(
+                f"the solver did not converge: after {iterations} iterations an error of {self.residual:.2g} um is"
+                f" left, against a tolerance of {tolerance:.2g}; try a smaller time.step or a larger "
+                "solver.max_iterations, and check that the rods have room"
+            )

@@ -1,0 +1,137 @@
+"""Pushes overlapping rods apart, with no thermal motion, external force or motor."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+
+import numpy as np
+
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Frame, MemoryTable, take_rows
+from cyto_tools.base.machine import default_threads
+from cyto_tools.models import Resources
+from cyto_tools.models.rods import placing
+from cyto_tools.models.rods.mechanics import RodMechanics
+from cyto_tools.models.rods.placing import Tables
+from cyto_tools.models.rods.segmentation import without
+from cyto_tools.models.rods.solver import QuadraticProgram
+from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.parallel.communicator import SingleProcess
+from cyto_tools.pyx.rods.constraints import FLAGS
+from cyto_tools.scenario.rods import RodsScenario
+
+log = logging.getLogger(__name__)
+
+RELAXED = 0.02
+"""The overlap, in diameters, that is left after relaxing, unless the bound asks for less."""
+SOFTNESS = 0.05
+"""Tangled rods can make hard contacts impossible to meet all at once; slightly soft ones always can be."""
+ITERATIONS = 30
+PATIENCE = 300
+"""Moves without a new best, after which the rods count as jammed."""
+LOCAL_SHARE, LOCAL_MOVES = 0.3, 15
+"""Once the rods near an overlap are under this share of all, they take that many moves by themselves."""
+
+
+def relax(scenario: RodsScenario, frame: Frame) -> Frame:
+    """A first frame, without motors or traps, after relaxing as far as the scenario asks."""
+    if not scenario.start.relax and math.isinf(scenario.contacts.max_overlap):
+        return frame
+    resources = Resources(default_threads(SingleProcess()))
+    tables = placing.load(frame, scenario.box, resources.comm)
+    if scenario.start.relax:
+        tables = _Relaxation(scenario, tables, resources).finish()
+    else:
+        tables = within_bound(scenario, tables, resources)
+    rods = take_rows(tables["rod"], tables["rod"]["id"].argsort())
+    return dataclasses.replace(frame, tables={**frame.tables, "rod": MemoryTable(rods)})
+
+
+def within_bound(scenario: RodsScenario, tables: Tables, resources: Resources) -> Tables:
+    """The tables as they are if they keep to `contacts.max_overlap`; otherwise relaxed, with a notice."""
+    if math.isinf(bound := scenario.contacts.max_overlap):
+        return tables
+    relaxation = _Relaxation(scenario, tables, resources)
+    if relaxation.depth <= bound * (1 + 1e-6):
+        return tables
+    log.info(
+        "rods start with overlaps of up to %.2g diameters, past contacts.max_overlap; pushing them apart",
+        relaxation.depth,
+    )
+    return relaxation.finish()
+
+
+class _Relaxation:
+    def __init__(self, scenario: RodsScenario, tables: Tables, resources: Resources) -> None:
+        self._scenario, self._resources = scenario, resources
+        self._target = min(RELAXED, scenario.contacts.max_overlap / 2)
+        self._system = RodSystem(_becalmed(scenario), tables, resources, SOFTNESS)
+        self._mechanics = RodMechanics(self._system, QuadraticProgram.descend)
+        self._measure()
+
+    def finish(self) -> Tables:
+        best, best_at, moves = math.inf, 0, 0
+        while self.depth > self._target:
+            if self.depth < 0.98 * best:
+                best, best_at = self.depth, moves
+            if moves > best_at + PATIENCE:
+                raise InputError(
+                    f"more rods than fit: overlaps of {self.depth:.2g} diameters are left after {moves} moves to part"
+                    " them; use fewer, thinner or aligned rods, or a larger space"
+                )
+            if self._system.comm.size == 1 and (troubled := self._troubled()).mean() < LOCAL_SHARE:
+                self._move_only(troubled)
+            else:
+                self._move()
+            moves += 1
+        return self._system.tables()
+
+    def _measure(self) -> None:
+        system = self._system
+        system.renew_ghosts_if_due()
+        system.prepare(0)
+        self._mechanics.find_pairs()
+        self._mechanics.collect(0, with_motors=False)
+        self.depth = system.comm.largest(system.contacts.deepest_in_diameters)
+
+    def _move(self) -> None:
+        self._mechanics.problem.update_motions()
+        self._mechanics.program.descend(0.2 * min(self.depth, 1) * self._system.least_radius, ITERATIONS)
+        self._system.bodies.move(self._system.threads)
+        self._measure()
+
+    def _troubled(self) -> Array:
+        """Which rods are in a chain within two contacts of one that is too deep."""
+        rows, rods = self._mechanics.constraints.array(), self._system.rods
+        is_contact = (rows["flags"] & FLAGS["one_sided"]) > 0
+        first, second = rows["rod"][is_contact].T
+        second = np.where(second < 0, first, second)
+        reached = rows["gap"][is_contact] < -2 * self._target * self._system.least_radius
+        troubled = np.zeros(len(rods["id"]), bool)
+        for _ in range(3):
+            troubled[first[reached]] = troubled[second[reached]] = True
+            reached = troubled[first] | troubled[second]
+        return np.isin(rods["chain"], rods["chain"][troubled])
+
+    def _move_only(self, chosen: Array) -> None:
+        tables = self._system.tables()
+        part = without(tables, tables["rod"]["id"][~chosen]) | {"motor": take_rows(tables["motor"], slice(0))}
+        local = _Relaxation(self._scenario, part, self._resources)
+        for _ in range(LOCAL_MOVES):
+            if local.depth > self._target / 2:
+                local._move()
+        for name in ("center", "axis"):
+            self._system.rods[name][chosen] = local._system.rods[name]
+        self._measure()
+
+
+def _becalmed(scenario: RodsScenario) -> RodsScenario:
+    nothing = (0.0, 0.0, 0.0)
+    rods = {name: kind.model_copy(update={"force": nothing, "torque": nothing}) for name, kind in scenario.rods.items()}
+    # Only ratios of drag matter here, so take a viscosity at which single precision is at ease.
+    medium = scenario.medium.model_copy(update={"brownian": False, "viscosity": 100 * scenario.time.step})
+    contacts = scenario.contacts.model_copy(update={"max_overlap": math.inf, "buffer": 0.5})
+    solver = scenario.solver.model_copy(update={"tolerance": math.inf})  # each move names its own
+    return scenario.model_copy(update={"rods": rods, "medium": medium, "contacts": contacts, "solver": solver})

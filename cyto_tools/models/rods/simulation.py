@@ -1,0 +1,107 @@
+"""The time step of the rods model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.averages import Averages, Stopwatch
+from cyto_tools.base.frame import Array, Frame, State
+from cyto_tools.models import Resources
+from cyto_tools.models.rods import placing
+from cyto_tools.models.rods.growth import RodGrowth
+from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
+from cyto_tools.models.rods.mechanics import RodMechanics
+from cyto_tools.models.rods.relax import within_bound
+from cyto_tools.models.rods.solver import solve_for
+from cyto_tools.models.rods.start import with_topped_up_motors
+from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.scenario.rods import RodsScenario
+
+REARRANGE_EVERY = 100
+"""Steps between migrations. The schedule is fixed, because the order in memory shows in the last bits of a result."""
+FEW_OBJECTS = 2000
+"""So few rods and motors fit in the cache in any order."""
+
+
+class RodsSimulation:
+    def __init__(self, scenario: RodsScenario, frame: Frame, resources: Resources) -> None:
+        self.step = frame.step
+        self._scenario, self._comm = scenario, resources.comm
+        self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
+        self._sums = np.zeros(19)
+        tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
+        self.system = RodSystem(scenario, within_bound(scenario, tables, resources), resources)
+        self.mechanics = RodMechanics(self.system, solve_for(self._comm))
+        self._growth = RodGrowth(self.system, int(frame.values["next_rod_id"]))
+        self._averages = Averages(frame.values, MEANS, MAXIMA)
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self._take_step()
+            self.step += 1
+
+    def _take_step(self) -> None:
+        """The three tasks of Yan et al.: motors step, motors bind and unbind, filaments move."""
+        system, mechanics, step, clock = self.system, self.mechanics, self.step, Stopwatch(PHASES)
+        self._growth.step(step)
+        clock.lap("move")
+        self._rearrange_if_due()
+        system.renew_ghosts_if_due()
+        clock.lap("exchange")
+
+        system.prepare(step)
+        clock.lap("search")
+        if self._scenario.motors:
+            system.pool.step(system.tracks, step, system.threads, system.ghosts.sum_over_ranks)  # equations 1 and 2
+        clock.lap("motors")
+
+        while True:
+            mechanics.find_pairs()
+            clock.lap("search")
+            mechanics.collect(step)  # equations 5 and 6
+            clock.lap("constraints")
+            mechanics.solve()  # equations 8 and 9
+            clock.lap("solve")
+            if system.ghosts.cover(mechanics.longest_sweep):
+                break
+            system.bind(system.tables())
+            system.prepare(step)
+
+        mechanics.keep_forces(self._volume, self._sums)
+        self._growth.keep_loads(mechanics.constraints)
+        system.bodies.move(system.threads)  # equation 7a
+        system.traps.move(self._scenario.time.step)
+        self._record(clock)
+
+    def _rearrange_if_due(self) -> None:
+        system = self.system
+        is_worthwhile = self._comm.size > 1 or system.owned + len(system.pool) > FEW_OBJECTS
+        if self.step and self.step % REARRANGE_EVERY == 0 and is_worthwhile:
+            system.bind(placing.rearranged(system.tables(), self._scenario.box, self._comm))
+
+    def _record(self, clock: Stopwatch) -> None:
+        mechanics, system, sums = self.mechanics, self.system, self._sums
+        sums[-1] = mechanics.problem.used
+        self._comm.total(sums)
+        clock.lap("move")
+        sample: dict[str, float | Array] = {
+            "collision_stress": sums[:9],
+            "motor_stress": sums[9:18],
+            "constraints": sums[-1],
+            "solver_iterations": mechanics.iterations,
+            "solver_rounds": mechanics.rounds,
+            "solver_residual": mechanics.residual,
+            "deepest_overlap": self._comm.largest(system.contacts.deepest),
+        }
+        self._averages.add(sample | clock.seconds)
+
+    def state(self) -> State:
+        values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._growth.next_id)}
+        return State(self._averages.values() | values, placing.spread(self.system.tables(), self._comm))
+
+    def restart_averages(self) -> None:
+        self._averages.restart()
+
+
+def open_simulation(scenario: RodsScenario, frame: Frame, resources: Resources) -> RodsSimulation:
+    return RodsSimulation(scenario, frame, resources)

@@ -1,0 +1,180 @@
+"""The first frame of the rods model, from a scenario alone or with rods and motors that an importer gives."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns, zero_values
+from cyto_tools.filaments.assembly import first_states
+from cyto_tools.filaments.heads.layout import anchored_species, ids_of_rows, rows_of_ids
+from cyto_tools.filaments.heads.start import first_motors, topped_up
+from cyto_tools.filaments.heads.tracks import Tracks
+from cyto_tools.models.rods.layout import LINK, ROD, SLOT, TABLES, TRAP, VALUES
+from cyto_tools.models.rods.relax import relax
+from cyto_tools.models.rods.tracks import joined_ids, tracks_of
+from cyto_tools.pyx.geometry.space import Space
+from cyto_tools.pyx.heads.motors import place_heads
+from cyto_tools.scenario.rods import RodsScenario
+from cyto_tools.space.placement import generator, place
+from cyto_tools.space.room import Room
+
+DENSEST_RODS = math.pi / math.sqrt(12)
+"""Share of space that parallel cylinders fill at most, as do discs in a plane."""
+DENSEST_SPHERES = math.pi / math.sqrt(18)
+MOST_PILED = 3.0
+"""Where rods are free to spread, how many times over they may fill the place where they start."""
+
+
+def initial_frame(scenario: RodsScenario) -> Frame:
+    return frame_with(scenario, zero_columns(ROD, 0), zero_columns(LINK, 0))
+
+
+def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Columns | None = None) -> Frame:
+    """The given tables, in order of id, and after them whatever the scenario's own counts ask for.
+
+    Given motors keep their places on the rods while overlaps are relaxed.
+    """
+    for name in scenario.rods:
+        made_rods, made_links = _filaments(scenario, name, _next_id(rods), int(rods["chain"].max(initial=-1)) + 1)
+        rods, links = join_rows(rods, made_rods), join_rows(links, made_links)
+    links["id"][:] = np.arange(len(links["id"]))
+    rods["joined"] = joined_ids(scenario, rods["id"], links)
+    states = [first_states(kind.assembly) for kind in scenario.rods.values()]
+    rods["end_state"] = np.array(states, np.int8).reshape(-1, 2)[rods["type"]]
+    _check_fit(scenario, rods, links)
+
+    values = zero_values(VALUES) | {"next_rod_id": np.array(_next_id(rods), VALUES["next_rod_id"].dtype)}
+    tables = {name: zero_columns(variables, 0) for name, variables in TABLES.items()}
+    tables |= {"rod": rods, "link": links}
+    frame = Frame(0, 0.0, values, {name: MemoryTable(columns) for name, columns in tables.items()})
+    if len(rods["id"]):
+        frame = relax(scenario, frame)
+    rods = frame.tables["rod"].read()
+    frame = dataclasses.replace(frame, tables={**frame.tables, "trap": MemoryTable(_traps(scenario, rods, links))})
+    return _with_motors(frame, _motors(scenario, tracks_of(scenario, rods), motors))
+
+
+def with_topped_up_motors(scenario: RodsScenario, frame: Frame) -> Frame:
+    if not any(species.top_up for species in scenario.motors.values()):
+        return frame
+    motors = frame.tables["motor"].read()
+    del motors["slot"]
+    more = topped_up(scenario.motors, motors, scenario.box, scenario.walls, scenario.seed)
+    return frame if more is motors else _with_motors(frame, more)
+
+
+def _with_motors(frame: Frame, motors: Columns) -> Frame:
+    """They have no owners yet, so neither has anything else."""
+    table = MemoryTable(motors | zero_columns(SLOT, len(motors["id"])))
+    values = {**frame.values, "ranks": np.array(0, VALUES["ranks"].dtype)}
+    return dataclasses.replace(frame, values=values, tables={**frame.tables, "motor": table})
+
+
+def _next_id(rods: Columns) -> int:
+    return int(rods["id"].max(initial=-1)) + 1
+
+
+def _filaments(scenario: RodsScenario, name: str, first_id: int, first_chain: int) -> tuple[Columns, Columns]:
+    """The rods of one type, each filament a straight row of them, and the links between them."""
+    kind = scenario.rods[name]
+    count, segments, radius = kind.count, kind.segments, kind.diameter / 2
+    if first_id + count * segments >= 2**31:
+        raise InputError(f"rods.{name}: {count} filaments of {segments} rods are more than the limit of 2^31 rods")
+    variation = generator(scenario.seed, f"rods.{name}.length").lognormal(0, kind.length_sigma, count)
+    length = kind.length / segments * variation
+    if not np.isfinite(length).all():
+        raise InputError(f"rods.{name}.length_sigma is so large that some lengths are infinite")
+    pitch = length + _space_between_ends(scenario, name)
+    ball = np.where(length < kind.diameter, length / 2, 0)
+    span = (segments - 1) * pitch + length - 2 * ball
+    center, axis = place(
+        kind.place, scenario.box, scenario.walls, count, scenario.seed, f"rods.{name}.place", span, radius + ball
+    )
+
+    rods = zero_columns(ROD, count * segments)
+    filament, segment = np.divmod(np.arange(count * segments), segments)
+    rods["id"][:] = first_id + np.arange(count * segments)
+    rods["type"][:] = list(scenario.rods).index(name)
+    rods["chain"][:] = first_chain + filament
+    rods["center"][:] = center[filament] + ((segment - (segments - 1) / 2) * pitch[filament])[:, None] * axis[filament]
+    rods["axis"][:], rods["length"][:], rods["radius"][:] = axis[filament], length[filament], radius
+
+    links = zero_columns(LINK, count * (segments - 1))
+    if segments > 1:
+        links["type"][:] = list(scenario.links).index(kind.link)
+        links["rod"][:] = rods["id"][segment > 0, None] + (-1, 0)
+    return rods, links
+
+
+def _space_between_ends(scenario: RodsScenario, name: str) -> float:
+    """From the end of one rod's axis to the start of the next one's, in a relaxed chain."""
+    kind = scenario.rods[name]
+    if kind.segments == 1:
+        return 0.0
+    link = scenario.links[kind.link]
+    return kind.diameter + link.gap if link.kind == "spring" or kind.length == 0 else 0.0
+
+
+def _traps(scenario: RodsScenario, rods: Columns, links: Columns) -> Columns:
+    parts = [zero_columns(TRAP, 0)]
+    for index, trap in enumerate(scenario.traps.values()):
+        at_plus = trap.end == "plus"
+        linked = np.isin(rods["id"], links["rod"][:, 0 if at_plus else 1])
+        held = take_rows(rods, (rods["type"] == list(scenario.rods).index(trap.rods)) & ~linked)
+        part = zero_columns(TRAP, len(held["id"]))
+        part["type"][:], part["rod"][:], part["axis"][:] = index, held["id"], held["axis"]
+        part["position"][:] = held["center"] + (0.5 if at_plus else -0.5) * held["length"][:, None] * held["axis"]
+        parts.append(part)
+    traps = join_rows(*parts)
+    traps["id"][:] = np.arange(len(traps["id"]))
+    return traps
+
+
+def _motors(scenario: RodsScenario, tracks: Tracks, given: Columns | None) -> Columns:
+    made = first_motors(scenario.motors, tracks, list(scenario.rods), scenario.box, scenario.walls, scenario.seed)
+    if given is None:
+        return made
+    given = given | {"filament": rows_of_ids(given["filament"], tracks.id), "position": given["position"].copy()}
+    place_heads(given, tracks, Space(scenario.box), anchored_species(scenario.motors))
+    given["filament"] = ids_of_rows(given["filament"], tracks.id)
+    made["id"] += given["id"].max(initial=-1) + 1
+    return join_rows(given, made)
+
+
+def _check_fit(scenario: RodsScenario, rods: Columns, links: Columns) -> None:
+    """Refuse more mobile rods than any packing could hold apart."""
+    rods = take_rows(
+        rods, np.array([kind.mobile and kind.collides for kind in scenario.rods.values()], bool)[rods["type"]]
+    )
+    if not scenario.contacts.enabled or not len(rods["id"]):
+        return
+    planar = scenario.box.planar
+    radius, length = rods["radius"] * scenario.contacts.radius_scale, rods["length"] * scenario.contacts.length_scale
+    capped = (length == 0) | ~np.isin(rods["id"], links["rod"][:, 1])  # the caps at a joint lie inside its rods
+    section, caps = (2 * radius, np.pi * radius**2) if planar else (np.pi * radius**2, 4 / 3 * np.pi * radius**3)
+    filled = float(np.sum(section * length + caps * capped))
+
+    room, most = Room(scenario.box, list(scenario.walls.values())).size(), 1.0
+    if math.isinf(room):
+        room, most = _extent(rods, planar), MOST_PILED
+    elif np.ptp(radius) == 0 and not length.any():
+        most = DENSEST_RODS if planar else DENSEST_SPHERES
+    elif np.ptp(radius) == 0 and not planar:
+        most = DENSEST_RODS
+    if filled > most * room:
+        unit = "um^2" if planar else "um^3"
+        raise InputError(
+            f"more rods than fit: {len(radius)} rods take up {filled:.3g} {unit}, in a space of {room:.3g} {unit} that"
+            f" can take {most * room:.3g} at most; use fewer or thinner rods, or a larger space"
+        )
+
+
+def _extent(rods: Columns, planar: bool) -> float:
+    """The size of the box around the rods."""
+    reach: Array = np.abs(rods["axis"]) * rods["length"][:, None] / 2 + rods["radius"][:, None]
+    edges = (rods["center"] + reach).max(axis=0) - (rods["center"] - reach).min(axis=0)
+    return float(np.prod(edges[: 2 if planar else 3]))

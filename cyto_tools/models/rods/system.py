@@ -1,0 +1,122 @@
+"""One process's rods, motors, links and traps, bound to the kernels that work on them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cyto_tools.base.frame import Array, Columns, take_rows
+from cyto_tools.filaments.heads.layout import rows_of_ids
+from cyto_tools.filaments.heads.pool import MotorPool
+from cyto_tools.models import Resources
+from cyto_tools.models.rods.ghosts import Ghosts
+from cyto_tools.models.rods.placing import Tables
+from cyto_tools.models.rods.thermal_gap import is_widened
+from cyto_tools.models.rods.tracks import tracks_of
+from cyto_tools.pyx.geometry.grid import SegmentGrid
+from cyto_tools.pyx.geometry.space import Space
+from cyto_tools.pyx.rods.bodies import RigidRods
+from cyto_tools.pyx.rods.contacts import HardContacts
+from cyto_tools.pyx.rods.springs import Links, Tethers, Traps
+from cyto_tools.scenario.rods import RodsScenario
+
+OBJECTS_PER_THREAD = 500
+"""With fewer rods and motors than this, a further thread costs more than it gains."""
+
+
+class RodSystem:
+    """Rows are valid from one `bind` to the next. What outlasts them is in `tables`."""
+
+    def __init__(self, scenario: RodsScenario, tables: Tables, resources: Resources, softness: float = 0.0) -> None:
+        self.scenario, self.comm, self._most_threads = scenario, resources.comm, resources.threads
+        self.space = Space(scenario.box, scenario.walls.values())
+        self.grid = SegmentGrid(self.space)
+        self.contacts = HardContacts(is_widened(scenario), softness)
+        self.tethers = Tethers(scenario.solver.spring_noise)
+        radii = np.append(tables["rod"]["radius"], [kind.diameter / 2 for kind in scenario.rods.values()])
+        self.least_radius = -self.comm.largest(-radii.min(initial=np.inf)) * scenario.contacts.radius_scale
+        self.largest_radius = self.comm.largest(radii.max(initial=0))
+        self.pool = MotorPool(
+            scenario.motors,
+            take_rows(tables["motor"], slice(0)),
+            tables["rod"]["id"],
+            space=self.space,
+            type_names=list(scenario.rods),
+            largest_radius=self.largest_radius,
+            seed=scenario.seed,
+            time_step=scenario.time.step,
+            kT=scenario.medium.kT,
+        )
+        # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
+        contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
+        reach = max(2 * self.pool.reach, contact_reach, 1e-6)
+        self.ghosts = Ghosts(self.space, self.comm, reach, self.largest_radius, scenario)
+        self.bind(tables)
+
+    def bind(self, tables: Tables) -> None:
+        scenario, noisy = self.scenario, self.scenario.solver.spring_noise
+        self.owned = len(tables["rod"]["id"])
+        self.rods = self.ghosts.gather(tables)
+        ids = self.rods["id"]
+        self.threads = max(1, min(self._most_threads, (len(ids) + len(tables["motor"]["id"])) // OBJECTS_PER_THREAD))
+        self.tracks = tracks_of(scenario, self.rods, self.grid)
+        following = np.full(len(ids), -1, np.int32) if self.tracks.next is None else self.tracks.next
+        self.bodies = RigidRods(scenario, self.space, self.rods, self.owned, following)
+        self._grid_is_bound = False
+        self.pool.load(tables["motor"], ids)
+        self._links, self._traps = (
+            take_rows(tables[name], np.argsort(tables[name]["id"])) for name in ("link", "trap")
+        )
+        self.links = Links(_link_types(scenario), self._links, rows_of_ids(self._links["rod"], ids), noisy)
+        self.traps = Traps(_trap_types(scenario), self._traps, rows_of_ids(self._traps["rod"], ids), noisy)
+        pressed = tables["contact"]
+        self.contacts.recall(
+            self.owned, rows_of_ids(pressed["rod"][:, 0], ids), pressed["rod"][:, 1], pressed["site"], pressed["force"]
+        )
+
+    def tables(self) -> Tables:
+        rows, partners, sites, forces = self.contacts.remembered()
+        contacts: Columns = {"rod": np.column_stack([self.rods["id"][rows], partners]), "site": sites, "force": forces}
+        return {
+            "rod": take_rows(self.rods, slice(self.owned)),
+            "link": self._links,
+            "trap": self._traps,
+            "contact": contacts,
+            "motor": self.pool.table(self.tracks),
+        }
+
+    def renew_ghosts_if_due(self) -> None:
+        if self.ghosts.are_stale(self.rods, self.pool.columns):
+            self.bind(self.tables())
+
+    def prepare(self, step: int) -> None:
+        """Draw the rods' free motion, and enter them in the grid."""
+        self.bodies.prepare(step, self.threads)
+        if self._grid_is_bound:
+            self.grid.rebuild(self.threads)
+        elif self.scenario.contacts.enabled or len(self.pool):
+            rods, self._grid_is_bound = self.rods, True
+            self.grid.build(rods["center"], rods["axis"], rods["length"], self.bodies.padding, self.threads)
+
+
+def _link_types(scenario: RodsScenario) -> Array:
+    rows = [
+        [
+            link.kind == "joint",
+            1 / link.stiffness,
+            link.gap,
+            link.rigidity_at(scenario.medium.kT),
+            link.bending == "springs",
+        ]
+        for link in scenario.links.values()
+    ]
+    return np.array(rows, float).reshape(-1, 5)
+
+
+def _trap_types(scenario: RodsScenario) -> Array:
+    rows = []
+    for trap in scenario.traps.values():
+        link = scenario.links.get(scenario.rods[trap.rods].link)
+        bending = link.rigidity_at(scenario.medium.kT) if link else 0
+        end = 1 if trap.end == "plus" else -1
+        rows.append([end, 1 / trap.stiffness, trap.clamp, 1 / bending if bending else 0, *trap.velocity])
+    return np.array(rows, float).reshape(-1, 7)

@@ -1,0 +1,1 @@
+"""The one loop for all models, and the jobs that start and resume it."""

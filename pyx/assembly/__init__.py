@@ -1,0 +1,1 @@
+"""Growth and shrinkage of filaments."""

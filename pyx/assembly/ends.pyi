@@ -1,0 +1,18 @@
+from cyto_tools.base.frame import Array
+
+END_KEYS: tuple[str, ...]
+TYPE_KEYS: tuple[str, ...]
+STATES: dict[str, int]
+
+def step_ends(
+    laws: Array,
+    free: Array,
+    ids: Array,
+    types: Array,
+    lengths: Array,
+    states: Array,
+    loads: Array,
+    seed: int,
+    step: int,
+    time_step: float,
+) -> tuple[Array, Array]: ...

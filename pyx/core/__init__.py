@@ -1,0 +1,1 @@
+"""Vectors, buffers, threads and random numbers."""

@@ -1,3 +1,0 @@
-from cyto_tools.frame import Array
-
-def cut_segments(ends: Array, corner: Array, period: Array, low: Array, high: Array) -> tuple[Array, Array]: ...

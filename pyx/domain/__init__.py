@@ -1,0 +1,1 @@
+"""What MPI ranks own and exchange."""

@@ -1,0 +1,1 @@
+"""Flexible fibers, solids and spheres."""

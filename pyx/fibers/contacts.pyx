@@ -1,0 +1,174 @@
+"""Soft repulsion between fibers and balls.
+
+Two fibers touch where their segments cross (in 3D), and wherever a vertex of one is near the other, so that fibers
+lying side by side press on each other all along. A ball touches a fiber or another ball at the nearest place.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t
+
+from cyto_tools.pyx.core.buffers cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, load, scaled, store, sub, vec
+from cyto_tools.pyx.fibers.objects cimport ObjectType, Objects, Scene, kind_of, spacing_of
+from cyto_tools.pyx.fibers.springs cimport CONTACT, LinearSpring, SpringEnd, SpringList, tie
+from cyto_tools.pyx.geometry.grid cimport SegmentGrid
+from cyto_tools.pyx.geometry.space cimport Space
+
+
+cdef struct Piece:  # a segment, or a ball, which has no length
+    int32_t point
+    bint first, last
+    Vec3 start, axis
+    double length, radius
+
+
+cdef struct Encounter:
+    const Scene* scene
+    Bag* springs
+    double touching, reach, stiffness, attraction
+
+
+cdef inline void press(
+    const Encounter* meeting, SpringEnd first, SpringEnd second, Vec3 gap, double weight
+) noexcept nogil:
+    cdef double square = dot(gap, gap)
+    cdef LinearSpring* spring
+    if not 1e-18 < square < meeting.reach * meeting.reach:
+        return
+    spring = <LinearSpring*>room_in(meeting.springs, 1, sizeof(LinearSpring))
+    if spring:
+        weight *= meeting.stiffness if square < meeting.touching * meeting.touching else meeting.attraction
+        tie(spring, first, second, gap, meeting.touching, weight, CONTACT)
+        meeting.springs.count += 1
+
+
+cdef inline void press_point(
+    const Encounter* meeting, SpringEnd site, Vec3 point, const Piece* piece, double vertex_weight
+) noexcept nogil:
+    """A point against a segment, if that segment has the nearest place of its stretch of fiber."""
+    cdef const Vec3* x = meeting.scene.position
+    cdef Vec3 gap = sub(piece.start, point)
+    cdef double foot = -dot(gap, piece.axis)
+    if foot < 0:
+        if piece.first or dot(gap, sub(x[piece.point], x[piece.point - 1])) <= 0:
+            press(meeting, site, SpringEnd(piece.point, 0), gap, vertex_weight)
+    elif foot < piece.length:
+        press(meeting, site, SpringEnd(piece.point, <float>(foot / piece.length)), axpy(gap, piece.axis, foot), 1)
+    elif piece.last:
+        press(meeting, site, SpringEnd(piece.point, 1), axpy(gap, piece.axis, piece.length), vertex_weight)
+
+
+cdef inline void press_vertices(const Encounter* meeting, const Piece* a, const Piece* b) noexcept nogil:
+    """Two vertices that meet are found from both sides, so each finding counts half."""
+    press_point(meeting, SpringEnd(a.point, 0), a.start, b, 0.5)
+    if a.last:
+        press_point(meeting, SpringEnd(a.point, 1), axpy(a.start, a.axis, a.length), b, 0.5)
+
+
+cdef inline void press_crossing(const Encounter* meeting, const Piece* a, const Piece* b) noexcept nogil:
+    cdef Vec3 offset = sub(b.start, a.start)
+    cdef double cosine = dot(a.axis, b.axis), sine2 = 1 - cosine * cosine
+    cdef double on_a = dot(offset, a.axis), on_b = dot(offset, b.axis), s, t
+    if sine2 > 1e-10:
+        s, t = (on_a - cosine * on_b) / sine2, (cosine * on_a - on_b) / sine2
+        if 0 <= s < a.length and 0 <= t < b.length:
+            press(
+                meeting, SpringEnd(a.point, <float>(s / a.length)), SpringEnd(b.point, <float>(t / b.length)),
+                axpy(axpy(offset, b.axis, t), a.axis, -s), 1,
+            )
+
+
+cdef class SoftContacts:
+    cdef Objects objects
+    cdef SegmentGrid grid
+    cdef double stiffness, attraction
+    cdef int32_t[::1] point
+    cdef double[:, ::1] center, axis
+    cdef double[::1] length, reach
+
+    def __cinit__(self, Objects objects, Space space, double stiffness, double attraction):
+        self.objects, self.grid, self.stiffness, self.attraction = objects, SegmentGrid(space), stiffness, attraction
+        self.point = np.empty(0, np.int32)
+
+    def add_to(self, SpringList springs, int threads):
+        cdef int count = self.list_pieces(), share, shares = share_count(threads)
+        cdef Py_ssize_t pair, total
+        if count < 2:
+            return
+        self.grid.build(self.center[:count], self.axis[:count], self.length[:count], self.reach[:count], threads)
+        cdef const int32_t[:, ::1] pairs = self.grid.pairs(threads)
+        cdef LinearSpring* added
+        cdef Bag* bags = new_bags(shares)
+        total = len(pairs)
+        try:
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
+                for pair in range(share_start(total, share, shares), share_start(total, share + 1, shares)):
+                    self.meet(&pairs[pair, 0], &bags[share])
+            added = springs.extend(total_in(bags, shares))
+            for share in prange(shares, nogil=True, num_threads=threads):
+                pour(bags, share, added, sizeof(LinearSpring))
+        finally:
+            free_bags(bags, shares)
+
+    cdef int list_pieces(self) except -1:
+        cdef const Scene* scene = &self.objects.scene
+        cdef const Vec3* x = scene.position
+        cdef const ObjectType* kind
+        cdef int index, point, count = 0
+        cdef double spacing
+        if len(self.point) < scene.points:
+            size = scene.points + scene.points // 4
+            self.point, self.length, self.reach = np.empty(size, np.int32), np.empty(size), np.empty(size)
+            self.center, self.axis = np.empty((size, 3)), np.empty((size, 3))
+        for index in range(scene.objects):
+            kind = kind_of(scene, index)
+            if not kind.steric:
+                continue
+            spacing = spacing_of(scene, index) if index < scene.fibers else 0
+            for point in range(scene.first[index], scene.first[index + 1] - (index < scene.fibers)):
+                if index < scene.fibers:
+                    store(&self.center[count, 0], scaled(add(x[point], x[point + 1]), 0.5))
+                    store(&self.axis[count, 0], scaled(sub(x[point + 1], x[point]), 1 / spacing))
+                    self.reach[count] = kind.steric_radius + kind.attraction_range
+                elif scene.ball[point - scene.vertices] > 0:
+                    store(&self.center[count, 0], x[point])
+                    store(&self.axis[count, 0], vec(1, 0, 0))
+                    self.reach[count] = scene.ball[point - scene.vertices] + kind.attraction_range
+                else:
+                    continue
+                self.point[count], self.length[count] = point, spacing
+                count += 1
+        return count
+
+    cdef inline Piece piece(self, int row) noexcept nogil:
+        cdef const Scene* scene = &self.objects.scene
+        cdef int point = self.point[row], owner = scene.owner[point]
+        cdef bint ball = owner >= scene.fibers
+        cdef Piece piece
+        piece.point, piece.first, piece.last = point, point == scene.first[owner], point == scene.first[owner + 1] - 2
+        piece.start, piece.axis, piece.length = scene.position[point], load(&self.axis[row, 0]), self.length[row]
+        piece.radius = scene.ball[point - scene.vertices] if ball else kind_of(scene, owner).steric_radius
+        return piece
+
+    cdef void meet(self, const int32_t* pair, Bag* springs) noexcept nogil:
+        """Fibers come before balls, so a fiber is always the first of a mixed pair."""
+        cdef const Scene* scene = &self.objects.scene
+        cdef double reach = self.reach[pair[0]] + self.reach[pair[1]]
+        cdef Vec3 period = self.grid.space.periods.length
+        if scene.owner[self.point[pair[0]]] == scene.owner[self.point[pair[1]]] and not (pair[2] or pair[3] or pair[4]):
+            if (pair[1] - pair[0] - 1) * self.length[pair[0]] < 1.5 * reach:  # one body, or too near to loop back
+                return
+        cdef Piece a = self.piece(pair[0]), b = self.piece(pair[1])
+        cdef Encounter meeting = Encounter(scene, springs, a.radius + b.radius, reach, self.stiffness, self.attraction)
+        b.start = add(b.start, vec(pair[2] * period.x, pair[3] * period.y, pair[4] * period.z))
+        if not a.length:
+            press(&meeting, SpringEnd(a.point, 0), SpringEnd(b.point, 0), sub(b.start, a.start), 1)
+        elif not b.length:
+            press_point(&meeting, SpringEnd(b.point, 0), b.start, &a, 1)
+        else:
+            if not scene.planar:
+                press_crossing(&meeting, &a, &b)
+            press_vertices(&meeting, &a, &b)
+            press_vertices(&meeting, &b, &a)

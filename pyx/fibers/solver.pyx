@@ -1,0 +1,386 @@
+"""The implicit step of all fibers and bodies: preconditioned conjugate gradients on the system of system.pxd.
+
+The iterations run in single precision. What they give is then checked in double precision, and refined until the true
+residual is within the tolerance. Every sum is taken in a fixed order, so threads do not change the result.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from cyto_tools.pyx.core.buffers cimport share_start
+from cyto_tools.pyx.core.fiber_lanes cimport WIDE, Quad, quad_of, wide_add
+from cyto_tools.pyx.core.lanes cimport LANES, cloned_void
+from cyto_tools.pyx.core.random cimport BODY_MOTION, THERMAL_MOTION, step_key
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, sub, vec
+from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, factorise_body, move_body
+from cyto_tools.pyx.fibers.chain cimport Segment, reshape
+from cyto_tools.pyx.fibers.iteration cimport (
+    SPRINGS_PER_TASK, accept, measure, multiply, precondition, respond, try_springs, widen_direction,
+)
+from cyto_tools.pyx.fibers.objects cimport Buffer, Objects, Scene, Task, for_each, kind_of, point_count, spacing_of
+from cyto_tools.pyx.fibers.pack cimport Factor, Terms, factorise
+from cyto_tools.pyx.fibers.springs cimport WALL, LinearSpring, SpringList, stiffness_times, stretch_of
+from cyto_tools.pyx.fibers.system cimport (
+    Coupling, LinearSystem, Member, ObjectGroup, Scratch, add_body_terms, add_fiber_terms, add_spring_forces, balance,
+    holds_fibers, list_couplings, load_body, load_fiber, rotation_of, worse,
+)
+
+from cyto_tools.base.errors import RunError
+
+
+cdef enum:
+    MOST_ROUNDS = 30
+    QUICK_ROUNDS = 2  # with products in single precision
+    QUICK_ITERATIONS = 1000
+    STIFF = 3000  # an object's couplings over its drag, beyond which products need double precision
+
+cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower the residual's energy
+
+
+cdef inline void visit_ends(LinearSystem* system, int share, bint placing) noexcept nogil:
+    cdef int32_t* next_end = system.next_end + share * system.scene.objects
+    cdef int end, point, ends = 2 * system.spring_count
+    for end in range(share_start(ends, share, system.sorters), share_start(ends, share + 1, system.sorters)):
+        point = system.springs[end >> 1].ends[end & 1].point
+        if point >= 0:
+            if placing:
+                system.ends[next_end[system.scene.owner[point]]] = end
+            next_end[system.scene.owner[point]] += 1
+
+
+cdef void count_ends(void* context, int share, int thread) noexcept nogil:
+    cdef LinearSystem* system = <LinearSystem*>context
+    memset(system.next_end + share * system.scene.objects, 0, system.scene.objects * sizeof(int32_t))
+    visit_ends(system, share, False)
+
+
+cdef void place_ends(void* context, int share, int thread) noexcept nogil:
+    visit_ends(<LinearSystem*>context, share, True)
+
+
+cdef inline void set_up_fibers(
+    LinearSystem* system, ObjectGroup* group, int half, const Scratch* scratch
+) noexcept nogil:
+    cdef int lane, fiber
+    memset(scratch.terms, 0, group.pack.rows * sizeof(Terms))
+    for lane in range(WIDE):
+        if half * WIDE + lane < group.count:
+            fiber = group.members[half * WIDE + lane]
+            load_fiber(system, fiber)
+            balance(system, fiber, system.load, NULL, scratch.force, system.residual)
+            add_fiber_terms(system, fiber, scratch.terms, lane)
+            group.pack.bending[half * WIDE + lane] = <float>system.members[fiber].bending
+        else:
+            wide_add(&scratch.terms[0].moments[0].isotropic, lane, 1)  # an idle lane holds one free point
+    factorise(&group.pack, half, scratch.terms)
+
+
+cdef cloned_void set_up(void* context, int task, int thread) noexcept nogil:
+    """The group's forces and blocks."""
+    cdef LinearSystem* system = <LinearSystem*>context
+    cdef ObjectGroup* group = &system.groups[task]
+    cdef int lane, half, index
+    cdef double drag
+    if holds_fibers(system, group):
+        if group.count <= WIDE:
+            memset(group.pack.factors, 0, group.pack.rows * sizeof(Factor))
+        for half in range((group.count + WIDE - 1) // WIDE):
+            set_up_fibers(system, group, half, &system.scratch[thread])
+    for lane in range(group.count):
+        index = group.members[lane]
+        if index >= system.scene.fibers:
+            load_body(system, index)
+            balance(system, index, system.load, NULL, system.scratch[thread].force, system.residual)
+            add_body_terms(system, index)
+            factorise_body(&system.bodies[index - system.scene.fibers])
+            system.move[rotation_of(system.scene, index)] = vec(0, 0, 0)
+        memset(system.move + system.scene.first[index], 0, point_count(system.scene, index) * sizeof(Vec3))
+        drag = system.members[index].drag * (point_count(system.scene, index) if index < system.scene.fibers else 1)
+        group.stiff |= list_couplings(system, index) > STIFF * drag
+        group.largest = max(group.largest, system.members[index].drag)
+
+
+cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
+    """Each spring's force at the displacements, and its share of the stress."""
+    cdef LinearSystem* system = <LinearSystem*>context
+    cdef LinearSpring* spring
+    cdef Vec3[6] stress
+    cdef Vec3* tensor
+    cdef Vec3 stretch
+    cdef int i
+    memset(stress, 0, sizeof(stress))
+    for i in range(task * SPRINGS_PER_TASK, min((task + 1) * SPRINGS_PER_TASK, system.spring_count)):
+        spring = &system.springs[i]
+        stretch = stretch_of(spring, system.move)
+        spring.force = axpy(stiffness_times(spring, stretch), spring.gap, spring.pull)
+        if spring.origin != WALL:
+            tensor, stretch = stress + 3 * <int>spring.origin, add(spring.gap, stretch)
+            tensor[0] = axpy(tensor[0], spring.force, -stretch.x)
+            tensor[1] = axpy(tensor[1], spring.force, -stretch.y)
+            tensor[2] = axpy(tensor[2], spring.force, -stretch.z)
+    memcpy(system.stress + 18 * task, stress, sizeof(stress))
+
+
+cdef cloned_void verify(void* context, int task, int thread) noexcept nogil:
+    cdef LinearSystem* system = <LinearSystem*>context
+    cdef ObjectGroup* group = &system.groups[task]
+    cdef int lane
+    cdef double left
+    group.largest = 0
+    for lane in range(group.count):
+        left = balance(
+            system, group.members[lane], system.load, system.move, system.scratch[thread].force, system.residual
+        )
+        group.largest = worse(group.largest, left)
+
+
+cdef void finish(void* context, int task, int thread) noexcept nogil:
+    """Move the points and restore the constraints."""
+    cdef LinearSystem* system = <LinearSystem*>context
+    cdef const Scene* scene = system.scene
+    cdef int lane, index, first, k
+    for lane in range(system.groups[task].count):
+        index = system.groups[task].members[lane]
+        first = scene.first[index]
+        if index < scene.fibers:
+            for k in range(first, scene.first[index + 1]):
+                scene.position[k] = add(scene.position[k], system.move[k])
+            reshape(
+                scene.position + first, point_count(scene, index), spacing_of(scene, index), system.segments + first
+            )
+        else:
+            move_body(&system.bodies[index - scene.fibers], system.move + first, system.move[rotation_of(scene, index)])
+
+
+cdef class FiberMechanics:
+    cdef Objects objects
+    cdef SpringList springs
+    cdef LinearSystem system
+    cdef dict buffers
+    cdef uint64_t seed
+    cdef double tolerance, athermal_tolerance
+    cdef int max_iterations
+    cdef readonly int iterations
+    cdef readonly double residual
+
+    def __cinit__(self, Objects objects, SpringList springs, scenario):
+        self.objects, self.springs, self.buffers, self.seed = objects, springs, {}, scenario.seed
+        self.tolerance, self.athermal_tolerance = scenario.solver.tolerance, scenario.solver.athermal_tolerance
+        self.max_iterations = scenario.solver.max_iterations
+        self.system.scene, self.system.time_step = &objects.scene, scenario.time.step
+        self.system.kT = scenario.medium.kT if scenario.medium.brownian else 0
+        self.system.flow = vec(scenario.flow[0], scenario.flow[1], 0 if scenario.box.planar else scenario.flow[2])
+
+    def step(self, int64_t step, double[::1] tension, int threads):
+        """Move all objects under the present springs and write the fibers' tensions. A failure changes neither."""
+        cdef LinearSystem* system = &self.system
+        cdef double limit, largest_drag
+        cdef int group, rounds
+        cdef bint stiff = False
+        system.threads, self.iterations, self.residual = threads, 0, 0
+        system.fiber_key = step_key(self.seed, step, THERMAL_MOTION)
+        system.body_key = step_key(self.seed, step, BODY_MOTION)
+        self.allocate()
+        self.form_groups()
+        if not system.group_count:
+            return
+        with nogil:
+            self.sort_spring_ends()
+            self.run(set_up)
+            largest_drag = system.groups[self.worst_group()].largest
+            limit = self.tolerance * sqrt(2 * system.kT / largest_drag) if system.kT else self.athermal_tolerance
+            for group in range(system.group_count):
+                stiff |= system.groups[group].stiff
+            for rounds in range(MOST_ROUNDS):
+                if self.iterate(limit, stiff or rounds >= QUICK_ROUNDS):
+                    self.run(accept)
+                for_each(stretch_springs, system, self.spring_tasks(), threads)
+                self.run(verify)
+                self.residual = system.groups[self.worst_group()].largest
+                if not self.residual > limit or self.iterations >= self.max_iterations:
+                    break
+        if not self.residual < 1e12:
+            raise RunError("the forces on the fibers have run away; try a smaller time.step or softer links")
+        if self.residual > limit:
+            raise RunError(
+                f"the solver left a residual of {self.residual:.3g} um after {self.iterations} iterations, above its"
+                f" limit of {limit:.3g} um; try a smaller time.step, softer links, or more solver.max_iterations"
+            )
+        with nogil:
+            self.run(finish)
+        if system.scene.vertices:
+            memcpy(&tension[0], system.tension, system.scene.vertices * sizeof(double))
+
+    cdef bint iterate(self, double limit, bint precise) noexcept nogil:
+        """One round of conjugate gradients on the residual. False if it found no correction."""
+        cdef LinearSystem* system = &self.system
+        cdef double energy, first_energy, previous, along_direction
+        cdef int worst = 0, before = self.iterations
+        cdef int last = self.max_iterations if precise else min(self.max_iterations, before + QUICK_ITERATIONS)
+        system.advance = system.keep = 0
+        energy = first_energy = self.run(precondition)
+        while energy > SINGLE_PRECISION_GAIN * first_energy and self.iterations < last:
+            self.iterations += 1
+            system.iteration = self.iterations
+            if precise:
+                self.run(widen_direction)
+                for_each(try_springs, system, self.spring_tasks(), system.threads)
+            along_direction = self.run(respond) if precise else self.run(multiply)
+            if not 0 < along_direction < INFINITY:  # rounding has caught up with us
+                system.advance = 0
+                return self.iterations > before + 1
+            system.advance = <float>(energy / along_direction)
+            previous, energy = energy, self.run(precondition)
+            system.keep = <float>(energy / previous)
+            measure(system, worst, 0)  # the group that was worst is usually enough to show that we are not done
+            if system.groups[worst].largest <= limit:
+                self.run(measure)
+                worst = self.worst_group()
+                if system.groups[worst].largest <= 0.99 * limit:
+                    break
+        return self.iterations > before
+
+    cdef double run(self, Task task) noexcept nogil:
+        """Do the task for all groups, and add up their totals."""
+        cdef double total = 0
+        cdef int group
+        for_each(task, &self.system, self.system.group_count, self.system.threads)
+        for group in range(self.system.group_count):
+            total += self.system.groups[group].total
+        return total
+
+    cdef int worst_group(self) noexcept nogil:
+        cdef const ObjectGroup* groups = self.system.groups
+        cdef int group, worst = 0
+        for group in range(self.system.group_count):
+            if groups[group].largest > groups[worst].largest or groups[group].largest != groups[group].largest:
+                worst = group
+        return worst
+
+    cdef int spring_tasks(self) noexcept nogil:
+        return (self.system.spring_count + SPRINGS_PER_TASK - 1) // SPRINGS_PER_TASK
+
+    cdef void* buffer(self, name, size_t size) except NULL:
+        if name not in self.buffers:
+            self.buffers[name] = Buffer()
+        return (<Buffer>self.buffers[name]).reserve(size)
+
+    cdef int allocate(self) except -1:
+        cdef LinearSystem* system = &self.system
+        cdef const Scene* scene = system.scene
+        cdef size_t bodies = scene.objects - scene.fibers, entries = scene.points + bodies + 1
+        cdef size_t room = scene.most_points + LANES
+        cdef int thread
+        system.springs, system.spring_count = self.springs.springs, self.springs.count
+        system.ends = <int32_t*>self.buffer("ends", 2 * sizeof(int32_t) * system.spring_count)
+        system.sorters = min(system.threads, 8)
+        system.next_end = <int32_t*>self.buffer("next_end", sizeof(int32_t) * system.sorters * scene.objects)
+        system.couplings = <Coupling*>self.buffer("couplings", 2 * sizeof(Coupling) * system.spring_count)
+        system.stress = <double*>self.buffer("stress", 18 * sizeof(double) * self.spring_tasks())
+        system.members = <Member*>self.buffer("members", scene.objects * sizeof(Member))
+        system.groups = <ObjectGroup*>self.buffer("groups", (scene.objects // LANES + 2) * sizeof(ObjectGroup))
+        system.bodies = <RigidBody*>self.buffer("bodies", bodies * sizeof(RigidBody))
+        system.sliders = <Slider*>self.buffer("sliders", (scene.points - scene.vertices) * sizeof(Slider))
+        system.segments = <Segment*>self.buffer("segments", scene.vertices * sizeof(Segment))
+        system.tension = <double*>self.buffer("tension", scene.vertices * sizeof(double))
+        system.load = <Vec3*>self.buffer("load", entries * sizeof(Vec3))
+        system.move = <Vec3*>self.buffer("move", entries * sizeof(Vec3))
+        system.trial = <Vec3*>self.buffer("trial", entries * sizeof(Vec3))
+        system.residual = <Quad*>self.buffer("residual", entries * sizeof(Quad))
+        system.solved = <Quad*>self.buffer("solved", entries * sizeof(Quad))
+        system.direction = <Quad*>self.buffer("direction", entries * sizeof(Quad))
+        system.response = <Quad*>self.buffer("response", entries * sizeof(Quad))
+        system.correction = <Quad*>self.buffer("correction", entries * sizeof(Quad))
+        system.residual[entries - 1] = system.solved[entries - 1] = quad_of(0)
+        system.scratch = <Scratch*>self.buffer("scratch", system.threads * sizeof(Scratch))
+        for thread in range(system.threads):
+            system.scratch[thread] = Scratch(
+                <Vec3*>self.buffer(3 * thread, room * sizeof(Vec3)),
+                <double*>self.buffer(3 * thread + 1, room * sizeof(double)),
+                <Terms*>self.buffer(3 * thread + 2, room * sizeof(Terms)),
+                0,
+            )
+        return 0
+
+    cdef int form_groups(self) except -1:
+        """Sort the fibers by their number of points, so that few lanes stand idle."""
+        cdef LinearSystem* system = &self.system
+        cdef const Scene* scene = system.scene
+        cdef int32_t* start = <int32_t*>self.buffer("start", (scene.most_points + 2) * sizeof(int32_t))
+        cdef int packs = (scene.fibers + LANES - 1) // LANES, spare = rotation_of(scene, scene.objects)
+        cdef int index, place, lane, points
+        cdef size_t rows = 0
+        cdef ObjectGroup* group
+        system.group_count = packs + (scene.objects - scene.fibers + LANES - 1) // LANES
+        memset(system.groups, 0, system.group_count * sizeof(ObjectGroup))
+        memset(start, 0, (scene.most_points + 2) * sizeof(int32_t))
+        for index in range(scene.fibers):
+            start[point_count(scene, index) + 1] += 1
+        for points in range(scene.most_points):
+            start[points + 1] += start[points]
+        for lane in range(LANES if packs else 0):
+            system.groups[packs - 1].pack.first[lane] = system.groups[packs - 1].pack.last[lane] = spare
+        for index in range(scene.objects):
+            points, place = point_count(scene, index), packs * LANES + index - scene.fibers
+            if index < scene.fibers:
+                place = start[points]
+                start[points] += 1
+            group, lane = &system.groups[place // LANES], place % LANES
+            group.members[lane], group.count = index, group.count + 1
+            group.pack.first[lane], group.pack.last[lane] = scene.first[index], scene.first[index + 1] - 1
+            group.pack.points[lane], group.pack.rows = points, max(group.pack.rows, points)
+        for index in range(packs):
+            rows += system.groups[index].pack.rows
+        cdef Factor* factors = <Factor*>self.buffer("factors", rows * sizeof(Factor))
+        for index in range(packs):
+            system.groups[index].pack.factors = factors
+            factors += system.groups[index].pack.rows
+        return 0
+
+    cdef void sort_spring_ends(self) noexcept nogil:
+        """A counting sort by object, with each share of the springs counted by itself."""
+        cdef LinearSystem* system = &self.system
+        cdef Member* member
+        cdef int32_t* place
+        cdef int index, share, before = 0
+        for_each(count_ends, system, system.sorters, system.threads)
+        memset(system.members, 0, system.scene.objects * sizeof(Member))
+        for index in range(system.scene.objects):
+            member = &system.members[index]
+            member.first_end = before
+            for share in range(system.sorters):
+                place = &system.next_end[share * system.scene.objects + index]
+                place[0], before = before, before + place[0]
+            member.ends = before - member.first_end
+        for_each(place_ends, system, system.sorters, system.threads)
+
+    def virials(self):
+        """Of the last step's contacts, and of its tethers and links: the stress times the volume."""
+        cdef int task, i
+        result = np.zeros((2, 3, 3))
+        cdef double[:, :, ::1] sums = result
+        cdef double* total = &sums[0, 0, 0]
+        for task in range(self.spring_tasks()):
+            for i in range(18):
+                total[i] += self.system.stress[18 * task + i]
+        return result
+
+    def end_loads(self):
+        """Per fiber, the last step's force on the minus and on the plus end, outward along the fiber."""
+        cdef const Scene* scene = self.system.scene
+        cdef Vec3* force = self.system.scratch[0].force
+        cdef const Vec3* x
+        cdef int fiber, last
+        result = np.empty((scene.fibers, 2))
+        cdef double[:, ::1] loads = result
+        for fiber in range(scene.fibers):
+            x, last = scene.position + scene.first[fiber], point_count(scene, fiber) - 1
+            memset(force, 0, (last + 2) * sizeof(Vec3))
+            force[0], force[last] = kind_of(scene, fiber).first_force, kind_of(scene, fiber).last_force
+            add_spring_forces(&self.system, fiber, force)
+            loads[fiber, 0] = dot(force[0], sub(x[0], x[1])) / spacing_of(scene, fiber)
+            loads[fiber, 1] = dot(force[last], sub(x[last], x[last - 1])) / spacing_of(scene, fiber)
+        return result

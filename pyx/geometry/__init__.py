@@ -1,0 +1,1 @@
+"""The box, its walls, and the neighbour search."""

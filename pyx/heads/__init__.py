@@ -1,0 +1,1 @@
+"""Motors and crosslinkers: binding laws, and what bound heads do."""

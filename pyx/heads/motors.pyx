@@ -1,0 +1,393 @@
+"""The loops over motors. The physics is in energy_law.pxd, range_law.pxd and motion.pxd.
+
+Each motor draws from its own stream and writes only its own row, so threads and the order of rows have no effect.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport ceil
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
+
+from cyto_tools.pyx.core.buffers cimport MOST_SHARES, share_count, share_start
+from cyto_tools.pyx.core.random cimport MOTOR_BINDING, MOTOR_MOTION, normal_vector, step_key, stream_of
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, dot, load, store, sub, unit
+from cyto_tools.pyx.geometry.grid cimport SegmentGrid
+from cyto_tools.pyx.geometry.space cimport Space, nearest_image
+from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, Surroundings, group_is_unbound, motor_at, step_rows
+from cyto_tools.pyx.heads.motion cimport unbind
+from cyto_tools.pyx.heads.search cimport Work
+from cyto_tools.pyx.heads.state cimport (
+    A, ANCHORED, B, MINUS, ON_BODY, PLUS, TWO_HEADED, HeadPlace, Motor, Rates, Tether, TrackArrays, happens,
+    is_anchored, is_tethered, locate, measure, place_of, seek_ends, site_count, span, stretch_of,
+)
+from cyto_tools.pyx.heads.vicinity cimport MOVING, Vicinity, cell_of, draw_vicinity, shape_vicinity
+
+from cyto_tools.base.errors import InputError
+
+
+cdef enum:
+    MOTORS_PER_THREAD = 256  # fewer are not worth waking a thread for
+
+
+cdef struct SpringColumns:
+    int32_t* motor
+    int32_t* segment
+    double* along
+    int32_t* anchor
+    double* vector
+    double* rest_length
+    double* stiffness
+    double* force
+
+
+cdef inline bint is_spring(const MotorTable* table, Py_ssize_t row) noexcept nogil:
+    cdef int anchored = table.rates[table.species[row]].kind >= ANCHORED
+    return <int>(table.filament[2 * row + B] >= 0) & (<int>(table.filament[2 * row + A] >= 0) | anchored)
+
+
+cdef Py_ssize_t count_springs(const MotorTable* table, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t row, count = 0
+    for row in range(start, stop):
+        count += is_spring(table, row)
+    return count
+
+
+cdef Py_ssize_t write_springs(
+    const TrackArrays* filaments, MotorTable table, Py_ssize_t start, Py_ssize_t stop, SpringColumns out, Py_ssize_t i
+) noexcept nogil:
+    """From spring `i` on; returns the number of the next."""
+    cdef Py_ssize_t[GROUP] rows
+    cdef Tether[GROUP] tethers
+    cdef Py_ssize_t group, first, row
+    cdef const Tether* tether
+    cdef Motor motor
+    cdef int k, count
+    for group in range((stop - start + GROUP - 1) // GROUP):
+        first = start + group * GROUP
+        if first + GROUP <= stop and group_is_unbound(table.filament, first):
+            continue
+        count = 0
+        for row in range(first, min(first + GROUP, stop)):
+            rows[count] = row
+            count += is_spring(&table, row)
+        for k in range(count):
+            motor = motor_at(&table, rows[k])
+            seek_ends(filaments, &motor, &tethers[k])
+        for k in range(count):
+            motor, tether = motor_at(&table, rows[k]), &tethers[k]
+            span(filaments, &motor, &tethers[k])
+            out.motor[i], out.anchor[i], out.force[i] = <int32_t>rows[k], motor.anchor[0], motor.force[0]
+            out.segment[2 * i], out.segment[2 * i + 1] = tether.end[A].segment, tether.end[B].segment
+            out.along[2 * i], out.along[2 * i + 1] = tether.end[A].along, tether.end[B].along
+            out.rest_length[i], out.stiffness[i] = tether.rest_length, motor.rates.stiffness
+            store(out.vector + 3 * i, tether.vector)
+            i += 1
+    return i
+
+
+cdef double* doubles(array, Py_ssize_t size) except? NULL:
+    """The data of a C-contiguous array of that many numbers. The caller keeps the array alive."""
+    if array is None:
+        return NULL
+    if array.size != size or not array.flags.c_contiguous:
+        raise ValueError(f"expected {size} contiguous numbers, not an array of shape {array.shape}")
+    cdef const double[::1] flat = array.reshape(-1)
+    return <double*>&flat[0] if size else NULL
+
+
+cdef int32_t* integers(array, Py_ssize_t size) except? NULL:
+    if array is None:
+        return NULL
+    if array.size != size:
+        raise ValueError(f"expected {size} numbers, not an array of shape {array.shape}")
+    cdef const int32_t[::1] flat = array if array.ndim == 1 else array.reshape(-1)
+    return <int32_t*>&flat[0] if size else NULL
+
+
+cdef TrackArrays view_filaments(tracks, Space space) except *:
+    cdef TrackArrays view
+    cdef Py_ssize_t count = len(tracks.id), segments = len(tracks.center)
+    cdef bint segmented = tracks.first_segment is not None
+    view.count, view.segments, view.filled = count, segments, NULL
+    view.center, view.axis = doubles(tracks.center, 3 * segments), doubles(tracks.axis, 3 * segments)
+    view.segment_length = doubles(tracks.segment_length if segmented else tracks.length, segments)
+    view.segment_filament = integers(tracks.segment_filament, segments)
+    view.first_segment = integers(tracks.first_segment, count + 1)
+    view.id, view.type = integers(tracks.id, count), integers(tracks.type, count)
+    view.origin, view.length = doubles(tracks.origin, count), doubles(tracks.length, count)
+    view.radius = doubles(tracks.radius, count)
+    view.neighbour[MINUS], view.neighbour[PLUS] = integers(tracks.previous, count), integers(tracks.next, count)
+    view.body_points = NULL if tracks.body_points is None else doubles(tracks.body_points, 3 * len(tracks.body_points))
+    view.spheres, view.planar, view.periods = tracks.spheres, space.planar, space.periods
+    return view
+
+
+cdef MotorTable view_table(columns) except *:
+    cdef MotorTable table
+    table.count = len(columns["id"])
+    table.id, table.species = integers(columns["id"], table.count), integers(columns["species"], table.count)
+    table.filament = integers(columns["filament"], 2 * table.count)
+    table.abscissa = doubles(columns["abscissa"], 2 * table.count)
+    table.position = doubles(columns["position"], 6 * table.count)
+    table.anchor, table.force = integers(columns["anchor"], table.count), doubles(columns["force"], table.count)
+    table.map_cell, table.rates, table.binds_to, table.type_count = NULL, NULL, NULL, 0
+    table.drifts = False
+    return table
+
+
+def place_heads(columns, tracks, Space space not None, const uint8_t[::1] anchored):
+    """Bring `position` up to date, in columns that give filaments by row. `anchored` is per species."""
+    cdef TrackArrays filaments = view_filaments(tracks, space)
+    cdef MotorTable table = view_table(columns)
+    cdef Py_ssize_t row
+    cdef const int32_t* held
+    cdef HeadPlace place
+    cdef Vec3 a, b
+    with nogil:
+        for row in range(table.count):
+            held = table.filament + 2 * row
+            if table.anchor[row] >= 0:
+                a = load(filaments.body_points + 3 * <Py_ssize_t>table.anchor[row])
+            elif held[A] >= 0:
+                locate(&filaments, held[A], table.abscissa[2 * row + A], &place)
+                a = place.point
+            else:
+                a = load(table.position + 6 * row)
+            b = a
+            if held[B] >= 0:
+                locate(&filaments, held[B], table.abscissa[2 * row + B], &place)
+                b = place.point
+                if held[A] >= 0 or anchored[table.species[row]]:
+                    b = add(a, nearest_image(&filaments.periods, sub(b, a)))
+                else:
+                    a = b
+            store(table.position + 6 * row, a)
+            store(table.position + 6 * row + 3, b)
+
+
+cdef class MotorKernel:
+    """Works in place on the columns it has adopted. See MotorPool."""
+
+    cdef Rates* rates
+    cdef Py_ssize_t species_count, unbound, last_anchor
+    cdef const uint8_t[:, :, ::1] binds_to
+    cdef int32_t[::1] map_cell
+    cdef Space space
+    cdef uint64_t seed
+    cdef bint nucleates
+    cdef MotorTable table
+    cdef TrackArrays filaments
+    cdef Vicinity vicinity
+    cdef Surroundings around
+    cdef SpringColumns spring_columns
+    cdef object columns, tracks, spring_arrays
+
+    def __cinit__(self, rates, binds_to, Space space not None, uint64_t seed):
+        self.species_count, self.binds_to, self.space, self.seed = len(rates), binds_to, space, seed
+        self.rates = <Rates*>calloc(len(rates) + 1, sizeof(Rates))
+        self.vicinity.occupied = <uint8_t*>calloc(MOVING + 1, 1)
+        if not self.rates or not self.vicinity.occupied:
+            raise MemoryError
+        self.vicinity.occupied[MOVING] = 1
+        for index, one in enumerate(rates):
+            self.rates[index] = one
+            self.nucleates |= self.rates[index].nucleation_chance > 0
+        reach = max([one["free_reach"] for one in rates], default=0.0)
+        shape_vicinity(&self.vicinity, sub(space.high, space.low), space.planar, reach)
+
+    def __dealloc__(self):
+        free(self.rates)
+        free(self.vicinity.occupied)
+
+    def adopt(self, columns):
+        cdef MotorTable table = view_table(columns)
+        cdef Py_ssize_t row, last_anchor = -1
+        cdef int kind
+        cdef int32_t[::1] map_cell = np.empty(table.count + 1, np.int32)
+        for row in range(table.count):
+            if not 0 <= table.species[row] < self.species_count:
+                raise InputError(f"motor {table.id[row]} is of a species that the scenario does not have")
+            kind = self.rates[table.species[row]].kind
+            if (kind == ON_BODY) != (table.anchor[row] >= 0) or (kind >= ANCHORED and table.filament[2 * row] >= 0):
+                raise InputError(f"motor {table.id[row]} is held in a way that its species' kind does not allow")
+            last_anchor = max(last_anchor, table.anchor[row])
+            table.drifts |= kind < ANCHORED
+            map_cell[row] = cell_of(&self.vicinity, load(table.position + 6 * row)) if kind == ANCHORED else MOVING
+        self.map_cell, table.map_cell = map_cell, &map_cell[0]
+        table.rates, table.type_count = self.rates, self.binds_to.shape[2]
+        table.binds_to = &self.binds_to[0, 0, 0] if self.species_count else NULL
+        self.table, self.columns, self.tracks = table, dict(columns), None
+        self.unbound, self.last_anchor = table.count, last_anchor
+        if self.spring_arrays is None or len(self.spring_arrays[0]) < table.count:
+            self.make_room_for_springs(table.count + table.count // 8)
+
+    cdef make_room_for_springs(self, Py_ssize_t n):
+        arrays = self.spring_arrays = (
+            np.empty(n, np.int32), np.empty((n, 2), np.int32), np.empty((n, 2)), np.empty(n, np.int32),
+            np.empty((n, 3)), np.empty(n), np.empty(n), np.empty(n),
+        )
+        self.spring_columns = SpringColumns(
+            integers(arrays[0], n), integers(arrays[1], 2 * n), doubles(arrays[2], 2 * n), integers(arrays[3], n),
+            doubles(arrays[4], 3 * n), doubles(arrays[5], n), doubles(arrays[6], n), doubles(arrays[7], n),
+        )
+
+    cdef look_at(self, tracks):
+        if tracks is not self.tracks:
+            if self.last_anchor >= (0 if tracks.body_points is None else len(tracks.body_points)):
+                raise InputError("a motor is anchored on a point that no body has")
+            self.filaments = view_filaments(tracks, self.space)
+            self.tracks = tracks
+
+    def step(self, tracks, int64_t step, int threads, const int64_t[::1] filled):
+        """Returns whether some motor had more events than could be followed."""
+        if not self.table.count:
+            return False
+        cdef SegmentGrid grid = tracks.grid
+        self.look_at(tracks)
+        if grid is None or grid.count != self.filaments.segments:
+            raise ValueError("stepping needs a grid that is built on the tracks' segments")
+        self.filaments.filled = &filled[0] if filled is not None and len(filled) else NULL
+        self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius)
+        threads = max(1, min(threads, self.table.count // MOTORS_PER_THREAD))
+        cdef int share, shares = share_count(threads)
+        cdef uint64_t key = step_key(self.seed, step, MOTOR_BINDING)
+        cdef bint out_of_memory = False, out_of_events = False
+        cdef Work only
+        cdef Work* works = &only if shares == 1 else <Work*>calloc(shares, sizeof(Work))
+        if not works:
+            raise MemoryError
+        with nogil:
+            draw_vicinity(&self.vicinity, &self.filaments, self.unbound)
+            if shares == 1:
+                only = self.step_share(<void*>grid, key, 0, 1)
+            else:
+                for share in prange(shares, num_threads=threads, schedule="dynamic"):
+                    works[share] = self.step_share(<void*>grid, key, share, shares)
+        self.unbound = 0
+        for share in range(shares):
+            self.unbound += works[share].unbound
+            out_of_memory |= works[share].out_of_memory
+            out_of_events |= works[share].out_of_events
+        if shares > 1:
+            free(works)
+        if out_of_memory:
+            raise MemoryError
+        return out_of_events
+
+    cdef Work step_share(self, void* grid, uint64_t key, int share, int shares) noexcept nogil:
+        cdef Work work
+        cdef Py_ssize_t start = share_start(self.table.count, share, shares)
+        memset(&work, 0, sizeof(Work))
+        work.filaments, work.grid, work.space = &self.filaments, grid, <void*>self.space
+        step_rows(&work, &self.table, &self.around, key, start, share_start(self.table.count, share + 1, shares))
+        free(work.nearby)
+        free(work.sites)
+        work.nearby, work.sites = NULL, NULL
+        return work
+
+    def springs(self, tracks, int threads):
+        self.look_at(tracks)
+        cdef Py_ssize_t count = self.table.count, total
+        threads = max(1, min(threads, count // (8 * MOTORS_PER_THREAD)))
+        cdef int share, shares = share_count(threads)
+        cdef Py_ssize_t[MOST_SHARES + 1] first
+        with nogil:
+            if shares == 1:
+                total = write_springs(&self.filaments, self.table, 0, count, self.spring_columns, 0)
+            else:
+                first[0] = 0
+                for share in prange(shares, num_threads=threads):
+                    first[share + 1] = count_springs(
+                        &self.table, share_start(count, share, shares), share_start(count, share + 1, shares)
+                    )
+                for share in range(shares):
+                    first[share + 1] += first[share]
+                for share in prange(shares, num_threads=threads, schedule="dynamic"):
+                    write_springs(
+                        &self.filaments, self.table, share_start(count, share, shares),
+                        share_start(count, share + 1, shares), self.spring_columns, first[share],
+                    )
+                total = first[shares]
+        return [array[:total] for array in self.spring_arrays]
+
+    def filled_sites(self, tracks):
+        self.look_at(tracks)
+        cdef int64_t[::1] filled = np.zeros(self.filaments.count, np.int64)
+        cdef const Rates* rates
+        cdef Py_ssize_t head
+        cdef int32_t row
+        with nogil:
+            for head in range(2 * self.table.count):
+                rates, row = self.rates + self.table.species[head // 2], self.table.filament[head]
+                if rates.saturates and row >= 0:
+                    filled[row] += <int64_t>ceil(
+                        4294967296.0 / max(1.0, site_count(&self.filaments, row, rates.site_density))
+                    )
+        return filled.base
+
+    def nucleations(self, tracks, int64_t step):
+        """A list of (row, position, direction)."""
+        cdef uint64_t key = step_key(self.seed, step, MOTOR_MOTION)
+        cdef Py_ssize_t row
+        cdef Motor motor
+        cdef Vec3 point, direction
+        cdef double chance
+        found = []
+        self.look_at(tracks)
+        for row in range(self.table.count if self.nucleates else 0):
+            motor = motor_at(&self.table, row)
+            chance = motor.rates.nucleation_chance
+            if not chance or motor.filament[B] >= 0:
+                continue
+            if motor.rates.kind == TWO_HEADED and not motor.rates.by_energy and motor.filament[A] < 0:
+                chance = 0 if motor.rates.trans_activated else 0.5 * chance  # as for binding
+            motor.stream = stream_of(key, self.table.id[row])
+            if happens(&motor, chance):
+                point, direction = place_of(&self.filaments, &motor, A).point, motor.rates.nucleation_direction
+                if self.filaments.planar:
+                    direction.z = 0
+                if not dot(direction, direction):
+                    direction = normal_vector(&motor.stream, self.filaments.planar)
+                direction = unit(direction)
+                found.append((row, (point.x, point.y, point.z), (direction.x, direction.y, direction.z)))
+        return found
+
+    def renumber(self, const int32_t[::1] new_rows, tracks):
+        cdef Py_ssize_t row
+        cdef Motor motor
+        cdef int head
+        if tracks is not None:
+            self.look_at(tracks)
+        for row in range(self.table.count):
+            motor = motor_at(&self.table, row)
+            for head in range(2):
+                if motor.filament[head] < 0:
+                    continue
+                if motor.filament[head] >= new_rows.shape[0]:
+                    raise IndexError("a motor holds a filament that has no new row")
+                if new_rows[motor.filament[head]] >= 0:
+                    motor.filament[head] = new_rows[motor.filament[head]]
+                    continue
+                if tracks is None:
+                    raise ValueError("a held filament is gone, so the old tracks are needed")
+                if not is_anchored(&motor):
+                    store(motor.position, place_of(&self.filaments, &motor, head).point)
+                    self.map_cell[row] = MOVING
+                unbind(&motor, head)
+
+    def elastic_forces(self, tracks):
+        cdef double[::1] force = np.zeros(self.table.count)
+        cdef Py_ssize_t row
+        cdef Motor motor
+        cdef Tether tether
+        self.look_at(tracks)
+        with nogil:
+            for row in range(self.table.count):
+                motor = motor_at(&self.table, row)
+                if is_tethered(&motor):
+                    measure(&self.filaments, &motor, &tether)
+                    force[row] = -motor.rates.stiffness * stretch_of(&tether)
+        return force.base

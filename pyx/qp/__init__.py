@@ -1,0 +1,1 @@
+"""The rods' quadratic program and its solver."""

@@ -1,0 +1,376 @@
+"""The quadratic program's matrix on one part of the working set, in single precision, eight rods at a time.
+
+In coordinates scaled by the root of each rod's mobility the matrix is J J^T + compliance. A row of J has two halves,
+one per rod. Halves are stored by rod, so that a product reads J once and needs no scattered sums: a rod adds up its
+halves' forces and at once answers each of them. Rods with about as many halves share a group of eight.
+"""
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.string cimport memset
+
+from cyto_tools.pyx.core.buffers cimport scratch, share_count, share_start
+from cyto_tools.pyx.core.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store, prefetch
+from cyto_tools.pyx.qp.problem cimport add_load, response
+from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, TURN_ONLY
+
+
+cdef enum:
+    WINDOW = 512  # rods are sorted by their number of halves only within this many, which keeps neighbours together
+    DEGREE_CLASSES = 64
+    AHEAD = 12  # rows that are fetched before they are needed
+
+
+ctypedef void (*Work)(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+
+
+cdef void in_shares(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int shares) noexcept nogil:
+    cdef Py_ssize_t count = stop - start
+    cdef int share
+    if matrix.threads == 1:  # perhaps one thread of many, which must not start a team of its own
+        work(matrix, start, stop)
+        return
+    for share in prange(shares, num_threads=matrix.threads, schedule="guided"):
+        work(matrix, start + share_start(count, share, shares), start + share_start(count, share + 1, shares))
+
+
+cdef void share_out(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    in_shares(work, matrix, start, stop, share_count(matrix.threads))
+
+
+cdef void share_out_rods(Work work, Operator* matrix) noexcept nogil:
+    """For work that reads all rows to serve a range of rods, so that few shares are best."""
+    in_shares(work, matrix, 0, matrix.part.rod_count, min(matrix.threads, 8))
+
+
+cdef cloned_void fill_group(
+    Slot* slot, Slot* end, const int32_t* members, const Mobility* mobilities, const Half* halves, float* squares
+) noexcept nogil:
+    """The slots come with the numbers of their halves, and leave with those of their rows."""
+    cdef float[12][8] frame  # the fields of `Mobility`
+    cdef int32_t[8] offset
+    cdef const float* fields = <const float*>halves
+    cdef Lanes x, y, z, weight, arm, square
+    cdef Lanes[3] normal
+    cdef Lanes[FREEDOMS] jacobian
+    cdef int lane, k
+    for lane in range(8):
+        for k in range(12):
+            frame[k][lane] = <float>(<const double*>&mobilities[members[lane]])[k]
+    while slot < end:
+        for lane in range(8):
+            offset[lane] = 5 * slot.row[lane]
+            slot.row[lane] >>= 1
+        x, y, z = lanes_gather(fields, offset), lanes_gather(fields + 1, offset), lanes_gather(fields + 2, offset)
+        weight, arm = lanes_gather(fields + 3, offset), lanes_gather(fields + 4, offset) * lanes_load(frame[11])
+        for k in range(3):
+            normal[k] = x * lanes_load(frame[3 * k]) + y * lanes_load(frame[3 * k + 1])
+            normal[k] = normal[k] + z * lanes_load(frame[3 * k + 2])
+        jacobian[0] = weight * lanes_load(frame[9]) * normal[0]
+        for k in range(1, 3):
+            jacobian[k], jacobian[k + 2] = weight * lanes_load(frame[10]) * normal[k], arm * normal[k]
+        square = lanes_of(0)
+        for k in range(FREEDOMS):
+            lanes_store(slot.jacobian[k], jacobian[k])
+            square = square + jacobian[k] * jacobian[k]
+        lanes_store(squares, square)
+        slot += 1
+        squares += 8
+
+
+cdef inline void sum_forces(const Slot* slot, const Slot* end, const float* forces, Lanes* motion) noexcept nogil:
+    cdef Lanes force
+    cdef int k
+    for k in range(FREEDOMS):
+        motion[k] = lanes_of(0)
+    while slot < end:
+        force = lanes_gather(forces, slot.row)
+        for k in range(FREEDOMS):
+            motion[k] = motion[k] + lanes_load(slot.jacobian[k]) * force
+        slot += 1
+
+
+cdef inline void answer(const Slot* slot, const Slot* end, const Lanes* motion, float* responses) noexcept nogil:
+    while slot < end:
+        lanes_store(
+            responses,
+            (lanes_load(slot.jacobian[0]) * motion[0] + lanes_load(slot.jacobian[1]) * motion[1])
+            + (lanes_load(slot.jacobian[2]) * motion[2] + lanes_load(slot.jacobian[3]) * motion[3])
+            + lanes_load(slot.jacobian[4]) * motion[4],
+        )
+        slot += 1
+        responses += 8
+
+
+cdef cloned_void respond_alone(
+    const Slot* slots, const int32_t* first_slot, Py_ssize_t groups, const float* forces, float* responses
+) noexcept nogil:
+    cdef Lanes[FREEDOMS] motion
+    cdef Py_ssize_t group
+    for group in range(groups):
+        sum_forces(slots + first_slot[group], slots + first_slot[group + 1], forces, motion)
+        answer(slots + first_slot[group], slots + first_slot[group + 1], motion, responses + 8 * first_slot[group])
+
+
+cdef cloned_void offer_shared(
+    const Slot* slots, const int32_t* first_slot, Py_ssize_t groups, const float* forces, float* shared
+) noexcept nogil:
+    cdef Lanes[FREEDOMS] motion
+    cdef float[8] lanes
+    cdef Py_ssize_t group
+    cdef int lane, k
+    for group in range(groups):
+        sum_forces(slots + first_slot[group], slots + first_slot[group + 1], forces, motion)
+        for k in range(FREEDOMS):
+            lanes_store(lanes, motion[k])
+            for lane in range(8):
+                shared[(8 * group + lane) * FREEDOMS + k] = lanes[lane]
+
+
+cdef cloned_void answer_shared(
+    const Slot* slots, const int32_t* first_slot, Py_ssize_t groups, const float* shared, float* responses
+) noexcept nogil:
+    cdef int32_t[8] offset = [0, 5, 10, 15, 20, 25, 30, 35]
+    cdef Lanes[FREEDOMS] motion
+    cdef Py_ssize_t group
+    cdef int k
+    for group in range(groups):
+        for k in range(FREEDOMS):
+            motion[k] = lanes_gather(shared + 8 * group * FREEDOMS + k, offset)
+        answer(slots + first_slot[group], slots + first_slot[group + 1], motion, responses + 8 * first_slot[group])
+
+
+cdef inline Py_ssize_t add_by_degree(
+    int32_t* members, Py_ssize_t placed, const int32_t* degrees, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Append the rods in that range that have a positive degree, in order of it. Returns the new length."""
+    cdef Py_ssize_t[DEGREE_CLASSES] place
+    cdef Py_ssize_t rod
+    cdef int degree
+    memset(place, 0, sizeof(place))
+    for rod in range(start, stop):
+        place[max(0, min(degrees[rod], DEGREE_CLASSES - 1))] += 1
+    for degree in range(DEGREE_CLASSES - 1, 0, -1):
+        place[degree], placed = placed, placed + place[degree]
+    place[0] = placed  # rods without halves land beyond the end
+    for rod in range(start, stop):
+        degree = max(0, min(degrees[rod], DEGREE_CLASSES - 1))
+        members[place[degree]] = <int32_t>rod
+        place[degree] += 1
+    while placed % 8:
+        members[placed] = -1
+        placed += 1
+    return placed
+
+
+cdef void split_rows(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Vectors* v = &matrix.vectors
+    cdef const Row* row
+    cdef const Check* check
+    cdef Half* half
+    cdef Py_ssize_t i
+    cdef int side, k
+    for i in range(start, stop):
+        prefetch(&matrix.whole.rows[matrix.part.rows[min(i + AHEAD, stop - 1)]])
+        row, check = &matrix.whole.rows[matrix.part.rows[i]], &matrix.whole.checks[matrix.part.rows[i]]
+        for side in range(2):
+            half, matrix.places[2 * i + side] = &matrix.halves[2 * i + side], matrix.whole.nodes[check.rod[side]].place
+            for k in range(3):
+                half.normal[k] = row.normal[k]
+            half.weight = 0 if row.flags & TURN_ONLY else 2 * side - 1
+            half.arm = (2 * side - 1) * row.arm[side]
+        v.gradient[i], v.compliance[i] = check.gradient, row.compliance
+        v.least[i] = <float>-row.force if row.flags & ONE_SIDED else -INFINITY
+
+
+cdef void group_rods(Operator* matrix) noexcept nogil:
+    """Put rods in groups of eight, shared ones first, and find where each one's first half goes."""
+    cdef Py_ssize_t i, group, window, rods = matrix.part.rod_count, shared = matrix.part.shared_count
+    cdef Py_ssize_t placed = (shared + 7) // 8 * 8
+    cdef int32_t* degrees = matrix.next_place
+    cdef int32_t* member
+    cdef int32_t width
+    cdef int lane
+    for i in range(rods):
+        degrees[i] = matrix.whole.nodes[matrix.part.rods[i]].degree
+    for i in range(placed):
+        matrix.members[i] = <int32_t>i if i < shared else -1
+    matrix.shared_groups = placed // 8
+    for window in range((rods - shared + WINDOW - 1) // WINDOW):
+        i = shared + window * WINDOW
+        placed = add_by_degree(matrix.members, placed, degrees, i, min(i + WINDOW, rods))
+    matrix.groups, matrix.first_slot[0] = placed // 8, 0
+    for group in range(matrix.groups):
+        width = 0
+        for lane in range(8):
+            member = &matrix.members[8 * group + lane]
+            if member[0] >= 0:
+                width = max(width, degrees[member[0]])
+                matrix.next_place[member[0]] = 8 * matrix.first_slot[group] + lane
+                member[0] = matrix.part.rods[member[0]]
+        matrix.first_slot[group + 1] = matrix.first_slot[group] + width
+
+
+cdef void clear_slots(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t slot
+    cdef int lane
+    for slot in range(start, stop):
+        for lane in range(8):
+            matrix.slots[slot].row[lane] = 2 * matrix.part.row_count
+
+
+cdef void place_halves(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Those of the rods in that range. Halves without a rod get a response that is always zero."""
+    cdef Py_ssize_t half
+    cdef int32_t rod, place
+    for half in range(2 * matrix.part.row_count):
+        rod = matrix.places[half]
+        if start <= rod < stop:
+            place = matrix.next_place[rod]
+            matrix.next_place[rod] = place + 8
+            matrix.vectors.half[half & 1][half >> 1] = place
+            matrix.slots[place >> 3].row[place & 7] = <int32_t>half
+        elif rod < 0 and not start:
+            matrix.vectors.half[half & 1][half >> 1] = 8 * matrix.first_slot[matrix.groups]
+
+
+cdef void fill_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t group
+    cdef const Mobility* coming
+    cdef int lane
+    for group in range(start, stop):
+        for lane in range(8):
+            coming = &matrix.whole.mobilities[matrix.members[8 * min(group + 1, stop - 1) + lane]]
+            prefetch(coming)
+            prefetch(&coming.turn_root)
+        fill_group(
+            matrix.slots + matrix.first_slot[group], matrix.slots + matrix.first_slot[group + 1],
+            matrix.members + 8 * group, matrix.whole.mobilities, matrix.halves,
+            matrix.responses + 8 * matrix.first_slot[group],
+        )
+
+
+cdef void find_diagonal(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Vectors v = matrix.vectors
+    cdef float diagonal
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        diagonal = matrix.responses[v.half[0][i]] + matrix.responses[v.half[1][i]] + v.compliance[i]
+        v.inverse_diagonal[i] = 1 / diagonal if diagonal > 1e-20 else 0
+        v.change[i] = v.step[i] = 0
+
+
+cdef int assemble(Operator* matrix) except -1 nogil:
+    """Set the matrix up for its `part`."""
+    cdef OperatorBuffers* buffers = &matrix.buffers
+    cdef Vectors* v = &matrix.vectors
+    cdef Py_ssize_t i, slots, count = matrix.part.row_count, rods = matrix.part.rod_count
+    cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
+    cdef Py_ssize_t most_members = rods + 8 * (rods // WINDOW + 3)
+    cdef float* block = <float*>scratch(&buffers.vectors, 4 * 9 * stride)
+    matrix.padded = padded
+    v.gradient, v.least, v.compliance = block, block + stride, block + 2 * stride
+    v.inverse_diagonal, v.change = block + 3 * stride, block + 4 * stride
+    v.step, v.product = block + 5 * stride, block + 6 * stride
+    v.half[0], v.half[1] = <int32_t*>(block + 7 * stride), <int32_t*>(block + 8 * stride)
+    # The halves have served by the time that loads are summed, so the two share their memory.
+    matrix.halves = <Half*>scratch(&buffers.halves, max(2 * padded * sizeof(Half), rods * sizeof(Motion)))
+    matrix.loads = <Motion*>matrix.halves
+    matrix.places = <int32_t*>scratch(&buffers.places, 4 * 2 * padded)
+    matrix.next_place = <int32_t*>scratch(&buffers.next_place, 4 * rods)
+    matrix.members = <int32_t*>scratch(&buffers.members, 4 * most_members)
+    matrix.first_slot = <int32_t*>scratch(&buffers.first_slot, 4 * (most_members // 8 + 1))
+    share_out(split_rows, matrix, 0, count)
+    group_rods(matrix)
+
+    slots = matrix.first_slot[matrix.groups]
+    matrix.slots = <Slot*>scratch(&buffers.slots, (slots + 1) * sizeof(Slot))
+    matrix.responses = <float*>scratch(&buffers.responses, 4 * 8 * (slots + 1))
+    matrix.responses[8 * slots] = 0
+    memset(&matrix.halves[2 * count], 0, sizeof(Half))
+    for i in range(count, padded):
+        v.gradient[i] = v.compliance[i] = v.least[i] = 0
+        v.half[0][i] = v.half[1][i] = <int32_t>(8 * slots)
+    share_out(clear_slots, matrix, 0, slots)
+    share_out_rods(place_halves, matrix)
+    share_out(fill_groups, matrix, 0, matrix.groups)
+    share_out(find_diagonal, matrix, 0, padded)
+    return 0
+
+
+cdef void offer_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    offer_shared(
+        matrix.slots, matrix.first_slot + start, stop - start, matrix.vectors.step, matrix.shared + 8 * FREEDOMS * start
+    )
+
+
+cdef void respond_in_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    respond_alone(matrix.slots, matrix.first_slot + start, stop - start, matrix.vectors.step, matrix.responses)
+
+
+cdef int respond(Operator* matrix) except -1 nogil:
+    """Find each half's response to the forces in `vectors.step`."""
+    cdef Py_ssize_t middle = (matrix.shared_groups + matrix.groups) // 2
+    if not matrix.coupling:
+        share_out(respond_in_groups, matrix, 0, matrix.groups)
+        return 0
+    share_out(offer_groups, matrix, 0, matrix.shared_groups)
+    send(matrix)
+    share_out(respond_in_groups, matrix, matrix.shared_groups, middle)
+    relay(matrix)
+    share_out(respond_in_groups, matrix, middle, matrix.groups)
+    receive(matrix)
+    answer_shared(matrix.slots, matrix.first_slot, matrix.shared_groups, matrix.shared, matrix.responses)
+    return 0
+
+
+cdef int send(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).send()
+
+
+cdef int relay(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).relay()
+
+
+cdef int receive(Operator* matrix) except -1 with gil:
+    (<object>matrix.coupling).receive()
+
+
+cdef void sum_loads(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef const Row* row
+    cdef Py_ssize_t i
+    cdef int side
+    memset(matrix.loads + start, 0, (stop - start) * sizeof(Motion))
+    for i in range(matrix.part.row_count):
+        row = &matrix.whole.rows[matrix.part.rows[i]]
+        for side in range(2):
+            if start <= matrix.places[2 * i + side] < stop:
+                add_load(&matrix.loads[matrix.places[2 * i + side]], row, side)
+
+
+cdef void apply_loads(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Whole* whole = &matrix.whole
+    cdef Py_ssize_t i
+    cdef int32_t rod
+    for i in range(start, stop):
+        rod = matrix.part.rods[min(i + AHEAD, stop - 1)]
+        prefetch(&whole.free_motions[rod])
+        prefetch(&whole.motions[rod])
+        rod = matrix.part.rods[i]
+        whole.motions[rod] = response(&whole.mobilities[rod], &matrix.loads[i], whole.free_motions[rod])
+        whole.moved[rod] = True
+
+
+cdef int update_motions(Operator* matrix) except -1 nogil:
+    """In full precision, for the part's rods. Every force on them is one of its rows', here or on another rank."""
+    share_out_rods(sum_loads, matrix)
+    if matrix.coupling:
+        combine_loads(matrix)
+    share_out(apply_loads, matrix, 0, matrix.part.rod_count)
+    return 0
+
+
+cdef int combine_loads(Operator* matrix) except -1 with gil:
+    cdef double[:, ::1] loads = <double[:matrix.part.shared_count + 1, :6]><double*>matrix.loads
+    (<object>matrix.coupling).add_up(loads[:matrix.part.shared_count])
+    return 0

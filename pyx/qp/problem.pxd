@@ -1,0 +1,55 @@
+"""The quadratic program in full precision: see problem.pyx."""
+
+from libc.stdint cimport int32_t, uint8_t
+
+from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, scaled
+from cyto_tools.pyx.rods.bodies cimport Mobility, Motion, RigidRods
+from cyto_tools.pyx.rods.constraints cimport TURN_ONLY, Constraints, Row, widened
+
+
+cdef struct Check:  # of a row, at the last `residual`
+    int32_t rod[2]  # -1 for one that cannot move
+    float gradient
+    float spare  # the gap to spare, which is -inf if the row carries force and inf if it is empty
+
+
+cdef class Problem:
+    cdef readonly Constraints constraints
+    cdef readonly RigidRods bodies
+    cdef readonly int threads
+    cdef readonly Py_ssize_t used  # rows that were not empty at the last `residual`
+    cdef object sum_over_ranks, check_array, flag_array
+    cdef double[:, ::1] loads
+    cdef Check* checks
+    cdef Py_ssize_t checked
+    cdef int32_t[::1] chosen
+    # Per rod, with an element -1:
+    cdef uint8_t* mobile
+    cdef uint8_t* moved  # since the last `residual`
+
+    cdef Py_ssize_t choose_rows(self, float margin) noexcept nogil
+
+
+cdef inline float error_of(const Check* check) noexcept nogil:
+    """The size of the gradient if the row carries force, and else its negative."""
+    return max(-check.gradient, min(check.gradient, -check.spare))
+
+
+cdef inline void add_load(Motion* load, const Row* row, int side) noexcept nogil:
+    """The row's force and moment on one of its two rods."""
+    cdef Vec3 force = scaled(widened(row.normal), row.force if side else -row.force)
+    if not row.flags & TURN_ONLY:
+        load.shift = axpy(load.shift, force, 1)
+    load.turn = axpy(load.turn, force, row.arm[side])
+
+
+cdef inline Motion response(const Mobility* mobility, const Motion* load, Motion motion) noexcept nogil:
+    """The motion, plus what the load makes of it."""
+    cdef int k
+    motion.shift = axpy(motion.shift, mobility.axis, mobility.along_root**2 * dot(load.shift, mobility.axis))
+    for k in range(2):
+        motion.shift = axpy(
+            motion.shift, mobility.across[k], mobility.across_root**2 * dot(load.shift, mobility.across[k])
+        )
+        motion.turn = axpy(motion.turn, mobility.across[k], mobility.turn_root**2 * dot(load.turn, mobility.across[k]))
+    return motion

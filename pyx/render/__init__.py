@@ -1,0 +1,1 @@
+"""Clipping and ray casting."""

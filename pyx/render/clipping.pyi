@@ -1,0 +1,3 @@
+from cyto_tools.base.frame import Array
+
+def cut_segments(ends: Array, corner: Array, period: Array, low: Array, high: Array) -> tuple[Array, Array]: ...

@@ -1,0 +1,1 @@
+"""Rigid rods: drag, contacts and springs."""

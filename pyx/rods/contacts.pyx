@@ -1,0 +1,157 @@
+"""One-sided constraints at the start of a step: rod against rod, and rod against wall."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t
+from libc.string cimport memset
+
+from cyto_tools.pyx.core.buffers cimport (
+    MOST_SHARES, Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in,
+)
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, sub
+from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape, sweep
+from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
+from cyto_tools.pyx.rods.gaps cimport (
+    MOST_WALL_TOUCHES, Touch, WallImages, image_center, image_shift, is_ours_and_collides, pair_site, touch_of,
+    wall_images, wall_touches,
+)
+
+# A barrier watched only once a step acts as if moved by this many kicks: -zeta(1/2) / sqrt(2 pi).
+cdef double BARRIER_SHIFT = 0.5826
+
+
+cdef class HardContacts:
+    """Makes the rows, and keeps the forces of one step to start the next one's solve."""
+
+    cdef readonly double deepest, deepest_in_diameters  # of the overlaps among the last rows made
+    cdef bint thermal_gap
+    cdef double softness
+    cdef int32_t[::1] first  # per rod, into the three arrays below
+    cdef int32_t[::1] partner
+    cdef int32_t[::1] site
+    cdef double[::1] force
+
+    def __cinit__(self, bint thermal_gap, double softness=0):
+        """With `softness`, a lone contact removes only 1 / (1 + softness) of an overlap, and no set is impossible."""
+        self.thermal_gap, self.softness = thermal_gap, softness
+
+    def recall(self, Py_ssize_t rods, rows, partners, sites, forces):
+        """Take stored forces: per contact, the first rod's row and the other's id, or -1 minus the wall's index."""
+        order = np.argsort(rows, kind="stable")
+        self.first = np.searchsorted(rows[order], np.arange(rods + 1)).astype(np.int32)
+        self.partner, self.site = partners[order].astype(np.int32), sites[order].astype(np.int32)
+        self.force = forces[order]
+
+    def remembered(self):
+        """What `recall` takes, but for the number of rods."""
+        rows = np.repeat(np.arange(self.first.shape[0] - 1), np.diff(self.first))
+        count = len(rows)
+        return rows, np.array(self.partner)[:count], np.array(self.site)[:count], np.array(self.force)[:count]
+
+    def remember(self, Constraints constraints, const int32_t[::1] loaded, RigidRods bodies):
+        """Contacts are the last rows of a step, so they end the list of loaded ones."""
+        cdef const Row* row
+        cdef Py_ssize_t i, rod, place, start = loaded.shape[0]
+        with nogil:
+            memset(&self.first[0], 0, 4 * self.first.shape[0])
+            while start and constraints.rows[loaded[start - 1]].flags & ONE_SIDED:
+                start -= 1
+                self.first[constraints.rows[loaded[start]].a] += 1
+            for rod in range(1, self.first.shape[0]):
+                self.first[rod] += self.first[rod - 1]
+        if loaded.shape[0] - start > self.force.shape[0]:
+            self.force = np.empty(2 * (loaded.shape[0] - start))
+            self.partner, self.site = np.empty((2, self.force.shape[0]), np.int32)
+        with nogil:
+            for i in range(loaded.shape[0] - 1, start - 1, -1):
+                row = &constraints.rows[loaded[i]]
+                self.first[row.a] -= 1
+                place = self.first[row.a]
+                self.partner[place] = bodies.shapes[row.b].id if row.b >= 0 else -1 - row.wall
+                self.site[place], self.force[place] = row.site, row.force
+
+    def add_rows(self, Constraints constraints, RigidRods bodies, const int32_t[:, ::1] pairs, int threads):
+        cdef Py_ssize_t i, count = pairs.shape[0]
+        cdef int share, shares = share_count(threads)
+        cdef double[MOST_SHARES][8] deepest
+        memset(deepest, 0, shares * sizeof(deepest[0]))
+        cdef Row* rows = constraints.extend(count)
+        cdef Bag* bags = new_bags(shares)
+        try:
+            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
+                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+                    self.pair_row(&rows[i], bodies, &pairs[i, 0], deepest[share])
+                if bodies.space.wall_count:
+                    for i in range(
+                        share_start(bodies.owned, share, shares), share_start(bodies.owned, share + 1, shares)
+                    ):
+                        self.wall_rows(&bags[share], bodies, <int32_t>i, deepest[share])
+            rows = constraints.extend(total_in(bags, shares))
+            for share in prange(shares, nogil=True, num_threads=threads):
+                pour(bags, share, rows, sizeof(Row))
+        finally:
+            free_bags(bags, shares)
+        self.deepest = self.deepest_in_diameters = 0
+        for share in range(shares):
+            self.deepest = max(self.deepest, deepest[share][0])
+            self.deepest_in_diameters = max(self.deepest_in_diameters, deepest[share][1])
+
+    cdef inline void pair_row(self, Row* row, RigidRods bodies, const int32_t* pair, double* deepest) noexcept nogil:
+        cdef const RodShape* a = &bodies.shapes[pair[0]]
+        cdef const RodShape* b = &bodies.shapes[pair[1]]
+        row.flags = 0
+        if not is_ours_and_collides(bodies, pair[0], pair[1]):
+            return
+        cdef Vec3 offset = add(sub(b.pose.center, a.pose.center), image_shift(bodies.space, pair + 2))
+        cdef Touch touch = touch_of(offset, a.pose.axis, a.half_length, b.pose.axis, b.half_length, bodies.space.planar)
+        cdef double gap = touch.distance - (a.radius + b.radius)
+        if gap >= bodies.buffer * (a.radius + b.radius):
+            return
+        set_row(row, pair[0], pair[1], ONE_SIDED, touch.normal, touch.arm_a, touch.arm_b, gap)
+        # With a widened gap the force acts at a distance, which would add its own sqrt(step) error to the stress.
+        narrow(row.separation, axpy(offset, touch.normal, -gap) if self.thermal_gap else offset)
+        row.site = pair_site(a, b, pair + 2)
+        self.finish(row, bodies, b.id, a.radius + b.radius, deepest)
+
+    cdef void wall_rows(self, Bag* bag, RigidRods bodies, int32_t rod, double* deepest) noexcept nogil:
+        cdef const RodShape* shape = &bodies.shapes[rod]
+        cdef double reach = shape.radius * (1 + 2 * bodies.buffer) + 2 * sweep(shape, &bodies.free_motions[rod])
+        cdef WallImages images
+        cdef Vec3 center
+        cdef Touch[MOST_WALL_TOUCHES] touches
+        cdef Row* row
+        cdef int wall, image, k, count
+        for wall in range(bodies.space.wall_count if shape.mobile and shape.collides else 0):
+            images = wall_images(bodies.space, wall, shape, reach)
+            for image in range(images.total):
+                center = image_center(&images, image)
+                count = wall_touches(bodies.space, wall, center, &shape.pose, shape.half_length, touches)
+                for k in range(count):
+                    if touches[k].distance >= reach:
+                        continue
+                    row = <Row*>room_in(bag, 1, sizeof(Row))
+                    if not row:
+                        return
+                    bag.count += 1
+                    set_row(
+                        row, rod, -1, ONE_SIDED, touches[k].normal, touches[k].arm_a, 0,
+                        touches[k].distance - shape.radius,
+                    )
+                    row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k
+                    self.finish(row, bodies, -1 - wall, 2 * shape.radius, deepest)
+
+    cdef inline void finish(
+        self, Row* row, RigidRods bodies, int32_t partner, double diameter, double* deepest
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        deepest[0] = max(deepest[0], -row.gap)
+        if -row.gap > deepest[1] * diameter:
+            deepest[1] = -row.gap / diameter
+        if self.thermal_gap:  # never more than there is room for now, or rods in a tight place would have no way out
+            row.gap -= clamp(row.gap, 0, BARRIER_SHIFT * sqrt(2 * bodies.kT * own_mobility(row, bodies.mobilities)))
+        if self.softness:
+            row.compliance = <float>(self.softness * own_mobility(row, bodies.mobilities))
+        for i in range(self.first[row.a], self.first[row.a + 1]):
+            row.force += self.force[i] * ((self.partner[i] == partner) & (self.site[i] == row.site))

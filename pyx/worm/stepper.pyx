@@ -1,0 +1,201 @@
+"""Steps the worm by extrapolating a semi-implicit Euler step to zero length, until a tolerance is met."""
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport M_PI, fabs, floor
+from libc.string cimport memcpy
+
+from cyto_tools.pyx.worm.chain cimport (
+    ANGLES, CENTER_X, CENTER_Y, VELOCITY_X, VELOCITY_Y, ChainConstants, ChainRod, angular_momentum, euler_step, unfold,
+)
+from cyto_tools.pyx.worm.targets cimport HELD, TABLE_HELD, TABLE_LINEAR, WAVE, Targets, find_targets, next_corner
+
+import numpy as np
+
+
+cdef enum:
+    LOWEST_ORDER = 3  # Lower orders agree by chance too often.
+    HIGHEST_ORDER = 7
+    MOST_ATTEMPTS = 100_000  # Per smooth piece of one step.
+
+
+cdef class Chain:
+    """A chain of rods, advanced in place.
+
+    `state` is centre (2), velocity (2), distance, muscle work, friction loss, damping loss, angles (n), spins (n).
+    `target` (n - 1) is held as it is, unless a wave or a table rewrites it. It is for angle[i] - angle[i + 1].
+    Mass, length and drags are of one rod, stiffness and damping of one joint.
+    """
+
+    cdef ChainConstants body
+    cdef Targets targets
+    cdef double tolerance
+    cdef double[::1] state
+    cdef double[::1] target
+    cdef double[::1] trial
+    cdef double[:, ::1] tableau
+    cdef ChainRod* start_links
+    cdef ChainRod* links
+    cdef object lent  # The arrays that `targets` points into.
+    cdef readonly long long solves
+
+    def __cinit__(
+        self, double[::1] state, double[::1] target, *, double length, double mass, double normal_drag,
+        double tangential_drag, double stiffness, double damping, double tolerance,
+    ):
+        cdef Py_ssize_t rods = target.shape[0] + 1
+        if rods < 2 or state.shape[0] != ANGLES + 2 * rods:
+            raise ValueError("the state and the targets are not of one chain")
+        cdef double gyration = length * length / 12
+        self.body = ChainConstants(
+            rods, length / 2, mass, mass * gyration, normal_drag, tangential_drag, normal_drag * gyration,
+            stiffness, damping,
+        )
+        self.targets.drive = HELD
+        self.targets.joints = rods - 1
+        self.tolerance = tolerance
+        self.state = state
+        self.target = target
+        self.trial = np.empty(state.shape[0])
+        self.tableau = np.empty((HIGHEST_ORDER, state.shape[0]))
+        self.start_links = <ChainRod*> PyMem_Malloc(2 * rods * sizeof(ChainRod))
+        if self.start_links == NULL:
+            raise MemoryError
+        self.links = self.start_links + rods
+
+    def __dealloc__(self):
+        PyMem_Free(self.start_links)
+
+    @property
+    def clock(self):
+        """The time that tables and pulses are read at, and the wave's phase in cycles."""
+        return self.targets.time, self.targets.phase
+
+    @clock.setter
+    def clock(self, clock):
+        self.targets.time, self.targets.phase = clock
+
+    def follow_wave(self, const double[:, ::1] wave, double frequency, const double[:, ::1] pulses):
+        """Aim at wave[0] cos(2 pi phase) + wave[1] sin(2 pi phase), plus Gaussian pulses that travel along wave[2].
+
+        A pulse is a row: the time at which it is at 0, the time it takes to reach 1, its width and its amplitude.
+        """
+        self.lent = wave, pulses
+        self.targets.drive = WAVE
+        self.targets.frequency = frequency
+        self.targets.wave = &wave[0, 0]
+        self.targets.pulse_count = pulses.shape[0]
+        self.targets.pulses = &pulses[0, 0] if pulses.shape[0] else NULL
+
+    def follow_table(self, const double[::1] time, const double[:, ::1] rows, bint linear):
+        """Aim at the rows, interpolated or each held until the next. The last is held for ever."""
+        self.lent = time, rows
+        self.targets.drive = TABLE_LINEAR if linear else TABLE_HELD
+        self.targets.row_time = &time[0]
+        self.targets.rows = &rows[0, 0]
+        self.targets.row_count = time.shape[0]
+
+    def aim(self):
+        """Set `target` for the present time, as stepping does."""
+        next_corner(&self.targets, 0, 0)
+        find_targets(&self.targets, 0, &self.target[0])
+
+    def advance(self, long long steps, double step):
+        """Take that many steps, and return how many succeeded. Nothing but the state passes from one to the next."""
+        cdef long long done = 0
+        with nogil:
+            while done < steps and self.take_step(step):
+                done += 1
+        return done
+
+    cdef bint take_step(self, double step) noexcept nogil:
+        cdef double elapsed = 0, corner
+        while elapsed < step:
+            corner = next_corner(&self.targets, elapsed, step)
+            if not self.cross(elapsed, corner):
+                return False
+            elapsed = corner
+        self.targets.time += step
+        self.targets.phase += step * self.targets.frequency
+        self.targets.phase -= floor(self.targets.phase)
+        return True
+
+    cdef bint cross(self, double start, double end) noexcept nogil:
+        """Cross an interval in which the targets are smooth, in one stride if the tolerance allows."""
+        cdef double stride = end - start
+        cdef bint last
+        cdef int order, _attempt
+        for _attempt in range(MOST_ATTEMPTS):
+            last = stride > 0.999 * (end - start)
+            if last:
+                stride = end - start
+            order = self.extrapolate(start, stride)
+            if order == 0:
+                stride *= 0.5
+                if start + stride == start or stride < 1e-15 * end:
+                    break
+            elif last:
+                return True
+            else:
+                start += stride
+                if order < HIGHEST_ORDER - 1:
+                    stride *= 2
+        return False
+
+    cdef int extrapolate(self, double start, double stride) noexcept nogil:
+        """Cross the stride in 1, 2, 3... Euler steps, extrapolating each time; return the order reached, or 0."""
+        cdef Py_ssize_t i, size = self.state.shape[0]
+        cdef double* trial = &self.trial[0]
+        cdef double* lower
+        cdef double weight, change
+        cdef int order, k
+        unfold(&self.body, &self.state[0], self.start_links)
+        for order in range(1, HIGHEST_ORDER + 1):
+            memcpy(trial, &self.state[0], size * sizeof(double))
+            memcpy(self.links, self.start_links, self.body.rods * sizeof(ChainRod))
+            for k in range(1, order + 1):
+                find_targets(&self.targets, start + stride * k / order, &self.target[0])
+                euler_step(&self.body, &self.target[0], stride / order, trial, self.links)
+            self.solves += order
+            for k in range(1, order):  # Aitken and Neville's scheme.
+                lower = &self.tableau[k - 1, 0]
+                weight = <double> (order - k) / k
+                for i in range(size):
+                    change = weight * (trial[i] - lower[i])
+                    lower[i] = trial[i]
+                    trial[i] += change
+            memcpy(&self.tableau[order - 1, 0], trial, size * sizeof(double))
+            if order >= LOWEST_ORDER and self.is_accurate(trial, &self.tableau[order - 2, 0], stride):
+                if self.body.normal_drag == 0 and self.body.tangential_drag == 0:
+                    self.keep_momenta(trial)
+                memcpy(&self.state[0], trial, size * sizeof(double))
+                return order
+        return 0
+
+    cdef bint is_accurate(self, const double* best, const double* rougher, double stride) noexcept nogil:
+        """Whether two estimates agree, in radians and body lengths, with no joint folded flat. NaN fails."""
+        cdef Py_ssize_t i, n = self.body.rods
+        cdef double reach = self.tolerance * 2 * n * self.body.half_length
+        cdef bint good = (
+            fabs(best[CENTER_X] - rougher[CENTER_X]) <= reach
+            and fabs(best[CENTER_Y] - rougher[CENTER_Y]) <= reach
+            and fabs(best[VELOCITY_X] - rougher[VELOCITY_X]) * stride <= reach
+            and fabs(best[VELOCITY_Y] - rougher[VELOCITY_Y]) * stride <= reach
+        )
+        for i in range(ANGLES, ANGLES + n):
+            good &= fabs(best[i] - rougher[i]) <= self.tolerance
+            good &= fabs(best[n + i] - rougher[n + i]) * stride <= self.tolerance
+        for i in range(ANGLES + 1, ANGLES + n):
+            good &= fabs(best[i] - best[i - 1]) < M_PI
+        return good
+
+    cdef void keep_momenta(self, double* moved) noexcept nogil:
+        """Without friction nothing damps errors in the momenta, so take them out by a rigid motion."""
+        cdef Py_ssize_t i, n = self.body.rods
+        cdef double moment_of_inertia
+        cdef double lost = angular_momentum(&self.body, &self.state[0], self.start_links, &moment_of_inertia)
+        moved[VELOCITY_X] = self.state[VELOCITY_X]
+        moved[VELOCITY_Y] = self.state[VELOCITY_Y]
+        unfold(&self.body, moved, self.links)
+        lost -= angular_momentum(&self.body, moved, self.links, &moment_of_inertia)
+        for i in range(n):
+            moved[ANGLES + n + i] += lost / moment_of_inertia
