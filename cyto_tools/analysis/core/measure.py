@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from cyto_tools.analysis.core.column import Column
+from cyto_tools.analysis.core.plots import curves
 from cyto_tools.base.frame import Columns
 from cyto_tools.scenario.base import Section
 
@@ -13,16 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from cyto_tools.formats.source import Source
-
-
-@dataclass(frozen=True)
-class Column:
-    units: str
-    """As scenario keys write them, such as `pN/um^2`; empty for counts, ratios and text."""
-    long_name: str
-    """Short enough to label the axis of a plot."""
-    kind: type = float
-    """float, int or str."""
 
 
 Rows = Mapping[str, Any]
@@ -83,7 +74,5 @@ class Measure:
 
     def plot(self, figure: Figure, table: Columns) -> None:
         """Draw the result. Unless overridden: each column against the first, with one panel per unit."""
-        from cyto_tools.analysis.core.plots import curves
-
         first, *others = self.columns
         curves(figure, self.columns, table, first, [name for name in others if self.columns[name].kind is not str])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cyto_tools.analysis.core.measure import Column
+from cyto_tools.analysis.core.column import Column
 from cyto_tools.base.frame import Array, Columns
 
 if TYPE_CHECKING:

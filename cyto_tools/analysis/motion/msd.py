@@ -36,7 +36,7 @@ def regular_ticks(times: Array) -> tuple[float, Array]:
 
 
 class MeanSquaredDisplacement(FilamentMeasure):
-    """Mean squared displacement of filament centres, and the decay of their orientation.
+    """Mean squared displacement of filament centres, <|r(t + lag) - r(t)|^2>, and the decay of their orientation.
 
     `msd_parallel` is along each filament's direction at the start of a lag and `msd_perpendicular` is the rest.
     `orientation` is <p(t).p(t + lag)>. Lags are spaced logarithmically, and each is averaged over windows that do not

@@ -33,7 +33,7 @@ class GroupOptions(TypeOption):
 
 
 class Sliding(FilamentMeasure):
-    """Mean displacement and velocity of left- and right-moving filaments (figure 5E of Yan et al.).
+    """Mean displacement and velocity of left- and right-moving filaments: <x(t) - x(0)> along the axis.
 
     Filaments are sorted once, by their net motion along the axis from the first chosen frame to the last; right is
     positive. Velocities are over the last interval. Fitted ones are the slopes of lines through the displacements so

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class Spiral(FilamentMeasure):
-    """Radius and rotation of a filament that is pinned by one end (figure 8 of Nedelec and Foethke).
+    """Radius and rotation of a filament that is pinned by one end, as on a lawn of motors.
 
     `radius` is the distance of the farthest point from the pinned end, and `angle` that of the segment at the pin in
     the xy plane, counted on through whole turns. `mean_radius` and `angular_speed`, the size of a fitted slope, cover

@@ -31,7 +31,7 @@ PLOTTED_SAMPLES = 500_000
 
 
 class Straining(FilamentMeasure):
-    """Straining velocity against local polarity, sampled as in figure 3 of Yan et al.
+    """Straining velocity against local polarity, v(forward) - v(backward) against <cos>, as Yan et al. (2022) do.
 
     Planes cut the axis, each with five square windows: one in the middle and four around it (two in a planar run). The
     filaments that cross a window give its polarity, <cos>, and over the lag that follows, the mean velocities of those

@@ -46,7 +46,10 @@ class AsterMeasure(FilamentMeasure):
 
 
 class Asters(AsterMeasure):
-    """Size and centre of each aster, by the two methods of Appendix 5 of Yan et al.
+    """Size and centre of each aster: a dense cluster of ends, or a set of crosslinked filaments.
+
+    With dbscan, an end with --min-size ends within --distance is a core, and an aster is a connected set of cores with
+    the ends in their reach. `spread` is sqrt(<|end - centre|^2>).
 
     In each frame asters are numbered from 0 by falling size, so a number does not follow one aster through time. The
     centre is the mean of the ends, taken across periodic faces and given inside the box. `spans_box` is 1 for a cluster

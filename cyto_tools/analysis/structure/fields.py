@@ -34,7 +34,7 @@ USUAL_SAMPLES = 250_000
 
 
 class Fields(FilamentMeasure):
-    """Volume fraction, motor density, order and polarity divergence around sample points (figure 6 of Yan et al.).
+    """Volume fraction, motor density, order and polarity divergence around sample points.
 
     The points lie on a lattice, or in a thin spherical shell evenly over its middle. Each value is the mean over the
     part of a ball around the point that lies within the walls; filaments count by their length in it. The divergence

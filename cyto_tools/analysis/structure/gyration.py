@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Gyration(FilamentMeasure):
     """Centre and radius of gyration of all filaments together.
 
-    The radius is the root mean square distance from the centre, and `radius_x` its part along x. Along a periodic
+    The radius is sqrt(<|r - centre|^2>), averaged as --weight says, and `radius_x` its part along x. Along a periodic
     axis, each filament is taken whole, at its image nearest to where most of them are.
     """
 

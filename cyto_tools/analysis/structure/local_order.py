@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 
 class LocalOrder(FilamentMeasure):
-    """Each filament's nematic order with those crosslinked to it, and their number (figure 5 of Yan et al.).
+    """Each filament's nematic order with those crosslinked to it, and their number.
 
     The order is sqrt(3/2 Q:Q), with Q = <p p> - I/3 over the filament and its neighbours, so it is 1 for a filament
-    with none. The paper's N_d is `neighbours` + 1. A fiber's direction is from end to end; each rod of a chain counts
-    by itself.
+    with none. N_d of Yan et al. (2022) is `neighbours` + 1. A fiber's direction is from end to end; each rod of a chain
+    counts by itself.
     """
 
     class Options(TypeOption):

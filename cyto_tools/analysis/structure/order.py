@@ -25,7 +25,7 @@ class GlobalOrder(FilamentMeasure):
 
     Each segment counts by its length. `nematic` is 3/2 of the largest eigenvalue of Q = <p p> - I/3, the director its
     eigenvector, and `polar` is |<p>|. `nematic_x` is (3 <cos^2> - 1)/2 about x. Planar runs use the 2D forms. `local`
-    is the weighted mean of figure 5F of Yan et al.: see `local-order`.
+    is sum(N S) / sum(N), where S is a filament's `local-order` and N is 1 plus its crosslinked neighbours.
     """
 
     joins_chains = False

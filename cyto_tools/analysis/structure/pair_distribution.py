@@ -26,9 +26,9 @@ SAMPLED = 17
 
 
 class PairDistribution(SiteMeasure):
-    """Pairs of ends or centres by their separation along and across an axis, as in Appendix 6 of Yan et al.
+    """Pairs of ends or centres by their separation along and across an axis.
 
-    `g_bulk` is the density of pairs over the mean density, as in the paper: in a tube it falls to 0 at the tube's
+    `g_bulk` is the density of pairs over the mean density, as in Yan et al.: in a tube it falls to 0 at the tube's
     diameter. `g` divides by what independent points would give in the same walls, so it is 1 without correlations.
     """
 

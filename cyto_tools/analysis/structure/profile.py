@@ -59,7 +59,7 @@ class Slabs:
 
 
 class Profile(FilamentMeasure):
-    """Volume fraction, order and motor density along an axis, over all chosen frames (Appendix 6 of Yan et al.).
+    """Volume fraction, order and motor density along an axis, over all chosen frames.
 
     Each filament counts in a slab by its length there. Slabs reach to the walls, whatever their shape. `nematic` is
     (3 <cos^2> - 1)/2 about the axis: 1 in a bilayer and -1/2 in a bottle-brush. `polarity` is <cos>. Planar runs use

@@ -83,8 +83,9 @@ class StructureFactor(SiteMeasure):
     """S(q) of minus ends, plus ends, centres or aster centres, over all chosen frames.
 
     Directly, S is |sum of exp(i q.r)|^2 / N, averaged over wave vectors that fit the box, less the scattering of the
-    walls' own shape; without correlations it is 1. From g(r), it is equation 73 of Yan et al., which ripples where g
-    has not reached 1 by --max-distance. q is 2 pi over the wavelength.
+    walls' own shape; without correlations it is 1. From g(r), it is 1 + n x the integral over space of
+    (g - 1) sin(qr) / (qr), with J0(qr) in a plane, which ripples where g has not reached 1 by --max-distance. n is the
+    density of points, and q is 2 pi over the wavelength.
     """
 
     class Options(SiteOptions):
