@@ -5,34 +5,28 @@ A motor has heads A and B. A per-head key takes one value for both, or a pair [A
 
 from __future__ import annotations
 
+import importlib
+import pkgutil
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
-from cyto_tools.scenario.assembly import FirstState
-from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, Vector, key
+from cyto_tools.scenario import activities
+from cyto_tools.scenario.activities import Activity, Chance, Ends, NonNegativeOrSame, PerHead, one_message
+from cyto_tools.scenario.activities.diffuse import DiffuseKeys
+from cyto_tools.scenario.activities.nucleate import NucleateKeys
+from cyto_tools.scenario.activities.walk import WalkKeys
+from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, key
 from cyto_tools.scenario.motor_presets import PRESETS
 from cyto_tools.scenario.placement import Placement
 
-T = TypeVar("T")
+for _module in pkgutil.iter_modules(activities.__path__):
+    importlib.import_module(f"{activities.__name__}.{_module.name}")
+ACTIVITIES = {keys.__module__.rpartition(".")[2]: keys for keys in Activity.__subclasses__()}
+"""By the name of its module, which is that of its record in the kernel."""
 INFINITY = float("inf")
 DEFAULT_SITE_DENSITY = 400.0
-
-
-def _for_both_heads(value: Any) -> Any:
-    if not isinstance(value, list | tuple):
-        return value, value
-    if len(value) != 2:
-        raise ValueError("give one value for both heads, or a pair [A, B]")
-    return value
 
 
 def _names_for_both_heads(value: Any) -> Any:
@@ -42,39 +36,10 @@ def _names_for_both_heads(value: Any) -> Any:
     return names
 
 
-def _one_message(expected: str) -> WrapValidator:
-    """For a key that takes a number or a word, where each alternative would otherwise complain on its own."""
-
-    def check(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return handler(value)
-        except ValidationError:
-            raise ValueError(f"must be {expected}") from None
-
-    return WrapValidator(check)
-
-
-PerHead = Annotated[tuple[T, T], BeforeValidator(_for_both_heads)]
 TypeNames = Annotated[tuple[tuple[str, ...], tuple[str, ...]], BeforeValidator(_names_for_both_heads)]
-Chance = Annotated[float, Field(ge=0, le=1)]
-Ends = Literal["none", "minus", "plus", "both"]
-NumberOrSame = Annotated[float | Literal["same"], _one_message('a number or "same"')]
-NonNegativeOrSame = Annotated[NonNegative | Literal["same"], _one_message('a number, at least 0, or "same"')]
 PlaceOnFilament = Annotated[
-    Annotated[float, Field(ge=-1, le=1)] | Literal["random"], _one_message('a number from -1 to 1, or "random"')
+    Annotated[float, Field(ge=-1, le=1)] | Literal["random"], one_message('a number from -1 to 1, or "random"')
 ]
-
-KEYS_OF_LAW = {
-    "energy": (
-        *("capture_radius", "association", "bridge_association", "bridge_off_rate", "binding_volume", "energy_share"),
-        *("force_length", "parallel_ratio", "end_pausing", "filament_diameter", "stretch"),
-    ),
-    "range": (
-        *("binding_rate", "binding_range", "unbinding_force", "limit_speed", "hold_minus_end", "hold_plus_end"),
-        *("hold_shrinking_minus_end", "hold_shrinking_plus_end", "bind_also_end", "bind_only_end", "end_range"),
-        *("track_end", "specificity", "trans_activated"),
-    ),
-}
 
 
 class Bound(Section):
@@ -97,22 +62,7 @@ class Attach(Section):
     points: tuple[Count, ...] = key((), "", "Which points of each body, counted from 0; empty for all.")
 
 
-class HeadNucleation(Section):
-    """Head B makes a new filament while it holds none."""
-
-    rate: NonNegative = key(0.0, "1/s", "How often; 0 for never.")
-    type: str = key("", "", "Name of the type of filament made.")
-    length: Positive = key(0.05, "um", "Its first length.")
-    hold: Literal["minus", "plus", "none"] = key("minus", "", "The end by which the head holds it.")
-    direction: Vector = key((0.0, 0.0, 0.0), "", "Its direction away from the head; zero for a random one.")
-    outward: bool = key(False, "", "On a body, point it away from the centre of the nearest ball instead.")
-    plus_end: FirstState = key("default", "", "First state of its plus end, if not assembly.plus.start.")
-    minus_end: FirstState = key("default", "", "First state of its minus end, if not assembly.minus.start.")
-
-
-class Species(Section):
-    """One species of motor or crosslinker. Per-head keys take one value for both heads, or a pair [A, B]."""
-
+class MotorKeys(Section):
     preset: Literal["", "kinesin-5", "dynein", "kinesin-1", "kinesin-1-inactive"] = key(
         "", "", "A motor of Yan et al. It only fills in keys that are not given, and --print gives all.", fixed=True
     )
@@ -142,23 +92,16 @@ class Species(Section):
     well_mixed: bool = key(False, "", "Unbound motors are anywhere in the box, within the walls, anew in each step.")
     confined: bool = key(True, "", "Whether walls hold unbound motors.")
 
-    speed: PerHead[float] = key((0.0, 0.0), "um/s", "Unloaded speed, positive toward the plus end (v_m).")
-    single_speed: PerHead[NumberOrSame] = key(("same", "same"), "um/s", "Speed while the other head is free (v_S).")
-    antiparallel_speed: PerHead[NumberOrSame] = key(("same", "same"), "um/s", "Speed between antiparallel filaments.")
-    stall_force: PerHead[PositiveOrInfinite] = key((INFINITY, INFINITY), "pN", "Load that stops a head.")
-    step_size: PerHead[NonNegative] = key((0.0, 0.0), "um", "Length of random, discrete steps; 0 moves smoothly.")
-    step_unbinding: PerHead[Chance] = key((0.0, 0.0), "", "Chance of letting go at each discrete step.")
-    bound_diffusion: PerHead[NonNegative] = key((0.0, 0.0), "um^2/s", "Diffusivity along the filament (d_S).")
-    bridge_diffusion: PerHead[NonNegativeOrSame] = key(("same", "same"), "um^2/s", "That, with both heads held (d_D).")
-    diffusion_feels_force: PerHead[bool] = key((True, True), "", "The tether drags a diffusing head, as physics asks.")
 
+class BindingKeys(Section):
     off_rate: PerHead[NonNegative] = key((0.0, 0.0), "1/s", "Unbinding rate without load (k_o,S).")
     binds_to: TypeNames = key(((), ()), "", "Names of the filament types bound, or a list per head; empty for all.")
     min_loop: NonNegative = key(1.0, "um", "Least distance along one filament between a motor's two heads.")
     site_density: Positive = key(DEFAULT_SITE_DENSITY, "1/um", "Binding sites per length, or per um^2 of a sphere.")
     saturates: bool = key(False, "", "Binding slows as a filament's sites fill, and stops when they are full.")
-    nucleation: HeadNucleation = key(HeadNucleation, "", "New filaments made by head B (fibers only).")
 
+
+class EnergyLawKeys(Section):
     capture_radius: Positive = key(0.04, "um", "Energy law: least reach of an unbound motor (r_c).")
     association: PerHead[NonNegative] = key((0.0, 0.0), "1/uM", "Energy law: constant of the first head (K_a).")
     bridge_association: PerHead[NonNegativeOrSame] = key(
@@ -183,12 +126,13 @@ class Species(Section):
         "axes", "", "Energy law: take the diameter off as it is, or along a slanted tether (aLENS's lookupType 1)."
     )
 
+
+class RangeLawKeys(Section):
     binding_rate: PerHead[NonNegative] = key((0.0, 0.0), "1/s", "Range law: rate of binding to a segment in range.")
     binding_range: PerHead[NonNegative] = key((0.0, 0.0), "um", "Range law: how far from an axis a head binds.")
     unbinding_force: PerHead[PositiveOrInfinite] = key(
         (INFINITY, INFINITY), "pN", "Range law: force that makes unbinding e times faster."
     )
-    limit_speed: PerHead[bool] = key((True, True), "", "Range law: stay between 0 and twice the unloaded speed.")
     hold_minus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: chance per step of staying on at the minus end.")
     hold_plus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: chance per step of staying on at the plus end.")
     hold_shrinking_minus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: that, as the minus end shrinks past.")
@@ -196,11 +140,23 @@ class Species(Section):
     bind_also_end: PerHead[Ends] = key(("none", "none"), "", "Range law: ends that are also bound from beyond.")
     bind_only_end: PerHead[Ends] = key(("none", "none"), "", "Range law: bind only within end_range of these ends.")
     end_range: PerHead[NonNegative] = key((0.0, 0.0), "um", "Range law: see bind_only_end.")
-    track_end: PerHead[Ends] = key(("none", "none"), "", 'Range law: the end a head keeps to; "both" is the nearer.')
     specificity: Literal["none", "parallel", "not_parallel", "antiparallel", "not_antiparallel", "orthogonal"] = key(
         "none", "", "Range law: which pairs of filaments are bridged."
     )
     trans_activated: bool = key(False, "", "Range law: head A binds only first, and head B only second.")
+
+
+# Keys are listed from the last base to the first. A type checker knows only those that other modules read.
+class _Keys(NucleateKeys, RangeLawKeys, EnergyLawKeys, BindingKeys, DiffuseKeys, WalkKeys, MotorKeys): ...
+
+
+if not TYPE_CHECKING:
+    _others = (keys for keys in ACTIVITIES.values() if not issubclass(_Keys, keys))
+    _Keys = type("AllKeys", (*_others, _Keys), {})
+
+
+class Species(_Keys):
+    """One species of motor or crosslinker. Per-head keys take one value for both heads, or a pair [A, B]."""
 
     @model_validator(mode="before")
     @classmethod
@@ -225,10 +181,6 @@ class Species(Section):
             raise ValueError("the energy law needs a stiffness above 0")
         if self.law == "range" and not self.saturates and self.site_density != DEFAULT_SITE_DENSITY:
             raise ValueError("the range law uses site_density only with saturates = true")
-        if any(chance and not size for chance, size in zip(self.step_unbinding, self.step_size, strict=True)):
-            raise ValueError("step_unbinding needs a step_size")
-        if self.nucleation.rate and not self.nucleation.type:
-            raise ValueError("nucleation.type must name the type of filament to make")
         return self
 
     @model_validator(mode="after")
@@ -256,7 +208,8 @@ class Species(Section):
 
     def unused_keys(self) -> tuple[str, ...]:
         """The keys of the other law."""
-        return KEYS_OF_LAW["range" if self.law == "energy" else "energy"]
+        other = "Range law" if self.law == "energy" else "Energy law"
+        return tuple(name for name, field in Species.model_fields.items() if str(field.description).startswith(other))
 
 
 def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: Collection[str] | None = None) -> None:
@@ -276,4 +229,6 @@ def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: 
             check(f"{name}.binds_to", bound, types)
         for attach in species.attach:
             check(f"{name}.attach.to", attach.to, (bodies or ()) if species.kind == "on-body" else types)
-        check(f"{name}.nucleation.type", species.nucleation.type, types)
+        for keys in ACTIVITIES.values():
+            for place, named in keys.named_types(species).items():
+                check(f"{name}.{place}", named, types)

@@ -10,9 +10,9 @@ from cyto_tools.filaments.assembly import first_states
 from cyto_tools.models.fibers.layout import first_rows
 from cyto_tools.models.fibers.population import NewFibers
 from cyto_tools.pyx.fibers.objects import restore_lengths, segment_counts
+from cyto_tools.scenario.activities.nucleate import HeadNucleation
 from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.fibers import Aster, BodyType, FibersScenario, InitialState
-from cyto_tools.scenario.motors import HeadNucleation
 from cyto_tools.space.extent import in_plane
 from cyto_tools.space.vectors import even_directions, norm, random_directions, ratio, unit
 
