@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Columns = dict[str, Array]
+Lookup = Callable[[str], Array]
+"""Gives another variable of the same frame, by its name in the file."""
+Rule = Callable[[Array, Any, Lookup | None], str | None]
+"""What is wrong with a variable's values, given the scenario. There is no lookup where only some rows are read."""
 
 PIECE_ROWS = 1 << 16
 """How many rows of a table are moved at once where memory must stay bounded."""
@@ -29,6 +33,9 @@ class Variable:
     long_name: str
     dimensions: tuple[tuple[str, int], ...] = ()
     """Name and size of each fixed dimension, beyond the frame and the row."""
+    default: ArrayLike | Callable[[Columns], ArrayLike] | None = field(default=None, compare=False)
+    """For files and new rows without it: a constant, or a function of the row's other columns. None if all have it."""
+    rule: Rule | None = field(default=None, compare=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,12 +113,38 @@ def read_in_pieces(table: ReadableTable) -> Iterator[Columns]:
         yield table.read(slice(start, start + PIECE_ROWS))
 
 
-def zero_columns(variables: Mapping[str, Variable], rows: int) -> Columns:
-    return {name: np.zeros((rows, *variable.shape), variable.dtype) for name, variable in variables.items()}
+def optional(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """Gives each a default, if only zero. A table of these may be missing from a file, and is then empty."""
+    return {name: replace(one, default=0) if one.default is None else one for name, one in variables.items()}
+
+
+def with_defaults(variables: Mapping[str, Variable], given: Mapping[str, Array], *rows: int) -> Columns:
+    """Values, or columns of so many rows, and those that they lack."""
+    whole = dict(given)
+    for name, one in variables.items():
+        if name not in whole and one.default is not None:
+            whole[name] = np.full(
+                (*rows, *one.shape), one.default(whole) if callable(one.default) else one.default, one.dtype
+            )
+    return whole
+
+
+def zero_columns(variables: Mapping[str, Variable], rows: int, **given: ArrayLike) -> Columns:
+    """New rows. A column that is not given holds its default, or else zero."""
+    columns = {
+        name: np.zeros((rows, *one.shape), one.dtype)
+        for name, one in variables.items()
+        if one.default is None or name in given
+    }
+    for name, values in given.items():
+        columns[name][...] = values
+    return with_defaults(variables, columns, rows)
 
 
 def zero_values(variables: Mapping[str, Variable]) -> dict[str, Array]:
-    return {name: np.zeros(variable.shape, variable.dtype) for name, variable in variables.items()}
+    return with_defaults(
+        variables, {name: np.zeros(one.shape, one.dtype) for name, one in variables.items() if one.default is None}
+    )
 
 
 def take_rows(columns: Columns, rows: Array | slice) -> Columns:

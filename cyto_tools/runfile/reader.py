@@ -18,10 +18,21 @@ import numpy as np
 
 from cyto_tools import models
 from cyto_tools.base.errors import InputError
-from cyto_tools.base.frame import Array, Columns, Constant, Frame, Layout, Variable, read_in_pieces
+from cyto_tools.base.frame import (
+    Array,
+    Columns,
+    Constant,
+    Frame,
+    Layout,
+    MemoryTable,
+    ReadableTable,
+    Variable,
+    read_in_pieces,
+    with_defaults,
+    zero_columns,
+)
 from cyto_tools.base.output import PathLike
 from cyto_tools.runfile.classic import DamagedHeader, Header, Stored, read_header
-from cyto_tools.runfile.rules import broken_rule
 from cyto_tools.runfile.schema import CLOCK, FORMAT_VERSION, Description, by_name
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.load import parse_toml, validate
@@ -67,6 +78,7 @@ class RunFile:
         """Takes over the descriptor. With `salvage`, a file cut short shows its whole frames."""
         self.name = name
         self._checked_against: Scenario | None = None
+        self._layout = Layout({})
         self._descriptor = descriptor
         self._close = weakref.finalize(self, os.close, descriptor)
         try:
@@ -102,14 +114,19 @@ class RunFile:
         index = int(index) % len(self)
         step = int(self._value("step", index))
         guard = step if self.is_provisional(index) else None
-        tables = {}
+        tables: dict[str, ReadableTable] = {}
         for table, columns in self._tables.items():
             count = int(self._value(f"{table}_count", index))
             if not 0 <= count <= self.header.dimensions[table]:
                 raise self._damaged(f"frame {index} claims {count} rows of {table}")
             tables[table] = _StoredTable(self, table, columns, index, count, guard)
-        values = {name: self._read(stored, index) for name, stored in self._values.items()}
-        self._check_values(index, values)
+        for table, variables in self._layout.tables.items():
+            if table not in tables:
+                tables[table] = MemoryTable(zero_columns(variables, 0))
+        values = with_defaults(
+            self._layout.values, {name: self._read(stored, index) for name, stored in self._values.items()}
+        )
+        self._check_values(index, "", self._layout.values, values)
         return Frame(step, float(self._value("time", index)), values, tables, self._constants)
 
     def is_provisional(self, index: int) -> bool:
@@ -147,8 +164,11 @@ class RunFile:
         Give the scenario where it is already known, since the stored one can be long.
         """
         self._checked_against = scenario or self.scenario
+        self._layout = models.layout(self._checked_against)
         found = by_name(self.description.layout)
-        for name, wanted in by_name(models.layout(self._checked_against)).items():
+        for name, wanted in by_name(self._layout).items():
+            if name not in self.header.variables and wanted.default is not None:
+                continue
             if name not in found or (found[name].dtype, found[name].shape) != (np.dtype(wanted.dtype), wanted.shape):
                 raise self._damaged(f"variable {name} is missing or has another type or shape")
         return self
@@ -158,19 +178,34 @@ class RunFile:
         fixed = {name: stored for name, stored in self.header.variables.items() if not stored.is_record}
         return {name: Constant(_variable(stored, 0), self._read(stored, 0)) for name, stored in fixed.items()}
 
-    def _check_values(self, index: int, variables: Columns, are_whole: bool = True) -> None:
+    def _check_values(
+        self, index: int, prefix: str, variables: Mapping[str, Variable], found: Columns, are_whole: bool = True
+    ) -> None:
         if self._checked_against is None:
             return
+        named = {prefix + name: values for name, values in found.items()}
 
         def lookup(name: str) -> Array:
-            if name in variables:
-                return variables[name]
-            stored = self.header.variables[name]
+            return named[name] if name in named else self._unchecked(name, index)
+
+        for name in {**variables, **found}:
+            values, rule = found[name], variables[name].rule if name in variables else None
+            # The minimum is NaN if any value is.
+            cause = "holds NaN" if values.size and np.isnan(values.min()) else None
+            if cause := cause or (rule and rule(values, self._checked_against, lookup if are_whole else None)):
+                raise self._damaged(f"in frame {index}, {prefix}{name} {cause}")
+
+    def _unchecked(self, name: str, index: int) -> Array:
+        """Any variable of a frame, by its name in the file."""
+        if stored := self.header.variables.get(name):
             is_column = stored.shape and (table := stored.dimensions[1]) in self._tables
             return self._read(stored, index, range(int(self._value(f"{table}_count", index))) if is_column else None)
-
-        if cause := broken_rule(self._checked_against, variables, lookup if are_whole else None):
-            raise self._damaged(f"in frame {index}, {cause}")
+        for table, variables in self._layout.tables.items():
+            if name.startswith(f"{table}_") and (column := name[len(table) + 1 :]) in (*variables, "count"):
+                rows = int(self._value(f"{table}_count", index)) if table in self._tables else 0
+                given = {each: self._unchecked(f"{table}_{each}", index) for each in self._tables.get(table, ())}
+                return np.array(rows) if column == "count" else with_defaults(variables, given, rows)[column]
+        return with_defaults(self._layout.values, {each: self._value(each, index) for each in self._values})[name]
 
     def _damaged(self, cause: str) -> InputError:
         return InputError(f"{self.name}: damaged run file: {cause}")
@@ -274,8 +309,9 @@ class _StoredTable:
         columns = {name: self.run._read(stored, self.index, chosen) for name, stored in self.columns.items()}
         if self.provisional_step is not None and self.run._value("step", self.index) != self.provisional_step:
             raise self.run._replaced(self.index)
-        named = {f"{self.name}_{name}": column for name, column in columns.items()}
-        self.run._check_values(self.index, named, are_whole=len(chosen) == self.count)
+        variables = self.run._layout.tables.get(self.name, {})
+        columns = with_defaults(variables, columns, len(chosen))
+        self.run._check_values(self.index, f"{self.name}_", variables, columns, are_whole=len(chosen) == self.count)
         return columns
 
     def pieces(self) -> Iterator[Columns]:

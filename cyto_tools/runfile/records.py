@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from cyto_tools.base.errors import RunError
-from cyto_tools.base.frame import PIECE_ROWS, Array, Table
+from cyto_tools.base.frame import PIECE_ROWS, Array, MemoryTable, Table, with_defaults, zero_columns
 from cyto_tools.runfile.classic import COUNT_OFFSET, Stored, encode_count, lay_out, read_header
 from cyto_tools.runfile.schema import Description, fill_value, make_header
 
@@ -34,6 +34,7 @@ class RecordFile:
         self.header = read_header(descriptor)
         self.header.records = self.records = records
         self._layout = description.layout
+        self._empty_tables = {name: MemoryTable(zero_columns(each, 0)) for name, each in self._layout.tables.items()}
         self.capacities = {table: self.header.dimensions[table] for table in self._layout.tables}
         variables = self.header.variables.items()
         # The values that are not in tables open the record, and go to the disk in one write.
@@ -55,7 +56,9 @@ class RecordFile:
 
     @classmethod
     def begin(cls, descriptor: int, description: Description, capacities: Mapping[str, int]) -> RecordFile:
-        header = make_header(description, {table: max(1, capacities[table]) for table in description.layout.tables})
+        header = make_header(
+            description, {table: max(1, capacities.get(table, 0)) for table in description.layout.tables}
+        )
         os.ftruncate(descriptor, 0)
         write_at(descriptor, lay_out(header), 0)
         for name, constant in description.constants.items():
@@ -65,19 +68,21 @@ class RecordFile:
         return cls(descriptor, description, 0)
 
     def append(self, record: Record) -> None:
-        views = self._single_views
+        """Whatever the record lacks is written as its default."""
+        views, values = self._single_views, with_defaults(self._layout.values, record.values)
+        tables = {**self._empty_tables, **record.tables}
         views["time"][...], views["step"][...] = record.time, record.step
         views["provisional"][...] = record.provisional
         for name in self._layout.values:
-            views[name][...] = record.values[name]
+            views[name][...] = values[name]
         for table in self._layout.tables:
-            views[f"{table}_count"][...] = len(record.tables[table])
+            views[f"{table}_count"][...] = len(tables[table])
         data = self._singles.tobytes()
         if np.isnan(np.frombuffer(data, np.uint8)[self._float_bytes].view(">f8")).any():
             raise _not_a_number(next(name for name, view in views.items() if np.isnan(view).any()))
         write_at(self.descriptor, data, self.header.record_offset(self.records))
         for table in self._layout.tables:
-            self._write_table(table, record.tables[table])
+            self._write_table(table, tables[table])
         self.records += 1
 
     def _write_table(self, name: str, table: Table) -> None:
@@ -85,6 +90,7 @@ class RecordFile:
         row = 0
         for piece in table.pieces():
             rows = len(next(iter(piece.values())))
+            piece = with_defaults(self._layout.tables[name], piece, rows)
             for column, stored in columns.items():
                 if stored.disk_type.kind == "f" and np.isnan(piece[column]).any():
                     raise _not_a_number(f"{name}_{column}")

@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cyto_tools.base.errors import CytoError, InputError
-from cyto_tools.base.frame import Frame
+from cyto_tools.base.frame import Frame, Layout
 from cyto_tools.base.output import PathLike, draft_path, open_locked, write_error
 from cyto_tools.runfile.classic import COUNT_OFFSET, MAGIC, encode_count
 from cyto_tools.runfile.reader import RunFile, open_frames
@@ -104,10 +104,10 @@ class RunWriter:
             log.warning("%s: not a checkpoint of this run; going on from the last frame", path)
         return self.path, not self._ends_provisionally
 
-    def go_on(self, command: str, final_step: int) -> None:
-        """Record that a reopened run is being resumed, and clear away what a killed writer left."""
+    def go_on(self, command: str, final_step: int, layout: Layout) -> None:
+        """Record that the run is being resumed, clear away what a killed writer left, and add newer variables."""
         old, header = self._description, self._file.header
-        self._description = replace(old, history=f"{old.history}\n{command}", final_step=final_step)
+        self._description = replace(old, history=f"{old.history}\n{command}", final_step=final_step, layout=layout)
         history = self._description.history.encode()
         self._may_change = True
         with _Reporting(self.name):
@@ -122,9 +122,9 @@ class RunWriter:
                 write_at(self._file.descriptor, history, header.attribute_offsets["history"])
 
     def _is_laid_out_by_us(self) -> bool:
-        """Other NetCDF tools may have put the variables in another order."""
-        ours, found = make_header(self._description, self._file.capacities), self._file.header
-        return list(ours.variables) == list(found.variables)
+        """Other NetCDF tools may have put the variables in another order, and an earlier release stored fewer."""
+        ours = make_header(self._description, dict.fromkeys(self._description.layout.tables, 1))
+        return list(ours.variables) == list(self._file.header.variables)
 
     def append(self, record: Record) -> None:
         """Add a frame, in place of a provisional one if the file ends with that."""
@@ -191,7 +191,7 @@ class RunWriter:
         """Capacities that make rewriting rare: each time, the record grows by a fixed factor at least."""
         header, capacities = self._file.header, dict(self._file.capacities)
         for table, count in counts.items():
-            if count > self._last_counts[table]:
+            if count > self._last_counts.get(table, 0):
                 columns = self._description.layout.tables[table]
                 row_bytes = sum(header.variables[f"{table}_{column}"].row_bytes for column in columns)
                 headroom = _HEADROOM_OF_RECORD * header.record_size / row_bytes

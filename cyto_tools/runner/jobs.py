@@ -104,7 +104,7 @@ def resume(
             loop = RunLoop(schedule, frame, is_regular, conditions)
         log.info("resuming %s at step %d (time %g s)", path, frame.step, frame.time)
         del frame
-        recorder.call(lambda writer: writer.go_on(command, final_step))
+        recorder.call(lambda writer: writer.go_on(command, final_step, models.layout(scenario)))
         return loop.run(recorder, final_step)
 
 

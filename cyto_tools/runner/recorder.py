@@ -85,7 +85,11 @@ class Recorder:
         return self._writer
 
     def _gather(self, record: Record, layout: Layout, write: Callable[[RunWriter, Record], T]) -> T:
-        tables = {name: _Passing(len(record.tables[name]), record.tables[name].pieces()) for name in layout.tables}
+        tables = {
+            name: _Passing(len(record.tables[name]), record.tables[name].pieces())
+            for name in layout.tables
+            if name in record.tables
+        }
 
         def drain() -> None:
             for table in tables.values():

@@ -8,16 +8,19 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import XYZ, Array, Columns, Variable, zero_columns
+from cyto_tools.base.rules import at_least, finite, index_of, rising
 from cyto_tools.base.snapshot import Motors
 from cyto_tools.scenario.motors import Species
 
 HEAD = ("head", 2)
 MOTOR = {
-    "id": Variable("i4", "1", "id of the motor"),
-    "species": Variable("i4", "1", "index among the scenario's motor species"),
-    "filament": Variable("i4", "1", "id of the filament that each head holds, or -1", (HEAD,)),
-    "abscissa": Variable("f8", "um", "place of each bound head on its filament's lattice", (HEAD,)),
-    "position": Variable("f8", "um", "position of each head or anchor, in one periodic image", (HEAD, XYZ)),
+    "id": Variable("i4", "1", "id of the motor", rule=rising),
+    "species": Variable("i4", "1", "index among the scenario's motor species", rule=index_of("motors")),
+    "filament": Variable("i4", "1", "id of the filament that each head holds, or -1", (HEAD,), rule=at_least(-1)),
+    "abscissa": Variable("f8", "um", "place of each bound head on its filament's lattice", (HEAD,), rule=finite),
+    "position": Variable(
+        "f8", "um", "position of each head or anchor, in one periodic image", (HEAD, XYZ), rule=finite
+    ),
     "anchor": Variable("i4", "1", "index of the point of a body that holds head A, or -1"),
     "force": Variable("f8", "pN", "force in the tether, positive when pushing apart"),
     "rank": Variable("i4", "1", "MPI rank that owns the motor"),

@@ -5,10 +5,32 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
-from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Variable
+from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Variable
+from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, positive, rising, shares_out
 from cyto_tools.base.snapshot import Bodies, Filaments, Snapshot
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.scenario.fibers import FibersScenario
+
+
+def _issued_ids(ids: Array, scenario: FibersScenario, lookup: Lookup | None) -> str | None:
+    if lookup and len(ids) and ids[-1] >= lookup("next_fiber_id"):
+        return f"holds {ids[-1]}, which is not below next_fiber_id"
+    return rising(ids, scenario, lookup)
+
+
+def _pairs_of_points(rows: Array, scenario: FibersScenario, lookup: Lookup | None) -> str | None:
+    return dangling(rows, (rows >= 0) & (rows < lookup("point_count") - 1)) if lookup else None
+
+
+def _link_ends(holds: Array, scenario: FibersScenario, lookup: Lookup | None) -> str | None:
+    if not lookup or not len(holds):
+        return None
+    on_fiber = np.array(
+        [[site.on in scenario.fibers for site in (one.first, one.second)] for one in scenario.links.values()]
+    )
+    on_point = (holds >= (0, -1)) & (holds < lookup("point_count"))
+    return dangling(holds, np.where(on_fiber[lookup("link_type")], np.isin(holds, lookup("fiber_id")), on_point))
+
 
 PHASES = ("links", "solve", "assembly", "search", "motors")
 MEANS = {
@@ -25,40 +47,53 @@ VALUES = {
     "next_fiber_id": Variable("i4", "1", "id of the next fiber to be made"),
 }
 FIBER = {
-    "id": Variable("i4", "1", "id of the fiber"),
-    "type": Variable("i4", "1", "index among the scenario's fiber types"),
-    "points": Variable("i4", "1", "how many rows of the vertex table are this fiber's"),
-    "length": Variable("f8", "um", "contour length"),
-    "origin": Variable("f8", "um", "abscissa of the minus end"),
+    "id": Variable("i4", "1", "id of the fiber", rule=_issued_ids),
+    "type": Variable("i4", "1", "index among the scenario's fiber types", rule=index_of("fibers")),
+    "points": Variable("i4", "1", "how many rows of the vertex table are this fiber's", rule=shares_out("vertex", 2)),
+    "length": Variable("f8", "um", "contour length", rule=positive),
+    "origin": Variable("f8", "um", "abscissa of the minus end", rule=finite),
     "end_state": Variable("i1", "1", "assembly state of the minus and the plus end", (END,)),
 }
 VERTEX = {
-    "position": Variable("f8", "um", "point of a fiber, unwrapped; fiber by fiber, from the minus end", (XYZ,)),
+    "position": Variable(
+        "f8", "um", "point of a fiber, unwrapped; fiber by fiber, from the minus end", (XYZ,), rule=finite
+    ),
     "tension": Variable("f8", "pN", "tension during the last step in the segment that starts here; 0 at a plus end"),
 }
 BODY = {
-    "id": Variable("i4", "1", "id of the solid or sphere"),
-    "type": Variable("i4", "1", "index among the scenario's body types"),
-    "points": Variable("i4", "1", "how many rows of the point table are this body's"),
+    "id": Variable("i4", "1", "id of the solid or sphere", rule=rising),
+    "type": Variable("i4", "1", "index among the scenario's body types", rule=index_of("bodies")),
+    "points": Variable("i4", "1", "how many rows of the point table are this body's", rule=shares_out("point", 1)),
 }
 POINT = {
-    "position": Variable("f8", "um", "point of a body, unwrapped; body by body", (XYZ,)),
-    "radius": Variable("f8", "um", "radius of the ball around the point"),
+    "position": Variable("f8", "um", "point of a body, unwrapped; body by body", (XYZ,), rule=finite),
+    "radius": Variable("f8", "um", "radius of the ball around the point", rule=at_least(0)),
 }
 SOCKET = {
-    "type": Variable("i4", "1", "index among the scenario's body types"),
-    "point": Variable("i4", "1", "row of the point that holds an aster fiber's end; the next holds its second link"),
-    "fiber": Variable("i4", "1", "id of that fiber, or -1"),
+    "type": Variable("i4", "1", "index among the scenario's body types", rule=index_of("bodies")),
+    "point": Variable(
+        "i4",
+        "1",
+        "row of the point that holds an aster fiber's end; the next holds its second link",
+        rule=_pairs_of_points,
+    ),
+    "fiber": Variable("i4", "1", "id of that fiber, or -1", rule=id_in("fiber", or_none=True)),
 }
 LINK = {
-    "type": Variable("i4", "1", "index among the scenario's links"),
-    "holds": Variable("i4", "1", "per end, the id of a fiber, the row of a body's point, or -1 for the anchor", (END,)),
-    "anchor": Variable("f8", "um", "the fixed point, if there is one", (XYZ,)),
+    "type": Variable("i4", "1", "index among the scenario's links", rule=index_of("links")),
+    "holds": Variable(
+        "i4",
+        "1",
+        "per end, the id of a fiber, the row of a body's point, or -1 for the anchor",
+        (END,),
+        rule=_link_ends,
+    ),
+    "anchor": Variable("f8", "um", "the fixed point, if there is one", (XYZ,), rule=finite),
     "force": Variable("f8", "pN", "force on the first end during the last step", (XYZ,)),
 }
 BATCH = {
     "key": Variable("i8", "1", "CRC-32 of the dotted name of a scenario table that has a count"),
-    "made": Variable("i4", "1", "how many of that count have been made"),
+    "made": Variable("i4", "1", "how many of that count have been made", rule=at_least(0)),
 }
 TABLES = {
     "fiber": FIBER,

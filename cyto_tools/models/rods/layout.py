@@ -6,6 +6,7 @@ import numpy as np
 
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
 from cyto_tools.base.frame import END, XYZ, Frame, Layout, Variable
+from cyto_tools.base.rules import at_least, finite, id_in, index_of, rising, unit_vectors
 from cyto_tools.base.snapshot import Filaments, Snapshot, places_in_chains
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.scenario.rods import RodsScenario
@@ -33,32 +34,40 @@ VALUES = {
 }
 SLOT = {"slot": Variable("i4", "1", "place in the owner's memory, which fixes the order of sums")}
 ROD = {
-    "id": Variable("i4", "1", "id of the rod"),
-    "type": Variable("i4", "1", "index among the scenario's rod types"),
+    "id": Variable("i4", "1", "id of the rod", rule=rising),
+    "type": Variable("i4", "1", "index among the scenario's rod types", rule=index_of("rods")),
     "chain": Variable("i4", "1", "shared by the rods of one filament"),
-    "joined": Variable("i4", "1", "id of the rod across a joint at the minus and the plus end, or -1", (END,)),
-    "center": Variable("f8", "um", "centre, unwrapped", (XYZ,)),
-    "axis": Variable("f8", "1", "unit vector from minus end to plus end", (XYZ,)),
-    "length": Variable("f8", "um", "length of the axis, without the caps"),
-    "radius": Variable("f8", "um", "radius"),
-    "origin": Variable("f8", "um", "abscissa of the minus end"),
+    "joined": Variable(
+        "i4",
+        "1",
+        "id of the rod across a joint at the minus and the plus end, or -1",
+        (END,),
+        rule=id_in("rod", or_none=True),
+    ),
+    "center": Variable("f8", "um", "centre, unwrapped", (XYZ,), rule=finite),
+    "axis": Variable("f8", "1", "unit vector from minus end to plus end", (XYZ,), rule=unit_vectors),
+    "length": Variable("f8", "um", "length of the axis, without the caps", rule=at_least(0)),
+    "radius": Variable("f8", "um", "radius", rule=at_least(0)),
+    "origin": Variable("f8", "um", "abscissa of the minus end", rule=finite),
     "end_state": Variable("i1", "1", "assembly state of the minus and the plus end", (END,)),
     "end_load": Variable("f8", "pN", "force with which contacts push each growing end inward", (END,)),
     "rank": Variable("i4", "1", "MPI rank that owns the rod"),
     **SLOT,
 }
 LINK = {
-    "id": Variable("i4", "1", "id of the link"),
-    "type": Variable("i4", "1", "index among the scenario's link types"),
-    "rod": Variable("i4", "1", "ids of the rod held by its plus end and the rod held by its minus end", (END,)),
+    "id": Variable("i4", "1", "id of the link", rule=rising),
+    "type": Variable("i4", "1", "index among the scenario's link types", rule=index_of("links")),
+    "rod": Variable(
+        "i4", "1", "ids of the rod held by its plus end and the rod held by its minus end", (END,), rule=id_in("rod")
+    ),
     "force": Variable("f8", "pN", "force on the second rod", (XYZ,)),
     "bending_force": Variable("f8", "pN", "force in the constraints that resist bending", (XYZ,)),
 }
 TRAP = {
-    "id": Variable("i4", "1", "id of the trap"),
-    "type": Variable("i4", "1", "index among the scenario's trap types"),
-    "rod": Variable("i4", "1", "id of the rod held"),
-    "position": Variable("f8", "um", "centre of the trap", (XYZ,)),
+    "id": Variable("i4", "1", "id of the trap", rule=rising),
+    "type": Variable("i4", "1", "index among the scenario's trap types", rule=index_of("traps")),
+    "rod": Variable("i4", "1", "id of the rod held", rule=id_in("rod")),
+    "position": Variable("f8", "um", "centre of the trap", (XYZ,), rule=finite),
     "axis": Variable("f8", "1", "direction that a clamp holds", (XYZ,)),
     "force": Variable("f8", "pN", "force of the trap on the rod", (XYZ,)),
     "bending_force": Variable("f8", "pN", "torque of a clamp over half the rod's length, as a force", (XYZ,)),

@@ -10,6 +10,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Constant, Frame, Layout, Variable
+from cyto_tools.base.rules import finite
 from cyto_tools.base.snapshot import Filaments, Snapshot
 from cyto_tools.scenario.worm import PAPER_RODS, WormScenario
 
@@ -28,7 +29,7 @@ CLOCK = {
 }
 # Each frame has them, so that its forces are right in a run whose keys change.
 MECHANICS = {
-    "body_length": Variable("f8", "mm", "length of the body"),
+    "body_length": Variable("f8", "mm", "length of the body", rule=finite),
     "body_mass": Variable("f8", "ug", "mass of the body"),
     "normal_drag": Variable("f8", "ug s-1", "drag of the whole body sideways"),
     "tangential_drag": Variable("f8", "ug s-1", "drag of the whole body lengthways"),
