@@ -24,14 +24,18 @@ LAYERS = [
     {"runfile", "space"},
     {"scenario", "models"},
     {"base", "parallel.communicator"},
-    {"pyx", "base.errors", "share.FOLDER"},
+    {"base.errors", "share.FOLDER"},
+    {"pyx"},
 ]
 """A part may import its own layer and those below it."""
 
 
 def imports():
     """Each module of the package, with each name that it imports."""
-    for folder in ("cyto_tools", "cli", "share"):
+    for path in (*ROOT.glob("pyx/*/*.pyx"), *ROOT.glob("pyx/*/*.pxd")):
+        for name in re.findall(r"(?m)^ *(?:from|c?import) ([\w.]+)", path.read_text()):
+            yield f"pyx.{path.parent.name}.{path.stem}", name
+    for folder in ("cyto_tools", "cli", "share", "pyx"):
         for path in (ROOT / folder).rglob("*.py"):
             module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("cyto_tools.")
             for node in ast.walk(ast.parse(path.read_text())):

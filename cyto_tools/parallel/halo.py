@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.parallel.communicator import Communicator
 from cyto_tools.parallel.mpi import MpiCommunicator, pack
-from cyto_tools.pyx.domain.halo import Relay, add_rows
+from cyto_tools.pyx.domain.halo import FREEDOMS, Relay, add_rows
 
-FREEDOMS = 5
 LANES = 8
 
 

@@ -1,91 +1,40 @@
-"""Output of unknown size from a threaded loop: each share of the loop fills its own bag, and bags join in order."""
+"""Growable memory. A Buffer is appended to (`room_in`) or reused whole (`reserve`); the two classes own them."""
 
-from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcpy
-from posix.mman cimport MADV_HUGEPAGE, madvise
+from libc.stdlib cimport realloc
 
 
-cdef enum:
-    MOST_SHARES = 512
-    HUGE_PAGE = 2 << 20
-
-
-cdef struct Bag:
+cdef struct Buffer:  # empty when zeroed
     char* items
     Py_ssize_t count, capacity
     bint failed
     char[96] padding  # keeps two threads' counters off one cache line
 
 
-cdef inline Py_ssize_t share_start(Py_ssize_t count, Py_ssize_t share, Py_ssize_t shares) noexcept nogil:
-    return count * share // shares
+cdef class ThreadBuffers:
+    cdef Buffer* of
+    cdef int chunks
+
+    cdef Py_ssize_t total(self) except -1
+    cdef Py_ssize_t count_before(self, int chunk) noexcept nogil
+    cdef void concatenate(self, void* joined, size_t item_size, int threads) noexcept
 
 
-cdef inline int share_count(int threads) noexcept nogil:
-    """Several shares per thread even out uneven work."""
-    return 1 if threads == 1 else min(24 * threads, MOST_SHARES)
+cdef class Workspace:
+    cdef dict buffers
+
+    cdef void* reserve(self, str name, Py_ssize_t size, Py_ssize_t keep=*) except NULL
 
 
-cdef inline Bag* new_bags(int count) except NULL:
-    cdef Bag* bags = <Bag*>calloc(count, sizeof(Bag))
-    if not bags:
-        raise MemoryError
-    return bags
+cdef void* reserve(Buffer* buffer, Py_ssize_t size, Py_ssize_t keep=*) except NULL nogil
 
 
-cdef inline void* room_in(Bag* bag, Py_ssize_t more, size_t item_size) noexcept nogil:
+cdef inline void* room_in(Buffer* buffer, Py_ssize_t more, size_t item_size) noexcept nogil:
     """Where `more` further items may be written, or NULL if memory ran out. The caller raises `count`."""
     cdef char* grown
-    if bag.count + more > bag.capacity:
-        grown = <char*>realloc(bag.items, (2 * (bag.count + more) + 64) * item_size)
+    if buffer.count + more > buffer.capacity:
+        grown = <char*>realloc(buffer.items, (2 * (buffer.count + more) + 64) * item_size)
         if not grown:
-            bag.failed = True
+            buffer.failed = True
             return NULL
-        bag.items, bag.capacity = grown, 2 * (bag.count + more) + 64
-    return bag.items + bag.count * item_size
-
-
-cdef inline void* scratch(Bag* bag, Py_ssize_t size) except NULL nogil:
-    """A bag as a reusable buffer of that many bytes, aligned to a cache line. Growing it clears it."""
-    if bag.capacity < size + 64:
-        free(bag.items)
-        bag.items, bag.capacity = <char*>calloc(size + size // 8 + 128, 1), size + size // 8 + 128
-        if not bag.items:
-            bag.capacity = 0
-            with gil:
-                raise MemoryError
-        if size >= HUGE_PAGE:  # as numpy does: random reads then miss the TLB far less
-            madvise(bag.items + (-<Py_ssize_t>bag.items & 4095), size, MADV_HUGEPAGE)
-    return bag.items + (-<Py_ssize_t>bag.items & 63)
-
-
-cdef inline Py_ssize_t total_in(const Bag* bags, int count) except -1:
-    cdef Py_ssize_t total = 0
-    cdef int share
-    for share in range(count):
-        if bags[share].failed:
-            raise MemoryError
-        total += bags[share].count
-    return total
-
-
-cdef inline Py_ssize_t count_before(const Bag* bags, int share) noexcept nogil:
-    cdef Py_ssize_t before = 0
-    cdef int earlier
-    for earlier in range(share):
-        before += bags[earlier].count
-    return before
-
-
-cdef inline void pour(const Bag* bags, int share, void* joined, size_t item_size) noexcept nogil:
-    """Copy one bag to its place after all earlier ones."""
-    cdef Py_ssize_t before = count_before(bags, share)
-    if bags[share].count:
-        memcpy(<char*>joined + before * item_size, bags[share].items, bags[share].count * item_size)
-
-
-cdef inline void free_bags(Bag* bags, int count) noexcept nogil:
-    cdef int share
-    for share in range(count):
-        free(bags[share].items)
-    free(bags)
+        buffer.items, buffer.capacity = grown, 2 * (buffer.count + more) + 64
+    return buffer.items + buffer.count * item_size

@@ -1,5 +1,7 @@
 from cyto_tools.base.frame import Array
 
+FREEDOMS: int
+
 def add_rows(table: Array, rows: Array, message: Array) -> None: ...
 
 class Relay:

@@ -3,10 +3,6 @@
 from libc.stdint cimport int32_t, int64_t
 
 
-cdef enum:
-    FREEDOMS = 5
-
-
 ctypedef fused number:
     double
     int64_t

@@ -7,7 +7,7 @@ a sphere also slip over its surface, against a drag of their own. Drags are divi
 from libc.math cimport M_PI, cos, sin, sqrt
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.fiber_lanes cimport Quad, from_quad, to_quad
+from cyto_tools.pyx.core.lanes cimport Quad, from_quad, to_quad
 from cyto_tools.pyx.core.random cimport Stream, normal, normal_vector
 from cyto_tools.pyx.core.vec3 cimport (
     Vec3, add, axpy, cross, dot, load, norm, perpendicular, scaled, store, sub, unit, vec,

@@ -9,7 +9,8 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 
-from cyto_tools.pyx.core.buffers cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
+from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, load, scaled, store, sub, vec
 from cyto_tools.pyx.fibers.objects cimport ObjectType, Objects, Scene, kind_of, spacing_of
 from cyto_tools.pyx.fibers.springs cimport CONTACT, LinearSpring, SpringEnd, SpringList, tie
@@ -26,7 +27,7 @@ cdef struct Piece:  # a segment, or a ball, which has no length
 
 cdef struct Encounter:
     const Scene* scene
-    Bag* springs
+    Buffer* springs
     double touching, reach, stiffness, attraction
 
 
@@ -93,24 +94,18 @@ cdef class SoftContacts:
         self.point = np.empty(0, np.int32)
 
     def add_to(self, SpringList springs, int threads):
-        cdef int count = self.list_pieces(), share, shares = share_count(threads)
+        cdef int count = self.list_pieces(), chunk, chunks = chunk_count(threads)
         cdef Py_ssize_t pair, total
         if count < 2:
             return
         self.grid.build(self.center[:count], self.axis[:count], self.length[:count], self.reach[:count], threads)
         cdef const int32_t[:, ::1] pairs = self.grid.pairs(threads)
-        cdef LinearSpring* added
-        cdef Bag* bags = new_bags(shares)
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
         total = len(pairs)
-        try:
-            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-                for pair in range(share_start(total, share, shares), share_start(total, share + 1, shares)):
-                    self.meet(&pairs[pair, 0], &bags[share])
-            added = springs.extend(total_in(bags, shares))
-            for share in prange(shares, nogil=True, num_threads=threads):
-                pour(bags, share, added, sizeof(LinearSpring))
-        finally:
-            free_bags(bags, shares)
+        for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+            for pair in range(chunk_start(total, chunk, chunks), chunk_start(total, chunk + 1, chunks)):
+                self.meet(&pairs[pair, 0], &found.of[chunk])
+        found.concatenate(springs.extend(found.total()), sizeof(LinearSpring), threads)
 
     cdef int list_pieces(self) except -1:
         cdef const Scene* scene = &self.objects.scene
@@ -152,7 +147,7 @@ cdef class SoftContacts:
         piece.radius = scene.ball[point - scene.vertices] if ball else kind_of(scene, owner).steric_radius
         return piece
 
-    cdef void meet(self, const int32_t* pair, Bag* springs) noexcept nogil:
+    cdef void meet(self, const int32_t* pair, Buffer* springs) noexcept nogil:
         """Fibers come before balls, so a fiber is always the first of a mixed pair."""
         cdef const Scene* scene = &self.objects.scene
         cdef double reach = self.reach[pair[0]] + self.reach[pair[1]]

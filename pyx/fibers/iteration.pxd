@@ -2,8 +2,9 @@
 
 from libc.string cimport memcpy, memset
 
-from cyto_tools.pyx.core.fiber_lanes cimport Quad, from_quad, quad_of, quad_part, quad_total
-from cyto_tools.pyx.core.lanes cimport Lanes, cloned_void, lanes_load, lanes_of, lanes_store, prefetch
+from cyto_tools.pyx.core.lanes cimport (
+    Lanes, Quad, cloned_void, from_quad, lanes_load, lanes_of, lanes_store, prefetch, quad_of, quad_part, quad_total,
+)
 from cyto_tools.pyx.core.vec3 cimport add
 from cyto_tools.pyx.fibers.body cimport solve_body
 from cyto_tools.pyx.fibers.objects cimport Scene

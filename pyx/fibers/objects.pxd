@@ -2,19 +2,8 @@
 
 from libc.stdint cimport int32_t
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3
-
-ctypedef void (*Task)(void* context, int index, int thread) noexcept nogil
-
-cdef void for_each(Task task, void* context, int count, int threads) noexcept nogil
-
-
-cdef class Buffer:
-    cdef object memory
-    cdef char* start
-    cdef size_t size
-
-    cdef void* reserve(self, size_t size, size_t keep=*) except NULL
 
 
 cdef struct ObjectType:  # a type of fiber or of body
@@ -41,7 +30,7 @@ cdef struct Scene:  # objects are all fibers, then all bodies; their points foll
 cdef class Objects:
     cdef Scene scene
     cdef int fiber_kinds
-    cdef Buffer kinds, kind, first, owner, scratch
+    cdef Workspace memory
     cdef object arrays
 
 

@@ -2,58 +2,14 @@
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from cython.parallel cimport prange
 from libc.math cimport floor
 from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.core.vec3 cimport add, axpy, clamp, scaled, store, sub, vec
 from cyto_tools.pyx.fibers.chain cimport Segment, reshape, segments_for
 
-from cyto_tools.base.errors import RunError
-
-
-cdef extern from *:
-    int fetch_and_add "__sync_fetch_and_add" (int* counter, int more) noexcept nogil
-
-
-cdef enum:
-    MOST_QUEUES = 256
-
-
-cdef void for_each(Task task, void* context, int count, int threads) noexcept nogil:
-    """A thread starts on the same tasks each time, which keeps their data in its cache, and then helps the others."""
-    cdef int[MOST_QUEUES][32] taken  # far apart, so that each has its own cache line
-    cdef int index, first, turn, queue, queues = min(threads, count, MOST_QUEUES)
-    if queues <= 1:
-        for index in range(count):
-            task(context, index, 0)
-        return
-    for queue in range(queues):
-        taken[queue][0] = <Py_ssize_t>count * queue // queues
-    for first in prange(queues, num_threads=threads, schedule="static", chunksize=1):
-        for turn in range(min(queues, 4)):
-            queue = (first + turn) % queues
-            while True:
-                index = fetch_and_add(&taken[queue][0], 1)
-                if index >= <Py_ssize_t>count * (queue + 1) // queues:
-                    break
-                task(context, index, threadid())
-
-
-cdef class Buffer:
-    """Memory that is reused from step to step, aligned for any vector."""
-
-    cdef void* reserve(self, size_t size, size_t keep=0) except NULL:
-        """At least that many bytes, of which the first `keep` are as they were."""
-        cdef unsigned char[::1] grown
-        cdef char* start
-        if size >= self.size:
-            grown = np.zeros(size + size // 4 + 128, np.uint8)
-            start = <char*>&grown[0] + (64 - <size_t>&grown[0] % 64)
-            if keep:
-                memcpy(start, self.start, keep)
-            self.memory, self.start, self.size = grown, start, size + size // 4 + 64
-        return self.start
+from cyto_tools.pyx.core.errors import RunError
 
 
 cdef Vec3 in_plane(values, bint planar):
@@ -64,11 +20,10 @@ cdef class Objects:
     def __cinit__(self, scenario):
         cdef ObjectType* kind
         cdef bint planar = scenario.box.planar
-        self.kinds, self.kind, self.first, self.owner = Buffer(), Buffer(), Buffer(), Buffer()
-        self.scratch = Buffer()
+        self.memory = Workspace()
         types = [*scenario.fibers.values(), *scenario.bodies.values()]
         self.fiber_kinds, self.scene.planar = len(scenario.fibers), planar
-        self.scene.kinds = kind = <ObjectType*>self.kinds.reserve(len(types) * sizeof(ObjectType))
+        self.scene.kinds = kind = <ObjectType*>self.memory.reserve("kinds", len(types) * sizeof(ObjectType))
         memset(kind, 0, len(types) * sizeof(ObjectType))
         for index, one in enumerate(types):
             kind.viscosity = one.viscosity or scenario.medium.viscosity
@@ -93,9 +48,9 @@ cdef class Objects:
         cdef int index, point, count
         scene.fibers, scene.objects = len(fiber_id), len(fiber_id) + len(body_type)
         scene.points, scene.vertices, scene.most_points = len(position), len(position) - len(ball), 1
-        scene.kind = <int32_t*>self.kind.reserve(scene.objects * sizeof(int32_t))
-        scene.first = <int32_t*>self.first.reserve((scene.objects + 1) * sizeof(int32_t))
-        scene.owner = <int32_t*>self.owner.reserve(scene.points * sizeof(int32_t))
+        scene.kind = <int32_t*>self.memory.reserve("kind", scene.objects * sizeof(int32_t))
+        scene.first = <int32_t*>self.memory.reserve("first", (scene.objects + 1) * sizeof(int32_t))
+        scene.owner = <int32_t*>self.memory.reserve("owner", scene.points * sizeof(int32_t))
         scene.first[0] = 0
         for index in range(scene.objects):
             if index < scene.fibers:
@@ -151,7 +106,7 @@ cdef class Objects:
         positions, tensions = np.empty((<int>total + scene.points - scene.vertices, 3)), np.zeros(<int>total)
         cdef double[:, ::1] new = positions
         cdef double[::1] new_tension = tensions
-        cdef Segment* scratch = <Segment*>self.scratch.reserve(<size_t>total * sizeof(Segment))
+        cdef Segment* scratch = <Segment*>self.memory.reserve("scratch", <size_t>total * sizeof(Segment))
         for fiber in range(scene.fibers):
             x, old = scene.position + scene.first[fiber], point_count(scene, fiber)
             if growth[fiber, 0] or growth[fiber, 1] or points[fiber] != old:
@@ -184,5 +139,6 @@ def segment_counts(const double[::1] length, double segmentation):
 
 def restore_lengths(double[:, ::1] points, double spacing):
     """Move one fiber's points as little as needed to put them that far apart."""
-    cdef Buffer scratch = Buffer()
-    reshape(<Vec3*>&points[0, 0], len(points), spacing, <Segment*>scratch.reserve(len(points) * sizeof(Segment)))
+    cdef Workspace memory = Workspace()
+    cdef Segment* scratch = <Segment*>memory.reserve("scratch", len(points) * sizeof(Segment))
+    reshape(<Vec3*>&points[0, 0], len(points), spacing, scratch)

@@ -7,12 +7,12 @@ sweeps. The elimination cancels large bending terms and is done in double precis
 
 from libc.stdint cimport int32_t
 
-from cyto_tools.pyx.core.fiber_lanes cimport (
-    LaneVec, Quad, Wide, WideMatrix, WideVec, inverse_root, lane_add, lane_dot, lane_mix, lane_scaled, lane_sub,
-    lanes_to_quads, matrix, matrix_sum, outer, plus_identity, quads_to_lanes, set_half_vec, times, transposed, wide_add,
-    wide_dot, wide_of, wide_scaled, wide_sum,
+from cyto_tools.pyx.core.lanes cimport (
+    LANES, LaneVec, Lanes, Quad, Wide, WideMatrix, WideVec, inverse_root, lane_add, lane_dot, lane_mix, lane_scaled,
+    lane_sub, lanes_keep, lanes_less, lanes_load, lanes_of, lanes_sum, lanes_to_quads, matrix, matrix_sum, outer,
+    plus_identity, prefetch, quads_to_lanes, set_half_vec, times, transposed, wide_add, wide_dot, wide_of, wide_scaled,
+    wide_sum,
 )
-from cyto_tools.pyx.core.lanes cimport LANES, Lanes, lanes_keep, lanes_less, lanes_load, lanes_of, lanes_sum, prefetch
 from cyto_tools.pyx.core.vec3 cimport Vec3
 
 

@@ -10,17 +10,17 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from cyto_tools.pyx.core.buffers cimport share_start
-from cyto_tools.pyx.core.fiber_lanes cimport WIDE, Quad, quad_of, wide_add
-from cyto_tools.pyx.core.lanes cimport LANES, cloned_void
+from cyto_tools.pyx.core.buffers cimport Workspace
+from cyto_tools.pyx.core.lanes cimport LANES, WIDE, Quad, cloned_void, quad_of, wide_add
 from cyto_tools.pyx.core.random cimport BODY_MOTION, THERMAL_MOTION, step_key
+from cyto_tools.pyx.core.threads cimport Task, chunk_start, for_each
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, sub, vec
 from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, factorise_body, move_body
 from cyto_tools.pyx.fibers.chain cimport Segment, reshape
 from cyto_tools.pyx.fibers.iteration cimport (
     SPRINGS_PER_TASK, accept, measure, multiply, precondition, respond, try_springs, widen_direction,
 )
-from cyto_tools.pyx.fibers.objects cimport Buffer, Objects, Scene, Task, for_each, kind_of, point_count, spacing_of
+from cyto_tools.pyx.fibers.objects cimport Objects, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fibers.pack cimport Factor, Terms, factorise
 from cyto_tools.pyx.fibers.springs cimport WALL, LinearSpring, SpringList, stiffness_times, stretch_of
 from cyto_tools.pyx.fibers.system cimport (
@@ -28,7 +28,7 @@ from cyto_tools.pyx.fibers.system cimport (
     holds_fibers, list_couplings, load_body, load_fiber, rotation_of, worse,
 )
 
-from cyto_tools.base.errors import RunError
+from cyto_tools.pyx.core.errors import RunError
 
 
 cdef enum:
@@ -40,10 +40,10 @@ cdef enum:
 cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower the residual's energy
 
 
-cdef inline void visit_ends(LinearSystem* system, int share, bint placing) noexcept nogil:
-    cdef int32_t* next_end = system.next_end + share * system.scene.objects
+cdef inline void visit_ends(LinearSystem* system, int chunk, bint placing) noexcept nogil:
+    cdef int32_t* next_end = system.next_end + chunk * system.scene.objects
     cdef int end, point, ends = 2 * system.spring_count
-    for end in range(share_start(ends, share, system.sorters), share_start(ends, share + 1, system.sorters)):
+    for end in range(chunk_start(ends, chunk, system.sorters), chunk_start(ends, chunk + 1, system.sorters)):
         point = system.springs[end >> 1].ends[end & 1].point
         if point >= 0:
             if placing:
@@ -51,14 +51,14 @@ cdef inline void visit_ends(LinearSystem* system, int share, bint placing) noexc
             next_end[system.scene.owner[point]] += 1
 
 
-cdef void count_ends(void* context, int share, int thread) noexcept nogil:
+cdef void count_ends(void* context, int chunk, int thread) noexcept nogil:
     cdef LinearSystem* system = <LinearSystem*>context
-    memset(system.next_end + share * system.scene.objects, 0, system.scene.objects * sizeof(int32_t))
-    visit_ends(system, share, False)
+    memset(system.next_end + chunk * system.scene.objects, 0, system.scene.objects * sizeof(int32_t))
+    visit_ends(system, chunk, False)
 
 
-cdef void place_ends(void* context, int share, int thread) noexcept nogil:
-    visit_ends(<LinearSystem*>context, share, True)
+cdef void place_ends(void* context, int chunk, int thread) noexcept nogil:
+    visit_ends(<LinearSystem*>context, chunk, True)
 
 
 cdef inline void set_up_fibers(
@@ -159,7 +159,7 @@ cdef class FiberMechanics:
     cdef Objects objects
     cdef SpringList springs
     cdef LinearSystem system
-    cdef dict buffers
+    cdef Workspace memory
     cdef uint64_t seed
     cdef double tolerance, athermal_tolerance
     cdef int max_iterations
@@ -167,7 +167,7 @@ cdef class FiberMechanics:
     cdef readonly double residual
 
     def __cinit__(self, Objects objects, SpringList springs, scenario):
-        self.objects, self.springs, self.buffers, self.seed = objects, springs, {}, scenario.seed
+        self.objects, self.springs, self.memory, self.seed = objects, springs, Workspace(), scenario.seed
         self.tolerance, self.athermal_tolerance = scenario.solver.tolerance, scenario.solver.athermal_tolerance
         self.max_iterations = scenario.solver.max_iterations
         self.system.scene, self.system.time_step = &objects.scene, scenario.time.step
@@ -263,11 +263,6 @@ cdef class FiberMechanics:
     cdef int spring_tasks(self) noexcept nogil:
         return (self.system.spring_count + SPRINGS_PER_TASK - 1) // SPRINGS_PER_TASK
 
-    cdef void* buffer(self, name, size_t size) except NULL:
-        if name not in self.buffers:
-            self.buffers[name] = Buffer()
-        return (<Buffer>self.buffers[name]).reserve(size)
-
     cdef int allocate(self) except -1:
         cdef LinearSystem* system = &self.system
         cdef const Scene* scene = system.scene
@@ -275,32 +270,32 @@ cdef class FiberMechanics:
         cdef size_t room = scene.most_points + LANES
         cdef int thread
         system.springs, system.spring_count = self.springs.springs, self.springs.count
-        system.ends = <int32_t*>self.buffer("ends", 2 * sizeof(int32_t) * system.spring_count)
+        system.ends = <int32_t*>self.memory.reserve("ends", 2 * sizeof(int32_t) * system.spring_count)
         system.sorters = min(system.threads, 8)
-        system.next_end = <int32_t*>self.buffer("next_end", sizeof(int32_t) * system.sorters * scene.objects)
-        system.couplings = <Coupling*>self.buffer("couplings", 2 * sizeof(Coupling) * system.spring_count)
-        system.stress = <double*>self.buffer("stress", 18 * sizeof(double) * self.spring_tasks())
-        system.members = <Member*>self.buffer("members", scene.objects * sizeof(Member))
-        system.groups = <ObjectGroup*>self.buffer("groups", (scene.objects // LANES + 2) * sizeof(ObjectGroup))
-        system.bodies = <RigidBody*>self.buffer("bodies", bodies * sizeof(RigidBody))
-        system.sliders = <Slider*>self.buffer("sliders", (scene.points - scene.vertices) * sizeof(Slider))
-        system.segments = <Segment*>self.buffer("segments", scene.vertices * sizeof(Segment))
-        system.tension = <double*>self.buffer("tension", scene.vertices * sizeof(double))
-        system.load = <Vec3*>self.buffer("load", entries * sizeof(Vec3))
-        system.move = <Vec3*>self.buffer("move", entries * sizeof(Vec3))
-        system.trial = <Vec3*>self.buffer("trial", entries * sizeof(Vec3))
-        system.residual = <Quad*>self.buffer("residual", entries * sizeof(Quad))
-        system.solved = <Quad*>self.buffer("solved", entries * sizeof(Quad))
-        system.direction = <Quad*>self.buffer("direction", entries * sizeof(Quad))
-        system.response = <Quad*>self.buffer("response", entries * sizeof(Quad))
-        system.correction = <Quad*>self.buffer("correction", entries * sizeof(Quad))
+        system.next_end = <int32_t*>self.memory.reserve("next_end", sizeof(int32_t) * system.sorters * scene.objects)
+        system.couplings = <Coupling*>self.memory.reserve("couplings", 2 * sizeof(Coupling) * system.spring_count)
+        system.stress = <double*>self.memory.reserve("stress", 18 * sizeof(double) * self.spring_tasks())
+        system.members = <Member*>self.memory.reserve("members", scene.objects * sizeof(Member))
+        system.groups = <ObjectGroup*>self.memory.reserve("groups", (scene.objects // LANES + 2) * sizeof(ObjectGroup))
+        system.bodies = <RigidBody*>self.memory.reserve("bodies", bodies * sizeof(RigidBody))
+        system.sliders = <Slider*>self.memory.reserve("sliders", (scene.points - scene.vertices) * sizeof(Slider))
+        system.segments = <Segment*>self.memory.reserve("segments", scene.vertices * sizeof(Segment))
+        system.tension = <double*>self.memory.reserve("tension", scene.vertices * sizeof(double))
+        system.load = <Vec3*>self.memory.reserve("load", entries * sizeof(Vec3))
+        system.move = <Vec3*>self.memory.reserve("move", entries * sizeof(Vec3))
+        system.trial = <Vec3*>self.memory.reserve("trial", entries * sizeof(Vec3))
+        system.residual = <Quad*>self.memory.reserve("residual", entries * sizeof(Quad))
+        system.solved = <Quad*>self.memory.reserve("solved", entries * sizeof(Quad))
+        system.direction = <Quad*>self.memory.reserve("direction", entries * sizeof(Quad))
+        system.response = <Quad*>self.memory.reserve("response", entries * sizeof(Quad))
+        system.correction = <Quad*>self.memory.reserve("correction", entries * sizeof(Quad))
         system.residual[entries - 1] = system.solved[entries - 1] = quad_of(0)
-        system.scratch = <Scratch*>self.buffer("scratch", system.threads * sizeof(Scratch))
+        system.scratch = <Scratch*>self.memory.reserve("scratch", system.threads * sizeof(Scratch))
         for thread in range(system.threads):
             system.scratch[thread] = Scratch(
-                <Vec3*>self.buffer(3 * thread, room * sizeof(Vec3)),
-                <double*>self.buffer(3 * thread + 1, room * sizeof(double)),
-                <Terms*>self.buffer(3 * thread + 2, room * sizeof(Terms)),
+                <Vec3*>self.memory.reserve(f"vectors {thread}", room * sizeof(Vec3)),
+                <double*>self.memory.reserve(f"numbers {thread}", room * sizeof(double)),
+                <Terms*>self.memory.reserve(f"terms {thread}", room * sizeof(Terms)),
                 0,
             )
         return 0
@@ -309,7 +304,7 @@ cdef class FiberMechanics:
         """Sort the fibers by their number of points, so that few lanes stand idle."""
         cdef LinearSystem* system = &self.system
         cdef const Scene* scene = system.scene
-        cdef int32_t* start = <int32_t*>self.buffer("start", (scene.most_points + 2) * sizeof(int32_t))
+        cdef int32_t* start = <int32_t*>self.memory.reserve("start", (scene.most_points + 2) * sizeof(int32_t))
         cdef int packs = (scene.fibers + LANES - 1) // LANES, spare = rotation_of(scene, scene.objects)
         cdef int index, place, lane, points
         cdef size_t rows = 0
@@ -334,25 +329,25 @@ cdef class FiberMechanics:
             group.pack.points[lane], group.pack.rows = points, max(group.pack.rows, points)
         for index in range(packs):
             rows += system.groups[index].pack.rows
-        cdef Factor* factors = <Factor*>self.buffer("factors", rows * sizeof(Factor))
+        cdef Factor* factors = <Factor*>self.memory.reserve("factors", rows * sizeof(Factor))
         for index in range(packs):
             system.groups[index].pack.factors = factors
             factors += system.groups[index].pack.rows
         return 0
 
     cdef void sort_spring_ends(self) noexcept nogil:
-        """A counting sort by object, with each share of the springs counted by itself."""
+        """A counting sort by object, with each chunk of the springs counted by itself."""
         cdef LinearSystem* system = &self.system
         cdef Member* member
         cdef int32_t* place
-        cdef int index, share, before = 0
+        cdef int index, chunk, before = 0
         for_each(count_ends, system, system.sorters, system.threads)
         memset(system.members, 0, system.scene.objects * sizeof(Member))
         for index in range(system.scene.objects):
             member = &system.members[index]
             member.first_end = before
-            for share in range(system.sorters):
-                place = &system.next_end[share * system.scene.objects + index]
+            for chunk in range(system.sorters):
+                place = &system.next_end[chunk * system.scene.objects + index]
                 place[0], before = before, before + place[0]
             member.ends = before - member.first_end
         for_each(place_ends, system, system.sorters, system.threads)

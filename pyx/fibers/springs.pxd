@@ -2,8 +2,9 @@
 
 from libc.stdint cimport int32_t
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, norm, scaled, sub, vec
-from cyto_tools.pyx.fibers.objects cimport Buffer, Objects
+from cyto_tools.pyx.fibers.objects cimport Objects
 from cyto_tools.pyx.geometry.space cimport Clearance, Space
 
 
@@ -28,7 +29,7 @@ cdef struct LinearSpring:
 cdef class SpringList:
     cdef Objects objects
     cdef Space space
-    cdef Buffer memory
+    cdef Workspace memory
     cdef LinearSpring* springs
     cdef readonly int count
 

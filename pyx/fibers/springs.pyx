@@ -4,11 +4,12 @@ import numpy as np
 
 from libc.math cimport floor
 
+from cyto_tools.pyx.core.threads cimport for_each
 from cyto_tools.pyx.core.vec3 cimport clamp, load, store
-from cyto_tools.pyx.fibers.objects cimport Scene, for_each, point_count, spacing_of
+from cyto_tools.pyx.fibers.objects cimport Scene, point_count, spacing_of
 from cyto_tools.pyx.geometry.space cimport Clearance, nearest_image
 
-from cyto_tools.base.errors import RunError
+from cyto_tools.pyx.core.errors import RunError
 
 CONFINEMENT = np.dtype([("stiffness", "f8"), *((name, "i4") for name in ("wall", "side", "points", "whole_balls"))])
 SIDES = {"inside": 1, "outside": -1, "on": 0}
@@ -98,14 +99,14 @@ cdef void tie_tethers(void* context, int task, int thread) noexcept nogil:
 cdef class SpringList:
     def __cinit__(self, Objects objects, Space space):
         """`space` has all of the scenario's walls."""
-        self.objects, self.space, self.memory = objects, space, Buffer()
+        self.objects, self.space, self.memory = objects, space, Workspace()
 
     cdef LinearSpring* extend(self, Py_ssize_t more) except NULL:
         """Room for that many more springs, which count from now on."""
         if self.count + more >= 2**30:
             raise RunError("there are over a billion links and contacts; lower the counts or the steric radii")
         self.springs = <LinearSpring*>self.memory.reserve(
-            (self.count + more) * sizeof(LinearSpring), self.count * sizeof(LinearSpring)
+            "springs", (self.count + more) * sizeof(LinearSpring), self.count * sizeof(LinearSpring)
         )
         self.count += more
         return self.springs + (self.count - more)

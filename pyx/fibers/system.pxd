@@ -8,8 +8,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from cyto_tools.pyx.core.fiber_lanes cimport Quad, from_quad, quad, to_quad, wide_add
-from cyto_tools.pyx.core.lanes cimport LANES, prefetch
+from cyto_tools.pyx.core.lanes cimport LANES, Quad, from_quad, prefetch, quad, to_quad, wide_add
 from cyto_tools.pyx.core.random cimport Stream, normal_vector, stream_of
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, cross, dot, perpendicular, scaled, sub, vec
 from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, add_drag, add_fluid_forces, hold_body, project_body, set_drag
@@ -56,8 +55,8 @@ cdef struct LinearSystem:
     LinearSpring* springs
     int spring_count, group_count, threads
     int32_t* ends  # twice a spring's index, plus which end; by object
-    int sorters  # shares in which they are sorted
-    int32_t* next_end  # per share and object
+    int sorters  # chunks in which they are sorted
+    int32_t* next_end  # per chunk and object
     Coupling* couplings
     Member* members
     ObjectGroup* groups

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from cyto_tools.pyx.core.buffers cimport Bag
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3
 from cyto_tools.pyx.geometry.grid_cells cimport Cells
 from cyto_tools.pyx.geometry.space cimport Space
@@ -14,10 +14,6 @@ cdef struct Nearby:
     Vec3 offset  # from the point to the centre of that image
 
 
-cdef struct GridBuffers:
-    Bag capsules, home, first_visit, visits, bucket_start, entry_segment, entry_image, entry_values
-
-
 cdef class SegmentGrid:
     cdef readonly Space space
     cdef const double[:, ::1] center
@@ -27,7 +23,7 @@ cdef class SegmentGrid:
     cdef readonly Py_ssize_t count
     cdef double cell_size, least_radius
     cdef Cells cells
-    cdef GridBuffers* buffers
+    cdef Workspace memory
 
     cdef double fill(self, Vec3 low, Vec3 high, int threads) except -1
     cdef int near(self, Vec3 point, double reach, Nearby* found, int capacity) noexcept nogil

@@ -11,12 +11,11 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int64_t
 
-from cyto_tools.pyx.core.buffers cimport (
-    count_before, free_bags, new_bags, pour, scratch, share_count, share_start, total_in,
-)
+from cyto_tools.pyx.core.buffers cimport ThreadBuffers
 from cyto_tools.pyx.core.lanes cimport (
     LANES, Lanes, cloned_void, lanes_bits, lanes_less, lanes_load, lanes_of, lowest_bit,
 )
+from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport axpy, clamp, dot, load, lower, store, upper, vec
 from cyto_tools.pyx.geometry.grid_cells cimport (
     GridCapsule, GridInput, Lattice, Visit, capsule_of, divide_buckets, fill_buckets, image_digit, into_box,
@@ -24,7 +23,7 @@ from cyto_tools.pyx.geometry.grid_cells cimport (
 )
 from cyto_tools.pyx.geometry.grid_pairs cimport Pair, find_pairs, find_partners, first_lanes, within
 
-from cyto_tools.base.errors import RunError
+from cyto_tools.pyx.core.errors import RunError
 
 NO_PAIRS = np.zeros((0, 5), np.int32)
 NEARBY = np.dtype([("segment", "i4"), ("image", "i4"), ("offset", [(name, "f8") for name in "xyz"])])
@@ -35,13 +34,11 @@ cdef enum:
     MOST_SORTERS = 8
 
 
-cdef object joined_pairs(const Bag* bags, int shares, int threads):
-    cdef int share
-    if not total_in(bags, shares):
+cdef object joined_pairs(ThreadBuffers found, int threads):
+    if not found.total():
         return NO_PAIRS
-    cdef int32_t[:, ::1] rows = np.empty((total_in(bags, shares), 5), np.int32)
-    for share in prange(shares, nogil=True, num_threads=threads):
-        pour(bags, share, &rows[0, 0], sizeof(Pair))
+    cdef int32_t[:, ::1] rows = np.empty((found.total(), 5), np.int32)
+    found.concatenate(&rows[0, 0], sizeof(Pair), threads)
     return rows.base
 
 
@@ -94,11 +91,7 @@ cdef inline int insert_nearby(Nearby* found, int count, int capacity, const Near
 
 cdef class SegmentGrid:
     def __cinit__(self, Space space):
-        self.space = space
-        self.buffers = <GridBuffers*>new_bags(sizeof(GridBuffers) // sizeof(Bag))
-
-    def __dealloc__(self):
-        free_bags(<Bag*>self.buffers, sizeof(GridBuffers) // sizeof(Bag) if self.buffers else 0)
+        self.space, self.memory = space, Workspace()
 
     def build(
         self, const double[:, ::1] center, const double[:, ::1] axis, const double[::1] length,
@@ -151,7 +144,7 @@ cdef class SegmentGrid:
         cdef int64_t squares = 0
         cdef int32_t[MOST_SORTERS + 1] first_bucket
         cdef Py_ssize_t i, count = self.count, total, before, buckets = 64
-        cdef int k, share, shares = share_count(threads)
+        cdef int k, chunk, chunks = chunk_count(threads)
         cdef GridInput segments = GridInput(&self.center[0, 0], &self.axis[0, 0], &self.length[0], &self.radius[0])
         store(least, low)
         store(most, high)
@@ -173,36 +166,33 @@ cdef class SegmentGrid:
             buckets *= 2
         lattice.bucket_mask = buckets - 1
         cells.slack = <float>(1e-6 * (span + 8 * self.cell_size))
-        cells.capsules = <GridCapsule*>scratch(&self.buffers.capsules, count * sizeof(GridCapsule))
-        cells.home = <int32_t*>scratch(&self.buffers.home, 3 * count * sizeof(int32_t))
-        cells.first_visit = <int32_t*>scratch(&self.buffers.first_visit, (count + 1) * sizeof(int32_t))
-        cells.bucket_start = <int32_t*>scratch(&self.buffers.bucket_start, (buckets + 1) * sizeof(int32_t))
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    cells.capsules[i] = capsule_of(lattice, &segments, i, &cells.home[3 * i])
-                    visit_cells(cells, &cells.capsules[i], <int32_t>i, &bags[share])
-                    cells.first_visit[i + 1] = <int32_t>bags[share].count
-            total = total_in(bags, shares)
-            if total >= 2**31 - 2 * LANES:
-                raise RunError("too many filaments for one process; use more MPI ranks")
-            cells.visits = <Visit*>scratch(&self.buffers.visits, total * sizeof(Visit))
-            for share in prange(shares, nogil=True, num_threads=threads):
-                pour(bags, share, cells.visits, sizeof(Visit))
-                before = count_before(bags, share)
-                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    cells.first_visit[i + 1] += <int32_t>before
-        finally:
-            free_bags(bags, shares)
+        cells.capsules = <GridCapsule*>self.memory.reserve("capsules", count * sizeof(GridCapsule))
+        cells.home = <int32_t*>self.memory.reserve("home", 3 * count * sizeof(int32_t))
+        cells.first_visit = <int32_t*>self.memory.reserve("first_visit", (count + 1) * sizeof(int32_t))
+        cells.bucket_start = <int32_t*>self.memory.reserve("bucket_start", (buckets + 1) * sizeof(int32_t))
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+            for i in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
+                cells.capsules[i] = capsule_of(lattice, &segments, i, &cells.home[3 * i])
+                visit_cells(cells, &cells.capsules[i], <int32_t>i, &found.of[chunk])
+                cells.first_visit[i + 1] = <int32_t>found.of[chunk].count
+        total = found.total()
+        if total >= 2**31 - 2 * LANES:
+            raise RunError("too many filaments for one process; use more MPI ranks")
+        cells.visits = <Visit*>self.memory.reserve("visits", total * sizeof(Visit))
+        found.concatenate(cells.visits, sizeof(Visit), threads)
+        for chunk in range(1, chunks):
+            before = found.count_before(chunk)
+            for i in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
+                cells.first_visit[i + 1] += <int32_t>before
         cells.entry_stride = ((total + LANES) | 1023) + 81  # keeps the eight arrays in different cache sets
-        cells.entry_segment = <int32_t*>scratch(&self.buffers.entry_segment, total * sizeof(int32_t))
-        cells.entry_image = <int32_t*>scratch(&self.buffers.entry_image, total * sizeof(int32_t))
-        cells.entry_values = <float*>scratch(&self.buffers.entry_values, cells.entry_stride * sizeof(GridCapsule))
-        shares = min(threads, MOST_SORTERS)  # each reads all visits
-        divide_buckets(cells, total, shares, first_bucket)
-        for share in prange(shares, nogil=True, num_threads=threads):
-            squares += fill_buckets(cells, total, first_bucket[share], first_bucket[share + 1])
+        cells.entry_segment = <int32_t*>self.memory.reserve("entry_segment", total * sizeof(int32_t))
+        cells.entry_image = <int32_t*>self.memory.reserve("entry_image", total * sizeof(int32_t))
+        cells.entry_values = <float*>self.memory.reserve("entry_values", cells.entry_stride * sizeof(GridCapsule))
+        chunks = min(threads, MOST_SORTERS)  # each reads all visits
+        divide_buckets(cells, total, chunks, first_bucket)
+        for chunk in prange(chunks, nogil=True, num_threads=threads):
+            squares += fill_buckets(cells, total, first_bucket[chunk], first_bucket[chunk + 1])
         return <double>squares / total
 
     def pairs(self, int threads=1, Py_ssize_t leading=-1):
@@ -211,16 +201,13 @@ cdef class SegmentGrid:
         Segment b, moved by image x period, is the one near a. With `leading`, only rows with a < leading.
         """
         cdef Py_ssize_t count = self.count if leading < 0 else min(leading, self.count)
-        cdef int share, shares = share_count(threads)
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-                find_pairs(
-                    &self.cells, share_start(count, share, shares), share_start(count, share + 1, shares), &bags[share]
-                )
-            return joined_pairs(bags, shares, threads)
-        finally:
-            free_bags(bags, shares)
+        cdef int chunk, chunks = chunk_count(threads)
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+            find_pairs(
+                &self.cells, chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks), &found.of[chunk]
+            )
+        return joined_pairs(found, threads)
 
     def partners(
         self, const double[:, ::1] center, const double[:, ::1] axis, const double[::1] length,
@@ -231,17 +218,14 @@ cdef class SegmentGrid:
         if not count or not self.count:
             return NO_PAIRS
         cdef GridInput strangers = GridInput(&center[0, 0], &axis[0, 0], &length[0], &radius[0])
-        cdef int share, shares = share_count(threads)
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-                find_partners(
-                    &self.cells, &strangers, share_start(count, share, shares), share_start(count, share + 1, shares),
-                    &bags[share],
-                )
-            return joined_pairs(bags, shares, threads)
-        finally:
-            free_bags(bags, shares)
+        cdef int chunk, chunks = chunk_count(threads)
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+            find_partners(
+                &self.cells, &strangers, chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks),
+                &found.of[chunk],
+            )
+        return joined_pairs(found, threads)
 
     def around(self, point, double reach):
         """The segment images whose axis is within reach of a point, and the offsets from the point to their centres."""

@@ -4,7 +4,8 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport Bag, room_in, share_start
+from cyto_tools.pyx.core.buffers cimport Buffer, room_in
+from cyto_tools.pyx.core.threads cimport chunk_start
 from cyto_tools.pyx.core.vec3 cimport clamp
 
 
@@ -97,7 +98,7 @@ cdef inline GridCapsule capsule_of(
     return capsule
 
 
-cdef inline void visit_cells(const Cells* cells, const GridCapsule* capsule, int32_t segment, Bag* bag) noexcept nogil:
+cdef inline void visit_cells(const Cells* cells, const GridCapsule* capsule, int32_t segment, Buffer* buffer) noexcept nogil:
     """Slab by slab along its longest extent, list the cells that the capsule may touch."""
     cdef const Lattice* lattice = &cells.lattice
     cdef double[3] middle, half, pad
@@ -122,10 +123,10 @@ cdef inline void visit_cells(const Cells* cells, const GridCapsule* capsule, int
         last_j = whole_part(middle[v] + mean * half[v] + spread * fabs(half[v]) + pad[v])
         first_m = whole_part(middle[w] + mean * half[w] - spread * fabs(half[w]) - pad[w])
         last_m = whole_part(middle[w] + mean * half[w] + spread * fabs(half[w]) + pad[w])
-        visit = <Visit*>room_in(bag, (last_j - first_j + 1) * (last_m - first_m + 1), sizeof(Visit))
+        visit = <Visit*>room_in(buffer, (last_j - first_j + 1) * (last_m - first_m + 1), sizeof(Visit))
         if not visit:
             return
-        bag.count += (last_j - first_j + 1) * (last_m - first_m + 1)
+        buffer.count += (last_j - first_j + 1) * (last_m - first_m + 1)
         image_i = 0
         bucket_i = wrapped(lattice, u, i, &image_i)
         for j in range(first_j, last_j + 1):
@@ -153,22 +154,22 @@ cdef inline void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t 
                 )
 
 
-cdef inline void divide_buckets(const Cells* cells, Py_ssize_t visits, int shares, int32_t* first) noexcept nogil:
+cdef inline void divide_buckets(const Cells* cells, Py_ssize_t visits, int chunks, int32_t* first) noexcept nogil:
     """Into ranges with about as many visits, judged from a sample."""
     cdef int[SAMPLES] found  # in each of so many equal ranges
     cdef int64_t buckets = cells.lattice.bucket_mask + 1
-    cdef int i, share = 1, seen = 0
-    first[0], first[shares] = 0, <int32_t>buckets
-    if shares == 1:
+    cdef int i, chunk = 1, seen = 0
+    first[0], first[chunks] = 0, <int32_t>buckets
+    if chunks == 1:
         return
     memset(found, 0, sizeof(found))
     for i in range(SAMPLES):
-        found[cells.visits[share_start(visits, i, SAMPLES)].bucket * <int64_t>SAMPLES // buckets] += 1
+        found[cells.visits[chunk_start(visits, i, SAMPLES)].bucket * <int64_t>SAMPLES // buckets] += 1
     for i in range(SAMPLES):
         seen += found[i]
-        while share < shares and seen * shares >= share * SAMPLES:
-            first[share] = <int32_t>share_start(buckets, i + 1, SAMPLES)
-            share += 1
+        while chunk < chunks and seen * chunks >= chunk * SAMPLES:
+            first[chunk] = <int32_t>chunk_start(buckets, i + 1, SAMPLES)
+            chunk += 1
 
 
 cdef inline int visits_to(

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free, qsort
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport Bag, room_in
+from cyto_tools.pyx.core.buffers cimport Buffer, room_in
 from cyto_tools.pyx.core.lanes cimport (
     LANES, Lanes, bit_count, cloned_void, lanes_bits, lanes_less, lanes_load, lanes_max, lanes_min, lanes_of,
     lowest_bit,
@@ -77,9 +77,9 @@ cdef inline void sort_keys(int64_t* keys, Py_ssize_t count) noexcept nogil:
 
 
 cdef inline void add_pairs(
-    const Cells* cells, int32_t a, const int32_t* home, int64_t* keys, Py_ssize_t count, Bag* bag
+    const Cells* cells, int32_t a, const int32_t* home, int64_t* keys, Py_ssize_t count, Buffer* buffer
 ) noexcept nogil:
-    cdef Pair* pair = <Pair*>room_in(bag, count, sizeof(Pair))
+    cdef Pair* pair = <Pair*>room_in(buffer, count, sizeof(Pair))
     cdef Py_ssize_t i
     cdef int k
     if not pair:
@@ -92,7 +92,7 @@ cdef inline void add_pairs(
         for k in range(3):
             pair.image[k] = image_digit(<int32_t>keys[i] - NO_SHIFT, k) + home[k] - cells.home[3 * pair.b + k]
         pair += 1
-        bag.count += 1
+        buffer.count += 1
 
 
 cdef struct Tested:  # eight entries against one
@@ -101,7 +101,7 @@ cdef struct Tested:  # eight entries against one
 
 
 cdef struct Search:  # one thread's
-    Bag tests, keys, visits
+    Buffer tests, keys, visits
     Py_ssize_t hits
     int64_t[RECENT] recent_key  # drops most repeats of a pair before they are sorted
     int32_t[RECENT] recent_owner
@@ -112,8 +112,8 @@ cdef inline void begin_search(Search* search) noexcept nogil:
     memset(search.recent_owner, 255, sizeof(search.recent_owner))
 
 
-cdef inline void end_search(Search* search, Bag* bag) noexcept nogil:
-    bag.failed |= search.tests.failed or search.keys.failed or search.visits.failed
+cdef inline void end_search(Search* search, Buffer* buffer) noexcept nogil:
+    buffer.failed |= search.tests.failed or search.keys.failed or search.visits.failed
     free(search.tests.items)
     free(search.keys.items)
     free(search.visits.items)
@@ -139,7 +139,7 @@ cdef inline void test_entries(
 
 
 cdef inline void list_hits(
-    const Cells* cells, int32_t a, int32_t itself, const int32_t* home, Search* search, Bag* bag
+    const Cells* cells, int32_t a, int32_t itself, const int32_t* home, Search* search, Buffer* buffer
 ) noexcept nogil:
     """Turn the tests of one capsule into pairs. `itself` is the segment that it is, or -1."""
     cdef Tested* tested = <Tested*>search.tests.items
@@ -163,10 +163,10 @@ cdef inline void list_hits(
         count += (search.recent_key[b & (RECENT - 1)] != key) | (search.recent_owner[b & (RECENT - 1)] != a)
         search.recent_key[b & (RECENT - 1)], search.recent_owner[b & (RECENT - 1)] = key, a
     if count:
-        add_pairs(cells, a, home, keys, count, bag)
+        add_pairs(cells, a, home, keys, count, buffer)
 
 
-cdef inline cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Bag* bag) noexcept nogil:
+cdef inline cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Buffer* buffer) noexcept nogil:
     """Each segment meets the later entries of its buckets."""
     cdef Search search
     cdef Py_ssize_t a, k, entry
@@ -178,12 +178,12 @@ cdef inline cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssiz
                 cells, cells.entry_values + entry, cells.entry_stride, cells.entry_image[entry], entry + 1,
                 cells.bucket_start[cells.visits[k].bucket + 1], &search,
             )
-        list_hits(cells, <int32_t>a, <int32_t>a, cells.home + 3 * a, &search, bag)
-    end_search(&search, bag)
+        list_hits(cells, <int32_t>a, <int32_t>a, cells.home + 3 * a, &search, buffer)
+    end_search(&search, buffer)
 
 
 cdef inline cloned_void find_partners(
-    const Cells* cells, const GridInput* strangers, Py_ssize_t start, Py_ssize_t stop, Bag* bag
+    const Cells* cells, const GridInput* strangers, Py_ssize_t start, Py_ssize_t stop, Buffer* buffer
 ) noexcept nogil:
     cdef Search search
     cdef GridCapsule capsule, shifted
@@ -204,5 +204,5 @@ cdef inline cloned_void find_partners(
                 cells, <const float*>&shifted, 1, visit.entry, cells.bucket_start[visit.bucket],
                 cells.bucket_start[visit.bucket + 1], &search,
             )
-        list_hits(cells, <int32_t>a, -1, home, &search, bag)
-    end_search(&search, bag)
+        list_hits(cells, <int32_t>a, -1, home, &search, buffer)
+    end_search(&search, buffer)

@@ -2,6 +2,7 @@
 
 from libc.math cimport floor
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3, vec
 
 
@@ -31,6 +32,7 @@ cdef class Space:
     cdef readonly bint planar
     cdef readonly int wall_count
     cdef WallRecord* walls
+    cdef Workspace memory
 
     cdef Clearance clearance(self, int wall, Vec3 point) noexcept nogil
     cdef Clearance clearance_of_image(self, int wall, Vec3 offset) noexcept nogil

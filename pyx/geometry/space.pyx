@@ -3,7 +3,6 @@
 import numpy as np
 
 from libc.math cimport copysign, fabs, sqrt
-from libc.stdlib cimport calloc, free
 
 from cyto_tools.pyx.core.vec3 cimport axpy, clamp, dot, load, norm, perpendicular, scaled, store, sub, unit
 
@@ -72,17 +71,13 @@ cdef class Space:
         self.periods.inverse = to_vec([1 / length if length else 0.0 for length in period])
         walls = list(walls)
         self.wall_count = len(walls)
-        self.walls = <WallRecord*>calloc(len(walls) + 1, sizeof(WallRecord))
-        if not self.walls:
-            raise MemoryError
+        self.memory = Workspace()
+        self.walls = <WallRecord*>self.memory.reserve("walls", len(walls) * sizeof(WallRecord))
         for index, wall in enumerate(walls):
             self.walls[index] = WallRecord(
                 SHAPE_KINDS[wall.shape], wall.side == "inside", to_vec(wall.center), unit(to_vec(wall.axis)),
                 scaled(to_vec(wall.size), 0.5), wall.radius, 0.5 * wall.length,
             )
-
-    def __dealloc__(self):
-        free(self.walls)
 
     @property
     def period(self):

@@ -8,11 +8,12 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport ceil
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport free
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport MOST_SHARES, share_count, share_start
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.random cimport MOTOR_BINDING, MOTOR_MOTION, normal_vector, step_key, stream_of
+from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, dot, load, store, sub, unit
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
 from cyto_tools.pyx.geometry.space cimport Space, nearest_image
@@ -25,7 +26,7 @@ from cyto_tools.pyx.heads.state cimport (
 )
 from cyto_tools.pyx.heads.vicinity cimport MOVING, Vicinity, cell_of, draw_vicinity, shape_vicinity
 
-from cyto_tools.base.errors import InputError
+from cyto_tools.pyx.core.errors import InputError
 
 
 cdef enum:
@@ -171,6 +172,7 @@ def place_heads(columns, tracks, Space space not None, const uint8_t[::1] anchor
 cdef class MotorKernel:
     """Works in place on the columns it has adopted. See MotorPool."""
 
+    cdef Workspace memory
     cdef Rates* rates
     cdef Py_ssize_t species_count, unbound, last_anchor
     cdef const uint8_t[:, :, ::1] binds_to
@@ -187,20 +189,15 @@ cdef class MotorKernel:
 
     def __cinit__(self, rates, binds_to, Space space not None, uint64_t seed):
         self.species_count, self.binds_to, self.space, self.seed = len(rates), binds_to, space, seed
-        self.rates = <Rates*>calloc(len(rates) + 1, sizeof(Rates))
-        self.vicinity.occupied = <uint8_t*>calloc(MOVING + 1, 1)
-        if not self.rates or not self.vicinity.occupied:
-            raise MemoryError
+        self.memory = Workspace()
+        self.rates = <Rates*>self.memory.reserve("rates", len(rates) * sizeof(Rates))
+        self.vicinity.occupied = <uint8_t*>self.memory.reserve("occupied", MOVING + 1)
         self.vicinity.occupied[MOVING] = 1
         for index, one in enumerate(rates):
             self.rates[index] = one
             self.nucleates |= self.rates[index].nucleation_chance > 0
         reach = max([one["free_reach"] for one in rates], default=0.0)
         shape_vicinity(&self.vicinity, sub(space.high, space.low), space.planar, reach)
-
-    def __dealloc__(self):
-        free(self.rates)
-        free(self.vicinity.occupied)
 
     def adopt(self, columns):
         cdef MotorTable table = view_table(columns)
@@ -252,65 +249,58 @@ cdef class MotorKernel:
         self.filaments.filled = &filled[0] if filled is not None and len(filled) else NULL
         self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius)
         threads = max(1, min(threads, self.table.count // MOTORS_PER_THREAD))
-        cdef int share, shares = share_count(threads)
+        cdef int chunk, chunks = chunk_count(threads)
         cdef uint64_t key = step_key(self.seed, step, MOTOR_BINDING)
         cdef bint out_of_memory = False, out_of_events = False
-        cdef Work only
-        cdef Work* works = &only if shares == 1 else <Work*>calloc(shares, sizeof(Work))
-        if not works:
-            raise MemoryError
+        cdef Work* works = <Work*>self.memory.reserve("works", chunks * sizeof(Work))
         with nogil:
             draw_vicinity(&self.vicinity, &self.filaments, self.unbound)
-            if shares == 1:
-                only = self.step_share(<void*>grid, key, 0, 1)
+            if chunks == 1:
+                works[0] = self.step_chunk(<void*>grid, key, 0, 1)
             else:
-                for share in prange(shares, num_threads=threads, schedule="dynamic"):
-                    works[share] = self.step_share(<void*>grid, key, share, shares)
+                for chunk in prange(chunks, num_threads=threads, schedule="dynamic"):
+                    works[chunk] = self.step_chunk(<void*>grid, key, chunk, chunks)
         self.unbound = 0
-        for share in range(shares):
-            self.unbound += works[share].unbound
-            out_of_memory |= works[share].out_of_memory
-            out_of_events |= works[share].out_of_events
-        if shares > 1:
-            free(works)
+        for chunk in range(chunks):
+            self.unbound += works[chunk].unbound
+            out_of_memory |= works[chunk].memory.failed
+            out_of_events |= works[chunk].out_of_events
         if out_of_memory:
             raise MemoryError
         return out_of_events
 
-    cdef Work step_share(self, void* grid, uint64_t key, int share, int shares) noexcept nogil:
+    cdef Work step_chunk(self, void* grid, uint64_t key, int chunk, int chunks) noexcept nogil:
         cdef Work work
-        cdef Py_ssize_t start = share_start(self.table.count, share, shares)
+        cdef Py_ssize_t start = chunk_start(self.table.count, chunk, chunks)
         memset(&work, 0, sizeof(Work))
         work.filaments, work.grid, work.space = &self.filaments, grid, <void*>self.space
-        step_rows(&work, &self.table, &self.around, key, start, share_start(self.table.count, share + 1, shares))
-        free(work.nearby)
-        free(work.sites)
-        work.nearby, work.sites = NULL, NULL
+        step_rows(&work, &self.table, &self.around, key, start, chunk_start(self.table.count, chunk + 1, chunks))
+        free(work.memory.items)
         return work
 
     def springs(self, tracks, int threads):
         self.look_at(tracks)
         cdef Py_ssize_t count = self.table.count, total
         threads = max(1, min(threads, count // (8 * MOTORS_PER_THREAD)))
-        cdef int share, shares = share_count(threads)
-        cdef Py_ssize_t[MOST_SHARES + 1] first
+        cdef int chunk, chunks = chunk_count(threads)
+        cdef Py_ssize_t[MOST_CHUNKS + 1] first
         with nogil:
-            if shares == 1:
+            if chunks == 1:
                 total = write_springs(&self.filaments, self.table, 0, count, self.spring_columns, 0)
             else:
                 first[0] = 0
-                for share in prange(shares, num_threads=threads):
-                    first[share + 1] = count_springs(
-                        &self.table, share_start(count, share, shares), share_start(count, share + 1, shares)
+                for chunk in prange(chunks, num_threads=threads):
+                    first[chunk + 1] = count_springs(
+                        &self.table, chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)
                     )
-                for share in range(shares):
-                    first[share + 1] += first[share]
-                for share in prange(shares, num_threads=threads, schedule="dynamic"):
+                for chunk in range(chunks):
+                    first[chunk + 1] += first[chunk]
+                for chunk in prange(chunks, num_threads=threads, schedule="dynamic"):
                     write_springs(
-                        &self.filaments, self.table, share_start(count, share, shares),
-                        share_start(count, share + 1, shares), self.spring_columns, first[share],
+                        &self.filaments, self.table, chunk_start(count, chunk, chunks),
+                        chunk_start(count, chunk + 1, chunks), self.spring_columns, first[chunk],
                     )
-                total = first[shares]
+                total = first[chunks]
         return [array[:total] for array in self.spring_arrays]
 
     def filled_sites(self, tracks):

@@ -2,8 +2,9 @@
 
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free, malloc, qsort
+from libc.stdlib cimport qsort
 
+from cyto_tools.pyx.core.buffers cimport Buffer, room_in
 from cyto_tools.pyx.core.vec3 cimport Vec3
 from cyto_tools.pyx.geometry.grid cimport Nearby, SegmentGrid
 from cyto_tools.pyx.heads.state cimport MINUS, PLUS, Motor, TrackArrays, across, filament_of
@@ -21,10 +22,11 @@ cdef struct Work:  # one thread's view of a step
     const TrackArrays* filaments
     void* grid
     void* space
+    Buffer memory  # of the next two
     Nearby* nearby
     BindingSite* sites
     int capacity, site_count
-    bint sorted, out_of_memory, out_of_events
+    bint sorted, out_of_events
     Py_ssize_t unbound
 
 
@@ -33,14 +35,10 @@ cdef inline int search(Work* work, Vec3 point, double reach) noexcept nogil:
     cdef int count = (<SegmentGrid>work.grid).near(point, reach, work.nearby, work.capacity)
     work.site_count, work.sorted = 0, False
     while count > work.capacity:
-        free(work.nearby)
-        free(work.sites)
-        work.capacity = 2 * count + 32
-        work.nearby = <Nearby*>malloc(work.capacity * sizeof(Nearby))
-        work.sites = <BindingSite*>malloc(work.capacity * sizeof(BindingSite))
-        if not work.nearby or not work.sites:
-            work.capacity, work.out_of_memory = 0, True
+        if not room_in(&work.memory, count, sizeof(Nearby) + sizeof(BindingSite)):
             return 0
+        work.nearby, work.capacity = <Nearby*>work.memory.items, work.memory.capacity
+        work.sites = <BindingSite*>(work.nearby + work.capacity)
         count = (<SegmentGrid>work.grid).near(point, reach, work.nearby, work.capacity)
     return count
 

@@ -12,7 +12,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from cyto_tools.pyx.core.buffers cimport Bag, scratch
+from cyto_tools.pyx.core.buffers cimport Buffer, reserve
 from cyto_tools.pyx.core.lanes cimport (
     Lanes, cloned_void, lanes_abs, lanes_gather, lanes_keep, lanes_less, lanes_load, lanes_max, lanes_of, lanes_select,
     lanes_store, lanes_sum,
@@ -164,7 +164,7 @@ cdef int iterate(Operator* matrix, const Goal* goal, float tolerance, double* of
     """Conjugate gradients try a step of the length that suited the last one, cut it off at the bounds, and minimise
     exactly along what is left. Returns the iterations taken."""
     cdef Py_ssize_t blocks = (matrix.padded + BLOCK - 1) // BLOCK
-    cdef Sums* sums = <Sums*>scratch(&matrix.buffers.sums, (blocks + 1) * sizeof(Sums))
+    cdef Sums* sums = <Sums*>reserve(&matrix.buffers.sums, (blocks + 1) * sizeof(Sums))
     cdef const Sums* whole = &sums[blocks]
     cdef Settings settings = Settings(tolerance, 0.3, 0, 1, goal.conjugate, matrix.responses)
     cdef double best, gain
@@ -211,10 +211,10 @@ cdef class Descent:
 
     def __dealloc__(self):
         cdef int thread
-        cdef size_t bag
+        cdef size_t buffer
         for thread in range(self.threads if self.operators else 0):
-            for bag in range(sizeof(OperatorBuffers) // sizeof(Bag)):
-                free((<Bag*>&self.operators[thread].buffers)[bag].items)
+            for buffer in range(sizeof(OperatorBuffers) // sizeof(Buffer)):
+                free((<Buffer*>&self.operators[thread].buffers)[buffer].items)
         free(self.operators)
 
     def improve(self, double rough, double fine, int most_iterations, monitor=None):

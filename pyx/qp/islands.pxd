@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from cyto_tools.pyx.core.buffers cimport Bag
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.qp.problem cimport Problem
 
 
@@ -26,7 +26,7 @@ cdef struct Node:  # of a rod
 cdef class Islands:
     cdef Problem problem
     cdef object coupling
-    cdef Bag* buffers
+    cdef Workspace memory
     cdef Node* nodes  # with an element -1, for rows that move no rod
     cdef Part* parts  # the first is the joint one, which may be empty
     cdef readonly Py_ssize_t part_count, row_count

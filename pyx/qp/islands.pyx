@@ -8,7 +8,8 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from cyto_tools.pyx.core.buffers cimport free_bags, new_bags, room_in, scratch, share_start, total_in
+from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
+from cyto_tools.pyx.core.threads cimport chunk_start
 from cyto_tools.pyx.qp.problem cimport Check, error_of
 
 
@@ -20,11 +21,6 @@ cdef enum:
     ROUGH_SOLVE = 2
     IS_LARGE = 4
     OTHER_RANKS = 8
-    # Buffers:
-    NODES = 0
-    PARTS = 1
-    LISTS = 2
-    BUFFERS = 3
 
 
 cdef inline void unite(Node* nodes, int32_t first, int32_t second) noexcept nogil:
@@ -37,9 +33,9 @@ cdef inline void unite(Node* nodes, int32_t first, int32_t second) noexcept nogi
 
 
 cdef void join_within(
-    Problem problem, Node* nodes, Py_ssize_t chosen, double rough, double fine, int32_t start, int32_t stop, Bag* across
+    Problem problem, Node* nodes, Py_ssize_t chosen, double rough, double fine, int32_t start, int32_t stop, Buffer* across
 ) noexcept nogil:
-    """Count each row at its later rod, if that is in the range. Rows that also hold an earlier rod go in the bag."""
+    """Count each row at its later rod, if that is in the range. Rows that also hold an earlier rod go in the buffer."""
     cdef const Check* check
     cdef int32_t* kept
     cdef Py_ssize_t i
@@ -73,11 +69,8 @@ cdef inline bint is_due(const Node* island) noexcept nogil:
 cdef class Islands:
     def __cinit__(self, Problem problem, coupling=None):
         """Under MPI, `coupling` knows the rods that rows of several ranks act on."""
-        self.problem, self.coupling, self.buffers = problem, coupling, new_bags(BUFFERS)
-        self.nodes = <Node*>scratch(&self.buffers[NODES], (problem.bodies.count + 1) * sizeof(Node)) + 1
-
-    def __dealloc__(self):
-        free_bags(self.buffers, BUFFERS if self.buffers else 0)
+        self.problem, self.coupling, self.memory = problem, coupling, Workspace()
+        self.nodes = <Node*>self.memory.reserve("nodes", (problem.bodies.count + 1) * sizeof(Node)) + 1
 
     def find(self, float margin, double rough, double fine, bint as_one=False):
         """Take the rows that, at the problem's last `residual`, had force or less than `margin` to spare.
@@ -88,7 +81,7 @@ cdef class Islands:
         cdef const int32_t[::1] shared = None
         cdef unsigned char[::1] touched
         self.join(chosen, rough, fine)
-        self.parts = <Part*>scratch(&self.buffers[PARTS], (chosen // PACK + 2) * sizeof(Part))
+        self.parts = <Part*>self.memory.reserve("parts", (chosen // PACK + 2) * sizeof(Part))
         self.parts[0], self.joint_is_due = Part(NULL, NULL, 0, 0, 0, True, 0), as_one
         if self.coupling is not None:
             touched = np.empty(rods, np.uint8)
@@ -97,7 +90,7 @@ cdef class Islands:
             shared = self.coupling.connect(touched.base.view(bool))
             if not as_one:
                 shared = self.agree_on_joint_part(shared, chosen)
-        cdef int32_t* lists = <int32_t*>scratch(&self.buffers[LISTS], 4 * (chosen + rods))
+        cdef int32_t* lists = <int32_t*>self.memory.reserve("lists", 4 * (chosen + rods))
         with nogil:
             self.deal(as_one)
             self.list_members(chosen, shared, lists)
@@ -108,22 +101,19 @@ cdef class Islands:
         cdef Node* root
         cdef const int32_t* pair
         cdef Py_ssize_t i, rod, count = self.problem.bodies.count + 1
-        cdef int share, shares = min(self.problem.threads, 8) if chosen > LARGE else 1
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=self.problem.threads if shares > 1 else 1):
-                join_within(
-                    self.problem, nodes, chosen, rough, fine, share_start(count, share, shares) - 1,
-                    share_start(count, share + 1, shares) - 1, &bags[share],
-                )
-            total_in(bags, shares)
-            for share in range(shares):
-                for i in range(bags[share].count):
-                    pair = <const int32_t*>bags[share].items + 2 * i
-                    nodes[pair[0]].degree += 1
-                    unite(nodes, pair[0], pair[1])
-        finally:
-            free_bags(bags, shares)
+        cdef int chunk, chunks = min(self.problem.threads, 8) if chosen > LARGE else 1
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=self.problem.threads if chunks > 1 else 1):
+            join_within(
+                self.problem, nodes, chosen, rough, fine, chunk_start(count, chunk, chunks) - 1,
+                chunk_start(count, chunk + 1, chunks) - 1, &found.of[chunk],
+            )
+        found.total()
+        for chunk in range(chunks):
+            for i in range(found.of[chunk].count):
+                pair = <const int32_t*>found.of[chunk].items + 2 * i
+                nodes[pair[0]].degree += 1
+                unite(nodes, pair[0], pair[1])
         for rod in range(count - 1):
             nodes[rod].root = nodes[nodes[rod].root].root  # which comes earlier, and so is final
             root, i = &nodes[nodes[rod].root], nodes[rod].size

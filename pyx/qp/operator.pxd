@@ -3,7 +3,8 @@
 from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, uint8_t
 
-from cyto_tools.pyx.core.buffers cimport Bag
+from cyto_tools.pyx.core.buffers cimport Buffer
+from cyto_tools.pyx.domain.halo cimport FREEDOMS
 from cyto_tools.pyx.qp.islands cimport Node, Part
 from cyto_tools.pyx.qp.problem cimport Check
 from cyto_tools.pyx.rods.bodies cimport Mobility, Motion
@@ -11,7 +12,6 @@ from cyto_tools.pyx.rods.constraints cimport Row
 
 
 cdef enum:
-    FREEDOMS = 5
     BLOCK = 1024  # rows whose sums are formed together, whatever the number of threads
 
 
@@ -47,7 +47,7 @@ cdef struct Whole:  # the arrays of the whole program
 
 
 cdef struct OperatorBuffers:
-    Bag vectors, halves, places, next_place, members, first_slot, slots, responses, sums
+    Buffer vectors, halves, places, next_place, members, first_slot, slots, responses, sums
 
 
 cdef struct Operator:  # one thread's, or all threads' together

@@ -9,8 +9,9 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport scratch, share_count, share_start
+from cyto_tools.pyx.core.buffers cimport reserve
 from cyto_tools.pyx.core.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store, prefetch
+from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
 from cyto_tools.pyx.qp.problem cimport add_load, response
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, TURN_ONLY
 
@@ -24,23 +25,23 @@ cdef enum:
 ctypedef void (*Work)(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
 
 
-cdef void in_shares(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int shares) noexcept nogil:
+cdef void in_chunks(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int chunks) noexcept nogil:
     cdef Py_ssize_t count = stop - start
-    cdef int share
+    cdef int chunk
     if matrix.threads == 1:  # perhaps one thread of many, which must not start a team of its own
         work(matrix, start, stop)
         return
-    for share in prange(shares, num_threads=matrix.threads, schedule="guided"):
-        work(matrix, start + share_start(count, share, shares), start + share_start(count, share + 1, shares))
+    for chunk in prange(chunks, num_threads=matrix.threads, schedule="guided"):
+        work(matrix, start + chunk_start(count, chunk, chunks), start + chunk_start(count, chunk + 1, chunks))
 
 
 cdef void share_out(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    in_shares(work, matrix, start, stop, share_count(matrix.threads))
+    in_chunks(work, matrix, start, stop, chunk_count(matrix.threads))
 
 
 cdef void share_out_rods(Work work, Operator* matrix) noexcept nogil:
-    """For work that reads all rows to serve a range of rods, so that few shares are best."""
-    in_shares(work, matrix, 0, matrix.part.rod_count, min(matrix.threads, 8))
+    """For work that reads all rows to serve a range of rods, so that few chunks are best."""
+    in_chunks(work, matrix, 0, matrix.part.rod_count, min(matrix.threads, 8))
 
 
 cdef cloned_void fill_group(
@@ -267,25 +268,25 @@ cdef int assemble(Operator* matrix) except -1 nogil:
     cdef Py_ssize_t i, slots, count = matrix.part.row_count, rods = matrix.part.rod_count
     cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
     cdef Py_ssize_t most_members = rods + 8 * (rods // WINDOW + 3)
-    cdef float* block = <float*>scratch(&buffers.vectors, 4 * 9 * stride)
+    cdef float* block = <float*>reserve(&buffers.vectors, 4 * 9 * stride)
     matrix.padded = padded
     v.gradient, v.least, v.compliance = block, block + stride, block + 2 * stride
     v.inverse_diagonal, v.change = block + 3 * stride, block + 4 * stride
     v.step, v.product = block + 5 * stride, block + 6 * stride
     v.half[0], v.half[1] = <int32_t*>(block + 7 * stride), <int32_t*>(block + 8 * stride)
     # The halves have served by the time that loads are summed, so the two share their memory.
-    matrix.halves = <Half*>scratch(&buffers.halves, max(2 * padded * sizeof(Half), rods * sizeof(Motion)))
+    matrix.halves = <Half*>reserve(&buffers.halves, max(2 * padded * sizeof(Half), rods * sizeof(Motion)))
     matrix.loads = <Motion*>matrix.halves
-    matrix.places = <int32_t*>scratch(&buffers.places, 4 * 2 * padded)
-    matrix.next_place = <int32_t*>scratch(&buffers.next_place, 4 * rods)
-    matrix.members = <int32_t*>scratch(&buffers.members, 4 * most_members)
-    matrix.first_slot = <int32_t*>scratch(&buffers.first_slot, 4 * (most_members // 8 + 1))
+    matrix.places = <int32_t*>reserve(&buffers.places, 4 * 2 * padded)
+    matrix.next_place = <int32_t*>reserve(&buffers.next_place, 4 * rods)
+    matrix.members = <int32_t*>reserve(&buffers.members, 4 * most_members)
+    matrix.first_slot = <int32_t*>reserve(&buffers.first_slot, 4 * (most_members // 8 + 1))
     share_out(split_rows, matrix, 0, count)
     group_rods(matrix)
 
     slots = matrix.first_slot[matrix.groups]
-    matrix.slots = <Slot*>scratch(&buffers.slots, (slots + 1) * sizeof(Slot))
-    matrix.responses = <float*>scratch(&buffers.responses, 4 * 8 * (slots + 1))
+    matrix.slots = <Slot*>reserve(&buffers.slots, (slots + 1) * sizeof(Slot))
+    matrix.responses = <float*>reserve(&buffers.responses, 4 * 8 * (slots + 1))
     matrix.responses[8 * slots] = 0
     memset(&matrix.halves[2 * count], 0, sizeof(Half))
     for i in range(count, padded):

@@ -11,7 +11,7 @@ from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport MOST_SHARES, share_count, share_start
+from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, opening
 
 
@@ -92,11 +92,11 @@ cdef class Problem:
         """Set the rods' motions to what the rows' present forces and the free motion make of them."""
         cdef Motion* loads = <Motion*>&self.loads[0, 0]
         cdef Py_ssize_t rod, count = self.bodies.count
-        cdef int share, shares = min(self.threads, 8)
-        for share in prange(shares, nogil=True, num_threads=self.threads):
+        cdef int chunk, chunks = min(self.threads, 8)
+        for chunk in prange(chunks, nogil=True, num_threads=self.threads):
             add_loads(
-                self.constraints.rows, self.constraints.count, loads, share_start(count, share, shares),
-                share_start(count, share + 1, shares),
+                self.constraints.rows, self.constraints.count, loads, chunk_start(count, chunk, chunks),
+                chunk_start(count, chunk + 1, chunks),
             )
         if self.sum_over_ranks is not None:
             self.sum_over_ranks(self.loads.base[:count])
@@ -109,22 +109,22 @@ cdef class Problem:
     def residual(self):
         """The largest error of a row at the present motions, or inf if any is not a number."""
         cdef Py_ssize_t count = self.constraints.count
-        cdef int share, shares = share_count(self.threads)
+        cdef int chunk, chunks = chunk_count(self.threads)
         cdef double largest = 0
-        cdef double[MOST_SHARES] errors
-        cdef Py_ssize_t[MOST_SHARES] new_rows
+        cdef double[MOST_CHUNKS] errors
+        cdef Py_ssize_t[MOST_CHUNKS] new_rows
         cdef int32_t[:, ::1] checks
         if self.chosen.shape[0] <= count:
             self.chosen = np.empty(count + count // 8 + 64, np.int32)
             self.check_array = checks = np.empty((self.chosen.shape[0], sizeof(Check) // 4), np.int32)
             self.checks, self.checked, self.used = <Check*>&checks[0, 0], 0, 0
-        for share in prange(shares, nogil=True, num_threads=self.threads, schedule="dynamic"):
-            errors[share] = check_rows(
-                self, share_start(count, share, shares), share_start(count, share + 1, shares), &new_rows[share]
+        for chunk in prange(chunks, nogil=True, num_threads=self.threads, schedule="dynamic"):
+            errors[chunk] = check_rows(
+                self, chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks), &new_rows[chunk]
             )
-        for share in range(shares):
-            self.used += new_rows[share]
-            largest = max(largest, errors[share])
+        for chunk in range(chunks):
+            self.used += new_rows[chunk]
+            largest = max(largest, errors[chunk])
         self.checked = count
         memset(self.moved - 1, 0, self.bodies.owned + 1)
         memset(self.moved + self.bodies.owned, 1, self.bodies.count - self.bodies.owned)  # their owners decide

@@ -7,8 +7,8 @@ back, so that most of what is hidden fails the cheapest test.
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt, sqrtf
-from libc.stdlib cimport free, malloc
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.lanes cimport (
     LANES, LaneMask, Lanes, cloned_void, lanes_abs, lanes_bits, lanes_less, lanes_load, lanes_max, lanes_min, lanes_of,
     lanes_select, lanes_store, prefetch,
@@ -69,9 +69,8 @@ def draw_capsules(
     cdef int[::1] members
     first, members = sort_into_bands(ends, radius, pixels.shape[1], bands, depth_range)
     band.depth, band.owner = &nearest[0], &owner[0]
-    band.visible = <Capsule*> malloc((np.diff(first).max() + 1) * sizeof(Capsule))
-    if not band.visible:
-        raise MemoryError
+    cdef Workspace memory = Workspace()
+    band.visible = <Capsule*>memory.reserve("visible", np.diff(first).max() * sizeof(Capsule))
     with nogil:
         for index in range(bands):
             band.top = index * BAND * samples
@@ -81,7 +80,6 @@ def draw_capsules(
             if first[index + 1] > first[index]:
                 cast_all(&band, &ends[0, 0, 0], &radius[0], &members[first[index]], first[index + 1] - first[index])
             shade(&band, palette, pixels)
-    free(band.visible)
 
 
 cdef tuple sort_into_bands(const float[:, :, ::1] ends, const float[::1] radius, int width, int bands, double depth):

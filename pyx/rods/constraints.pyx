@@ -15,7 +15,7 @@ FLAGS = {"one_sided": ONE_SIDED, "turn_only": TURN_ONLY}
 
 
 cdef enum:
-    STRESS_SHARES = 64  # fixed, so that sums do not depend on the number of threads
+    STRESS_CHUNKS = 64  # fixed, so that sums do not depend on the number of threads
 
 
 cdef inline void add_outer(double* tensor, Vec3 left, Vec3 right) noexcept nogil:
@@ -87,17 +87,17 @@ cdef class Constraints:
 
     def stresses(self, const int32_t[::1] loaded, RigidRods bodies, double volume, double[::1] total, int threads):
         """Fill in two tensors: of the contacts, then of the springs. Walls, traps and anchors are left out."""
-        cdef double[STRESS_SHARES][18] shares
+        cdef double[STRESS_CHUNKS][18] chunks
         cdef Py_ssize_t count = loaded.shape[0]
-        cdef int share, k, used = 1 if count < 1024 else STRESS_SHARES
-        for share in prange(used, nogil=True, num_threads=threads, schedule="dynamic"):
+        cdef int chunk, k, used = 1 if count < 1024 else STRESS_CHUNKS
+        for chunk in prange(used, nogil=True, num_threads=threads, schedule="dynamic"):
             add_stresses(
-                self.rows, loaded, count * share // used, count * (share + 1) // used, bodies.shapes, shares[share]
+                self.rows, loaded, count * chunk // used, count * (chunk + 1) // used, bodies.shapes, chunks[chunk]
             )
         for k in range(18):
             total[k] = 0
-            for share in range(used):
-                total[k] += shares[share][k] / volume
+            for chunk in range(used):
+                total[k] += chunks[chunk][k] / volume
 
     def end_loads(self, RigidRods bodies):
         """Per rod, the force with which contacts on the minus and the plus cap push inward along the axis."""

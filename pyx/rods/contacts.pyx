@@ -7,9 +7,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport (
-    MOST_SHARES, Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in,
-)
+from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
+from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, sub
 from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape, sweep
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
@@ -74,29 +73,24 @@ cdef class HardContacts:
 
     def add_rows(self, Constraints constraints, RigidRods bodies, const int32_t[:, ::1] pairs, int threads):
         cdef Py_ssize_t i, count = pairs.shape[0]
-        cdef int share, shares = share_count(threads)
-        cdef double[MOST_SHARES][8] deepest
-        memset(deepest, 0, shares * sizeof(deepest[0]))
+        cdef int chunk, chunks = chunk_count(threads)
+        cdef double[MOST_CHUNKS][8] deepest
+        memset(deepest, 0, chunks * sizeof(deepest[0]))
         cdef Row* rows = constraints.extend(count)
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    self.pair_row(&rows[i], bodies, &pairs[i, 0], deepest[share])
-                if bodies.space.wall_count:
-                    for i in range(
-                        share_start(bodies.owned, share, shares), share_start(bodies.owned, share + 1, shares)
-                    ):
-                        self.wall_rows(&bags[share], bodies, <int32_t>i, deepest[share])
-            rows = constraints.extend(total_in(bags, shares))
-            for share in prange(shares, nogil=True, num_threads=threads):
-                pour(bags, share, rows, sizeof(Row))
-        finally:
-            free_bags(bags, shares)
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+            for i in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
+                self.pair_row(&rows[i], bodies, &pairs[i, 0], deepest[chunk])
+            if bodies.space.wall_count:
+                for i in range(
+                    chunk_start(bodies.owned, chunk, chunks), chunk_start(bodies.owned, chunk + 1, chunks)
+                ):
+                    self.wall_rows(&found.of[chunk], bodies, <int32_t>i, deepest[chunk])
+        found.concatenate(constraints.extend(found.total()), sizeof(Row), threads)
         self.deepest = self.deepest_in_diameters = 0
-        for share in range(shares):
-            self.deepest = max(self.deepest, deepest[share][0])
-            self.deepest_in_diameters = max(self.deepest_in_diameters, deepest[share][1])
+        for chunk in range(chunks):
+            self.deepest = max(self.deepest, deepest[chunk][0])
+            self.deepest_in_diameters = max(self.deepest_in_diameters, deepest[chunk][1])
 
     cdef inline void pair_row(self, Row* row, RigidRods bodies, const int32_t* pair, double* deepest) noexcept nogil:
         cdef const RodShape* a = &bodies.shapes[pair[0]]
@@ -115,7 +109,7 @@ cdef class HardContacts:
         row.site = pair_site(a, b, pair + 2)
         self.finish(row, bodies, b.id, a.radius + b.radius, deepest)
 
-    cdef void wall_rows(self, Bag* bag, RigidRods bodies, int32_t rod, double* deepest) noexcept nogil:
+    cdef void wall_rows(self, Buffer* buffer, RigidRods bodies, int32_t rod, double* deepest) noexcept nogil:
         cdef const RodShape* shape = &bodies.shapes[rod]
         cdef double reach = shape.radius * (1 + 2 * bodies.buffer) + 2 * sweep(shape, &bodies.free_motions[rod])
         cdef WallImages images
@@ -131,10 +125,10 @@ cdef class HardContacts:
                 for k in range(count):
                     if touches[k].distance >= reach:
                         continue
-                    row = <Row*>room_in(bag, 1, sizeof(Row))
+                    row = <Row*>room_in(buffer, 1, sizeof(Row))
                     if not row:
                         return
-                    bag.count += 1
+                    buffer.count += 1
                     set_row(
                         row, rod, -1, ONE_SIDED, touches[k].normal, touches[k].arm_a, 0,
                         touches[k].distance - shape.radius,

@@ -6,7 +6,8 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, uint8_t
 
-from cyto_tools.pyx.core.buffers cimport Bag, free_bags, new_bags, pour, room_in, share_count, share_start, total_in
+from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
+from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, norm, sub
 from cyto_tools.pyx.rods.bodies cimport Motion, Pose, RigidRods, RodShape, moved, sweep
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row
@@ -32,21 +33,13 @@ cdef inline bint needs_a_look(float* room, float change) noexcept nogil:
     return room[0] <= (1e-7 if change else -INFINITY)
 
 
-cdef int pour_rows(const Bag* bags, int shares, Constraints constraints) except -1:
-    cdef Row* rows = constraints.extend(total_in(bags, shares))
-    cdef int share
-    for share in range(shares):
-        pour(bags, share, rows, sizeof(Row))
-    return 0
-
-
 cdef inline Row* add_row(
-    Bag* bag, RigidRods bodies, int32_t a, int32_t b, const Touch* touch, double final_gap, double softness
+    Buffer* buffer, RigidRods bodies, int32_t a, int32_t b, const Touch* touch, double final_gap, double softness
 ) noexcept nogil:
     """A row whose linear gap is the true one at the present motion."""
-    cdef Row* row = <Row*>room_in(bag, 1, sizeof(Row))
+    cdef Row* row = <Row*>room_in(buffer, 1, sizeof(Row))
     if row:
-        bag.count += 1
+        buffer.count += 1
         set_row(row, a, b, ONE_SIDED, touch.normal, touch.arm_a, touch.arm_b, final_gap)
         row.gap -= opening(row, bodies.motions)
         row.compliance = <float>(softness * own_mobility(row, bodies.mobilities))
@@ -97,39 +90,33 @@ cdef class OverlapGuard:
         self, Constraints constraints, const int32_t[:, ::1] pairs, float[::1] room, bint is_new, bint is_replaced
     ) except -1:
         cdef Py_ssize_t i, count = pairs.shape[0], faults = 0
-        cdef int share, threads = self.paths.threads if count > FEW_PAIRS else 1, shares = share_count(threads)
+        cdef int chunk, threads = self.paths.threads if count > FEW_PAIRS else 1, chunks = chunk_count(threads)
         cdef float change
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=threads, schedule="dynamic"):
-                for i in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    change = self.paths.change[pairs[i, 0]] + self.paths.change[pairs[i, 1]]
-                    if change == INFINITY and is_replaced:
-                        room[i] = INFINITY
-                    elif is_new or needs_a_look(&room[i], change):
-                        faults += self.check_pair(&bags[share], &pairs[i, 0], &room[i])
-            pour_rows(bags, shares, constraints)
-        finally:
-            free_bags(bags, shares)
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+            for i in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
+                change = self.paths.change[pairs[i, 0]] + self.paths.change[pairs[i, 1]]
+                if change == INFINITY and is_replaced:
+                    room[i] = INFINITY
+                elif is_new or needs_a_look(&room[i], change):
+                    faults += self.check_pair(&found.of[chunk], &pairs[i, 0], &room[i])
+        found.concatenate(constraints.extend(found.total()), sizeof(Row), threads)
         return faults
 
     cdef Py_ssize_t check_all_walls(self, Constraints constraints) except -1:
         cdef Py_ssize_t rod, before, count = self.bodies.owned, faults = 0
-        cdef int share, shares = share_count(self.paths.threads)
-        cdef Bag* bags = new_bags(shares)
-        try:
-            for share in prange(shares, nogil=True, num_threads=self.paths.threads, schedule="dynamic"):
-                for rod in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
-                    if self.paths.change[rod] or self.had_wall_rows[rod]:
-                        before = bags[share].count
-                        faults += self.check_walls(&bags[share], <int32_t>rod)
-                        self.had_wall_rows[rod] = bags[share].count > before
-            pour_rows(bags, shares, constraints)
-        finally:
-            free_bags(bags, shares)
+        cdef int chunk, chunks = chunk_count(self.paths.threads)
+        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        for chunk in prange(chunks, nogil=True, num_threads=self.paths.threads, schedule="dynamic"):
+            for rod in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
+                if self.paths.change[rod] or self.had_wall_rows[rod]:
+                    before = found.of[chunk].count
+                    faults += self.check_walls(&found.of[chunk], <int32_t>rod)
+                    self.had_wall_rows[rod] = found.of[chunk].count > before
+        found.concatenate(constraints.extend(found.total()), sizeof(Row), self.paths.threads)
         return faults
 
-    cdef inline int check_pair(self, Bag* bag, const int32_t* pair, float* room_left) noexcept nogil:
+    cdef inline int check_pair(self, Buffer* buffer, const int32_t* pair, float* room_left) noexcept nogil:
         room_left[0] = INFINITY
         if not is_ours_and_collides(self.bodies, pair[0], pair[1]):
             return 0
@@ -165,7 +152,7 @@ cdef class OverlapGuard:
             if not self.paths.envelopes_touch(pair[0], pair[1], shift):
                 return 0
             room_left[0] = -INFINITY
-            row = add_row(bag, self.bodies, pair[0], pair[1], &touch, touch.distance - diameter, self.softness)
+            row = add_row(buffer, self.bodies, pair[0], pair[1], &touch, touch.distance - diameter, self.softness)
             if row:
                 narrow(row.separation, start_offset)
                 row.site = pair_site(a, b, pair + 2)
@@ -198,7 +185,7 @@ cdef class OverlapGuard:
             time += (touch.distance - core) / speed
         return False
 
-    cdef int check_walls(self, Bag* bag, int32_t rod) noexcept nogil:
+    cdef int check_walls(self, Buffer* buffer, int32_t rod) noexcept nogil:
         cdef const RodShape* shape = &self.bodies.shapes[rod]
         cdef const Pose* end = &self.paths.trials[rod].end
         cdef WallImages images
@@ -221,7 +208,7 @@ cdef class OverlapGuard:
                     if through or depth > EARLY_SHARE * self.bound:
                         faults += through or depth > self.bound
                         row = add_row(
-                            bag, self.bodies, rod, -1, &touches[k], touches[k].distance - shape.radius, self.softness
+                            buffer, self.bodies, rod, -1, &touches[k], touches[k].distance - shape.radius, self.softness
                         )
                         if row:
                             row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k

@@ -10,7 +10,7 @@ from libc.float cimport FLT_MIN
 from libc.math cimport INFINITY
 from libc.string cimport memcmp, memset
 
-from cyto_tools.pyx.core.buffers cimport MOST_SHARES, share_count, share_start
+from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport add, clamp, norm, store, sub
 from cyto_tools.pyx.rods.bodies cimport RodShape, moved, sweep
 from cyto_tools.pyx.rods.gaps cimport touch_of
@@ -54,20 +54,20 @@ cdef class Paths:
         That is inf if one has gone so far that only a new grid will do.
         """
         cdef Py_ssize_t rod, count = self.bodies.count, strays = 0, own_strays = 0, bolted = 0
-        cdef int outcome, share, shares = share_count(self.threads)
-        cdef double[MOST_SHARES] longest
-        for share in prange(shares, nogil=True, num_threads=self.threads, schedule="dynamic"):
-            longest[share] = self.longest_sweep
-            for rod in range(share_start(count, share, shares), share_start(count, share + 1, shares)):
+        cdef int outcome, chunk, chunks = chunk_count(self.threads)
+        cdef double[MOST_CHUNKS] longest
+        for chunk in prange(chunks, nogil=True, num_threads=self.threads, schedule="dynamic"):
+            longest[chunk] = self.longest_sweep
+            for rod in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
                 outcome = self.follow_rod(rod)
                 strays += outcome != KEPT
                 if rod < self.bodies.owned and self.change[rod]:
                     own_strays += outcome != KEPT
                     bolted += outcome == BOLTED
-                    if self.trials[rod].sweep > longest[share]:
-                        longest[share] = self.trials[rod].sweep
-        for share in range(shares):
-            self.longest_sweep = max(self.longest_sweep, longest[share])
+                    if self.trials[rod].sweep > longest[chunk]:
+                        longest[chunk] = self.trials[rod].sweep
+        for chunk in range(chunks):
+            self.longest_sweep = max(self.longest_sweep, longest[chunk])
         self.at_start, self.has_strays = False, strays > 0
         return INFINITY if bolted else own_strays / max(1.0, self.bodies.owned)
 

@@ -1,9 +1,9 @@
 """Steps the worm by extrapolating a semi-implicit Euler step to zero length, until a tolerance is met."""
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport M_PI, fabs, floor
 from libc.string cimport memcpy
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.worm.chain cimport (
     ANGLES, CENTER_X, CENTER_Y, VELOCITY_X, VELOCITY_Y, ChainConstants, ChainRod, angular_momentum, euler_step, unfold,
 )
@@ -33,6 +33,7 @@ cdef class Chain:
     cdef double[::1] target
     cdef double[::1] trial
     cdef double[:, ::1] tableau
+    cdef Workspace memory
     cdef ChainRod* start_links
     cdef ChainRod* links
     cdef object lent  # The arrays that `targets` points into.
@@ -57,13 +58,9 @@ cdef class Chain:
         self.target = target
         self.trial = np.empty(state.shape[0])
         self.tableau = np.empty((HIGHEST_ORDER, state.shape[0]))
-        self.start_links = <ChainRod*> PyMem_Malloc(2 * rods * sizeof(ChainRod))
-        if self.start_links == NULL:
-            raise MemoryError
+        self.memory = Workspace()
+        self.start_links = <ChainRod*>self.memory.reserve("links", 2 * rods * sizeof(ChainRod))
         self.links = self.start_links + rods
-
-    def __dealloc__(self):
-        PyMem_Free(self.start_links)
 
     @property
     def clock(self):
