@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cyto_tools.base.frame import Array
-from cyto_tools.pyx.assembly.ends import END_KEYS, STATES, TYPE_KEYS, step_ends
+from cyto_tools.base.records import records
+from cyto_tools.pyx.assembly.ends import ASSEMBLY_LAW, STATES, step_ends
 from cyto_tools.scenario.assembly import Assembly
 
 
@@ -33,14 +34,7 @@ class Growth:
     def __init__(self, types: Sequence[Assembly], seed: int, time_step: float) -> None:
         self.active = any(one.changes_length for one in types)
         """Whether any type can change its length."""
-        self._laws = np.array(
-            [
-                [getattr(one, key) for key in TYPE_KEYS]
-                + [getattr(end, key) for end in (one.minus, one.plus) for key in END_KEYS]
-                for one in types
-            ],
-            float,
-        )
+        self._laws = records(ASSEMBLY_LAW, types)
         self._pools = np.array([one.total_polymer for one in types], float)
         self.pooled = bool(np.isfinite(self._pools).any())
         """Whether any type has a finite pool."""

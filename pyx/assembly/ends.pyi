@@ -1,7 +1,10 @@
+from typing import Any
+
+import numpy as np
+
 from cyto_tools.base.frame import Array
 
-END_KEYS: tuple[str, ...]
-TYPE_KEYS: tuple[str, ...]
+ASSEMBLY_LAW: np.dtype[Any]
 STATES: dict[str, int]
 
 def step_ends(

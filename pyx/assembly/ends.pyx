@@ -7,11 +7,6 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from cyto_tools.pyx.core.random cimport ASSEMBLY, Stream, exponential, step_key, stream_of, uniform
 
-END_KEYS = (
-    "growing_speed", "growing_off_speed", "growing_force", "shrinking_speed", "shrinking_force", "catastrophe_rate",
-    "stalled_catastrophe_rate", "rescue_rate", "rebirth_rate", "hydrolysis_rate",
-)
-TYPE_KEYS = ("unit_length", "min_length", "max_length", "persistent")
 STATES = {"static": STATIC, "growing": GROWING, "shrinking": SHRINKING}
 
 
@@ -19,18 +14,23 @@ cdef enum EndCode:  # stored in run files
     STATIC = 0
     GROWING = 1
     SHRINKING = 2
-    TIP_SPENT = 3  # growing, with the last unit hydrolysed
-    BASE_SPENT = 4  # growing, with the unit before the last hydrolysed
+    TIP_GDP = 3  # growing, with the last unit hydrolysed
+    BASE_GDP = 4  # growing, with the unit before the last hydrolysed
 
 
-cdef struct EndLaw:  # as END_KEYS
+cdef struct EndLaw:  # the keys of scenario/assembly.py, in their units
     double growing_speed, growing_off_speed, growing_force, shrinking_speed, shrinking_force, catastrophe_rate
     double stalled_catastrophe_rate, rescue_rate, rebirth_rate, hydrolysis_rate
 
 
-cdef struct Law:  # TYPE_KEYS, then the minus and the plus end
-    double unit_length, min_length, max_length, persistent
-    EndLaw ends[2]
+cdef struct AssemblyLaw:
+    EndLaw minus, plus
+    double unit_length, min_length, max_length
+    bint persistent
+
+
+cdef AssemblyLaw example
+ASSEMBLY_LAW = np.asarray(<AssemblyLaw[:1]>&example).dtype
 
 
 cdef inline bint happens(double rate, double time, Stream* stream) noexcept nogil:
@@ -49,10 +49,10 @@ cdef inline double catastrophe_rate(const EndLaw* end, double speed) noexcept no
 cdef double add_units(
     const EndLaw* end, double unit, double speed, double time, int8_t* state, Stream* stream
 ) noexcept nogil:
-    """Follow each addition, loss and hydrolysis. All units under the last two count as hydrolysed."""
+    """Gillespie's method for additions, losses and hydrolyses. All units under the last two count as hydrolysed."""
     cdef double adding = speed / unit, tip, base, losing, total, choice, grown = 0
     while state[0] != SHRINKING:
-        tip, base = end.hydrolysis_rate * (state[0] != TIP_SPENT), end.hydrolysis_rate * (state[0] != BASE_SPENT)
+        tip, base = end.hydrolysis_rate * (state[0] != TIP_GDP), end.hydrolysis_rate * (state[0] != BASE_GDP)
         losing = end.growing_off_speed / unit
         total = adding + tip + base + losing
         time -= exponential(stream) / total
@@ -60,18 +60,18 @@ cdef double add_units(
             break
         choice = uniform(stream) * total
         if choice < adding:
-            grown, state[0] = grown + unit, BASE_SPENT if state[0] == TIP_SPENT else GROWING
+            grown, state[0] = grown + unit, BASE_GDP if state[0] == TIP_GDP else GROWING
         elif choice < adding + tip:
-            state[0] = SHRINKING if state[0] == BASE_SPENT else TIP_SPENT
+            state[0] = SHRINKING if state[0] == BASE_GDP else TIP_GDP
         elif choice < adding + tip + base:
-            state[0] = SHRINKING if state[0] == TIP_SPENT else BASE_SPENT
+            state[0] = SHRINKING if state[0] == TIP_GDP else BASE_GDP
         else:
-            grown, state[0] = grown - unit, SHRINKING if state[0] == BASE_SPENT else BASE_SPENT
+            grown, state[0] = grown - unit, SHRINKING if state[0] == BASE_GDP else BASE_GDP
     return grown
 
 
 cdef double step_end(
-    const Law* law, const EndLaw* end, double load, double free, double time, int8_t* state, Stream* stream
+    const AssemblyLaw* law, const EndLaw* end, double load, double free, double time, int8_t* state, Stream* stream
 ) noexcept nogil:
     cdef double speed
     if state[0] == STATIC:
@@ -101,27 +101,28 @@ cdef inline void scale_changes(double* growth, double sign, double excess) noexc
 
 
 def step_ends(
-    const double[:, ::1] laws, const double[::1] free, const int32_t[::1] ids, const int32_t[::1] types,
+    const AssemblyLaw[::1] laws, const double[::1] free, const int32_t[::1] ids, const int32_t[::1] types,
     const double[::1] lengths, int8_t[:, ::1] states, const double[:, ::1] loads, uint64_t seed, int64_t step,
     double time_step
 ):
-    """Update the states; return each end's growth, and the rows of filaments that have shrunk away."""
+    """In, per type: `laws` and the `free` share of the pool. Per filament: `ids`, `types`, `lengths` (um), and the
+    outward `loads` (n, 2) on the minus and the plus end (pN). Changed in place: `states` (n, 2).
+    Out: each end's growth (n, 2) in um, and the rows of the filaments that have shrunk away.
+    """
     cdef uint64_t key = step_key(seed, step, ASSEMBLY)
-    cdef const Law* law
+    cdef const AssemblyLaw* law
+    cdef const EndLaw* end_law
     cdef Stream stream
     cdef Py_ssize_t i
     cdef int end
     cdef double change
-    if laws.shape[1] * sizeof(double) != sizeof(Law):
-        raise ValueError("a law is TYPE_KEYS, then END_KEYS for each end")
     result, gone = np.empty((len(ids), 2)), []
     cdef double[:, ::1] growth = result
     for i in range(len(ids)):
-        law, stream = <const Law*>&laws[types[i], 0], stream_of(key, ids[i])
+        law, stream = &laws[types[i]], stream_of(key, ids[i])
         for end in range(2):
-            growth[i, end] = step_end(
-                law, &law.ends[end], loads[i, end], free[types[i]], time_step, &states[i, end], &stream
-            )
+            end_law = &law.plus if end else &law.minus
+            growth[i, end] = step_end(law, end_law, loads[i, end], free[types[i]], time_step, &states[i, end], &stream)
         change = growth[i, 0] + growth[i, 1]
         if change > 0 and lengths[i] + change > law.max_length:
             scale_changes(&growth[i, 0], 1, min(change, lengths[i] + change - law.max_length))

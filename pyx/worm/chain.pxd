@@ -1,4 +1,4 @@
-"""Mechanics of a planar chain of rods (Chung et al. 2024), in time proportional to their number.
+"""Mechanics of a planar chain of rods (Chung et al. 2024), by Featherstone's articulated-body algorithm.
 
 Rod 0 is the head. A rod's tangent points from head to tail, and its normal is a quarter turn anticlockwise of that.
 """
@@ -41,7 +41,7 @@ cdef struct ChainRod:
     double rate_per_spin
 
 # The rods from one joint to the tail need the force and torque H (vx, vy, spin) - b there to move that way.
-cdef struct Tail:
+cdef struct ArticulatedBody:
     double xx
     double xy
     double yy
@@ -53,7 +53,7 @@ cdef struct Tail:
     double bs
 
 
-cdef inline void unfold(const ChainConstants* body, const double* state, ChainRod* links) noexcept nogil:
+cdef inline void forward_kinematics(const ChainConstants* body, const double* state, ChainRod* links) noexcept nogil:
     """Each rod's tangent and velocity."""
     cdef Py_ssize_t i, n = body.rods
     cdef double vx = 0, vy = 0, sum_x = 0, sum_y = 0, swing
@@ -93,7 +93,7 @@ cdef inline double angular_momentum(
 
 
 cdef inline void add_rod(
-    Tail* tail, const ChainConstants* body, const ChainRod* link, double spin, double per_step
+    ArticulatedBody* tail, const ChainConstants* body, const ChainRod* link, double spin, double per_step
 ) noexcept nogil:
     """Carry the tail's equations along a rod to its front end, and add the rod's own inertia and friction."""
     cdef double r = body.half_length, nx = -link.ty, ny = link.tx, dx = 2 * r * nx, dy = 2 * r * ny
@@ -111,7 +111,7 @@ cdef inline void add_rod(
     tail.by += mass * link.vy
 
 
-cdef inline void add_joint(Tail* tail, ChainRod* link, double torque, double resistance) noexcept nogil:
+cdef inline void add_joint(ArticulatedBody* tail, ChainRod* link, double torque, double resistance) noexcept nogil:
     """Eliminate the rate of a joint whose muscle opposes bending with `torque + resistance * rate`."""
     cdef double compliance = 1 / (tail.ss + resistance), passed_on = resistance * compliance
     link.rate = (tail.bs - torque) * compliance
@@ -140,7 +140,7 @@ cdef inline void euler_step(
     cdef double* angle = state + ANGLES
     cdef double* spin = angle + n
     cdef double per_step = 1 / step, resistance = body.damping + step * body.stiffness, stretch
-    cdef Tail tail = Tail(0, 0, 0, 0, 0, 0, 0, 0, 0)
+    cdef ArticulatedBody tail = ArticulatedBody(0, 0, 0, 0, 0, 0, 0, 0, 0)
     cdef ChainRod* link
     for i in range(n - 1, 0, -1):
         link = &links[i]

@@ -1,4 +1,11 @@
+from typing import Any
+
+import numpy as np
+
 from cyto_tools.base.frame import Array
+
+JOINT_WAVE: np.dtype[Any]
+PULSE: np.dtype[Any]
 
 class Chain:
     clock: tuple[float, float]

@@ -1,15 +1,22 @@
-"""Steps the worm by extrapolating a semi-implicit Euler step to zero length, until a tolerance is met."""
+"""Steps the worm by extrapolating a semi-implicit Euler step to zero length (Aitken-Neville), to a tolerance."""
 
 from libc.math cimport M_PI, fabs, floor
 from libc.string cimport memcpy
 
 from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.worm.chain cimport (
-    ANGLES, CENTER_X, CENTER_Y, VELOCITY_X, VELOCITY_Y, ChainConstants, ChainRod, angular_momentum, euler_step, unfold,
+    ANGLES, CENTER_X, CENTER_Y, VELOCITY_X, VELOCITY_Y, ChainConstants, ChainRod, angular_momentum, euler_step,
+    forward_kinematics,
 )
-from cyto_tools.pyx.worm.targets cimport HELD, TABLE_HELD, TABLE_LINEAR, WAVE, Targets, find_targets, next_corner
+from cyto_tools.pyx.worm.targets cimport (
+    HELD, TABLE_HELD, TABLE_LINEAR, WAVE, JointWave, Pulse, Targets, find_targets, next_breakpoint,
+)
 
 import numpy as np
+
+cdef JointWave example_wave
+cdef Pulse example_pulse
+JOINT_WAVE, PULSE = np.asarray(<JointWave[:1]>&example_wave).dtype, np.asarray(<Pulse[:1]>&example_pulse).dtype
 
 
 cdef enum:
@@ -23,7 +30,7 @@ cdef class Chain:
 
     `state` is centre (2), velocity (2), distance, muscle work, friction loss, damping loss, angles (n), spins (n).
     `target` (n - 1) is held as it is, unless a wave or a table rewrites it. It is for angle[i] - angle[i + 1].
-    Mass, length and drags are of one rod, stiffness and damping of one joint.
+    Mass, length and drags are of one rod, stiffness and damping of one joint. Units are mm, s, ug and radians.
     """
 
     cdef ChainConstants body
@@ -36,7 +43,7 @@ cdef class Chain:
     cdef Workspace memory
     cdef ChainRod* start_links
     cdef ChainRod* links
-    cdef object lent  # The arrays that `targets` points into.
+    cdef object borrowed  # The arrays that `targets` points into.
     cdef readonly long long solves
 
     def __cinit__(
@@ -71,21 +78,18 @@ cdef class Chain:
     def clock(self, clock):
         self.targets.time, self.targets.phase = clock
 
-    def follow_wave(self, const double[:, ::1] wave, double frequency, const double[:, ::1] pulses):
-        """Aim at wave[0] cos(2 pi phase) + wave[1] sin(2 pi phase), plus Gaussian pulses that travel along wave[2].
-
-        A pulse is a row: the time at which it is at 0, the time it takes to reach 1, its width and its amplitude.
-        """
-        self.lent = wave, pulses
+    def follow_wave(self, const JointWave[::1] wave, double frequency, const Pulse[::1] pulses):
+        """Aim at a `wave` (n - 1 JOINT_WAVE records) of that `frequency` in 1/s, plus `pulses` (PULSE records)."""
+        self.borrowed = wave, pulses
         self.targets.drive = WAVE
         self.targets.frequency = frequency
-        self.targets.wave = &wave[0, 0]
+        self.targets.wave = &wave[0]
         self.targets.pulse_count = pulses.shape[0]
-        self.targets.pulses = &pulses[0, 0] if pulses.shape[0] else NULL
+        self.targets.pulses = &pulses[0] if pulses.shape[0] else NULL
 
     def follow_table(self, const double[::1] time, const double[:, ::1] rows, bint linear):
-        """Aim at the rows, interpolated or each held until the next. The last is held for ever."""
-        self.lent = time, rows
+        """Aim at `rows` (times, n - 1) of angles, interpolated in `time` or each held. The last stays for ever."""
+        self.borrowed = time, rows
         self.targets.drive = TABLE_LINEAR if linear else TABLE_HELD
         self.targets.row_time = &time[0]
         self.targets.rows = &rows[0, 0]
@@ -93,11 +97,11 @@ cdef class Chain:
 
     def aim(self):
         """Set `target` for the present time, as stepping does."""
-        next_corner(&self.targets, 0, 0)
+        next_breakpoint(&self.targets, 0, 0)
         find_targets(&self.targets, 0, &self.target[0])
 
     def advance(self, long long steps, double step):
-        """Take that many steps, and return how many succeeded. Nothing but the state passes from one to the next."""
+        """Take `steps` of `step` seconds; return how many succeeded. Only the state passes from one to the next."""
         cdef long long done = 0
         with nogil:
             while done < steps and self.take_step(step):
@@ -105,18 +109,18 @@ cdef class Chain:
         return done
 
     cdef bint take_step(self, double step) noexcept nogil:
-        cdef double elapsed = 0, corner
+        cdef double elapsed = 0, breakpoint_time
         while elapsed < step:
-            corner = next_corner(&self.targets, elapsed, step)
-            if not self.cross(elapsed, corner):
+            breakpoint_time = next_breakpoint(&self.targets, elapsed, step)
+            if not self.integrate(elapsed, breakpoint_time):
                 return False
-            elapsed = corner
+            elapsed = breakpoint_time
         self.targets.time += step
         self.targets.phase += step * self.targets.frequency
         self.targets.phase -= floor(self.targets.phase)
         return True
 
-    cdef bint cross(self, double start, double end) noexcept nogil:
+    cdef bint integrate(self, double start, double end) noexcept nogil:
         """Cross an interval in which the targets are smooth, in one stride if the tolerance allows."""
         cdef double stride = end - start
         cdef bint last
@@ -145,7 +149,7 @@ cdef class Chain:
         cdef double* lower
         cdef double weight, change
         cdef int order, k
-        unfold(&self.body, &self.state[0], self.start_links)
+        forward_kinematics(&self.body, &self.state[0], self.start_links)
         for order in range(1, HIGHEST_ORDER + 1):
             memcpy(trial, &self.state[0], size * sizeof(double))
             memcpy(self.links, self.start_links, self.body.rods * sizeof(ChainRod))
@@ -192,7 +196,7 @@ cdef class Chain:
         cdef double lost = angular_momentum(&self.body, &self.state[0], self.start_links, &moment_of_inertia)
         moved[VELOCITY_X] = self.state[VELOCITY_X]
         moved[VELOCITY_Y] = self.state[VELOCITY_Y]
-        unfold(&self.body, moved, self.links)
+        forward_kinematics(&self.body, moved, self.links)
         lost -= angular_momentum(&self.body, moved, self.links, &moment_of_inertia)
         for i in range(n):
             moved[ANGLES + n + i] += lost / moment_of_inertia

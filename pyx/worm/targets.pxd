@@ -9,12 +9,12 @@ cdef enum Drive:
     TABLE_LINEAR
     TABLE_HELD
 
-cdef enum:  # The columns of a pulse.
-    PULSE_TIME
-    PULSE_DURATION
-    PULSE_WIDTH
-    PULSE_AMPLITUDE
-    PULSE_COLUMNS
+cdef struct JointWave:
+    double cosine, sine  # Factors of cos and sin of the phase, in radians.
+    double place  # Along the body, from 0 at the head to 1 at the tail.
+
+cdef struct Pulse:  # A Gaussian bend that is at the head at `time`, and at the tail a `duration` later.
+    double time, duration, width, amplitude
 
 cdef struct Targets:
     Drive drive
@@ -22,8 +22,8 @@ cdef struct Targets:
     double time  # At the start of the step, as is the phase.
     double phase
     double frequency
-    const double* wave  # Three rows: factors of cos and sin of the phase, and each joint's place along the body.
-    const double* pulses
+    const JointWave* wave
+    const Pulse* pulses
     Py_ssize_t pulse_count
     const double* row_time
     const double* rows
@@ -31,7 +31,7 @@ cdef struct Targets:
     Py_ssize_t row  # The row in force.
 
 
-cdef inline double next_corner(Targets* targets, double elapsed, double step) noexcept nogil:
+cdef inline double next_breakpoint(Targets* targets, double elapsed, double step) noexcept nogil:
     """Take up the row in force `elapsed` into the step; return how far into the step the targets stay smooth."""
     if targets.drive == HELD or targets.drive == WAVE:
         return step
@@ -54,16 +54,16 @@ cdef inline void wave_targets(const Targets* targets, double elapsed, double* an
     cdef Py_ssize_t j, k, joints = targets.joints
     cdef double turn = 2 * M_PI * (targets.phase + targets.frequency * elapsed)
     cdef double cosine = cos(turn), sine = sin(turn), center, widths
-    cdef const double* pulse
+    cdef const Pulse* pulse
     for j in range(joints):
-        angle[j] = targets.wave[j] * cosine + targets.wave[joints + j] * sine
+        angle[j] = targets.wave[j].cosine * cosine + targets.wave[j].sine * sine
     for k in range(targets.pulse_count):
-        pulse = targets.pulses + k * PULSE_COLUMNS
-        center = (targets.time + elapsed - pulse[PULSE_TIME]) / pulse[PULSE_DURATION]
+        pulse = &targets.pulses[k]
+        center = (targets.time + elapsed - pulse.time) / pulse.duration
         for j in range(joints):
-            widths = (targets.wave[2 * joints + j] - center) / pulse[PULSE_WIDTH]
+            widths = (targets.wave[j].place - center) / pulse.width
             if fabs(widths) < 6:  # Beyond this it is under the rounding error.
-                angle[j] += pulse[PULSE_AMPLITUDE] * exp(-widths * widths)
+                angle[j] += pulse.amplitude * exp(-widths * widths)
 
 
 cdef inline void table_targets(const Targets* targets, double elapsed, double* angle) noexcept nogil:

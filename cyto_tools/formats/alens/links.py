@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, zero_columns
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.formats.alens.dat import Records
 from cyto_tools.formats.alens.tables import rod_rows
 from cyto_tools.formats.alens.yaml_keys import Keys
@@ -26,7 +27,7 @@ def translate_links(lines: Records, rods: Columns, run: Keys) -> tuple[Data, Col
     lines.refuse(bent & _repeats(pair, bent), "repeats an earlier B link")
     lines.refuse(bent & (run["bendLinkKappa"] is None), "a B link needs bendLinkKappa in RunConfig.yaml")
     lines.refuse(bent & ((run["bendLinkKappa"] or [1])[0] <= 0), "rigid B links (bendLinkKappa <= 0) are not supported")
-    spheres = (rods["length"] < 2 * rods["radius"])[rows].any(axis=1)
+    spheres = is_sphere(rods["length"], 2 * rods["radius"])[rows].any(axis=1)
     lines.refuse(pinned & spheres, "a P (pin) link is supported between rods, not spheres")
     branched = _repeats(rows[:, 0], pinned) | _repeats(rows[:, 1], pinned)
     lines.refuse(branched, "a second P (pin) link on one rod end is not supported")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.pyx.rods.bodies import drag
 from cyto_tools.scenario.rods import RodsScenario, RodType
 
@@ -18,9 +19,9 @@ def kick(scenario: RodsScenario, rods: RodType) -> float:
         return 0.0
     length = rods.piece_length
     _, across, turning = drag(length, rods.diameter / 2, medium.viscosity)
-    is_sphere = length < rods.diameter
-    mobility = 1 / across + (0 if is_sphere else length**2 / 12 / turning)
-    diameter = (rods.diameter + is_sphere * length) * scenario.contacts.radius_scale
+    is_ball = is_sphere(length, rods.diameter)
+    mobility = 1 / across + (0 if is_ball else length**2 / 12 / turning)
+    diameter = (rods.diameter + is_ball * length) * scenario.contacts.radius_scale
     return math.sqrt(4 * medium.kT * scenario.time.step * mobility) / diameter
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.models.rods.placing import rows_where_present
@@ -29,5 +30,5 @@ def tracks_of(scenario: RodsScenario, rods: Columns, grid: SegmentGrid | None = 
     shared = {name: rods[name] for name in ("center", "axis", "id", "type", "origin", "length", "radius")}
     # Motors know spheres by their length alone, which would count a rod that has only shrunk.
     static = [kind for kind in scenario.rods.values() if not kind.assembly.changes_length]
-    spheres = len(static) == len(scenario.rods) or any(kind.piece_length < kind.diameter for kind in static)
+    spheres = len(static) == len(scenario.rods) or any(is_sphere(kind.piece_length, kind.diameter) for kind in static)
     return Tracks(**shared, grid=grid, next=following, previous=previous, spheres=spheres)

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array
+from cyto_tools.base.records import records
 from cyto_tools.models.worm.layout import bends, joint_places, midline
-from cyto_tools.pyx.worm.stepper import Chain
+from cyto_tools.pyx.worm.stepper import JOINT_WAVE, PULSE, Chain
 from cyto_tools.scenario.worm import WormScenario
 
 
@@ -66,12 +67,10 @@ def follow_gait(chain: Chain, scenario: WormScenario) -> None:
     gait, scale = scenario.gait, scenario.joint_scale
     place = joint_places(scenario.body.rods)
     lag, amplitude = 2 * math.pi * gait.wavenumber * place, scale * gait.amplitude
-    pulses = [(turn.time, turn.duration, turn.width, scale * turn.amplitude) for turn in gait.turns.values()]
-    chain.follow_wave(
-        np.array([amplitude * np.cos(lag), amplitude * np.sin(lag), place]),
-        (1 if gait.direction == "forward" else -1) / gait.period,
-        np.array(pulses, float).reshape(-1, 4),
-    )
+    wave = np.empty(len(place), JOINT_WAVE)
+    wave["cosine"], wave["sine"], wave["place"] = amplitude * np.cos(lag), amplitude * np.sin(lag), place
+    pulses = records(PULSE, (dict(turn) | {"amplitude": scale * turn.amplitude} for turn in gait.turns.values()))
+    chain.follow_wave(wave, (1 if gait.direction == "forward" else -1) / gait.period, pulses)
 
 
 def follow_kymogram(chain: Chain, scenario: WormScenario, time: Array, recorded: Array) -> None:
