@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cyto_tools.base.errors import InputError, RunError
-from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
+from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Columns, join_rows, take_rows
 
 if TYPE_CHECKING:
     from cyto_tools.parallel.communicator import Communicator
@@ -125,10 +125,3 @@ class EventQueue:
                 raise InputError(f"{kind}: {name} cannot be negative")
         if count:
             self._queued.setdefault(kind, []).append(columns)
-
-
-def new_ids(next_id: int, count: int, what: str) -> Array:
-    """The next ids of a counter. It is stored in 32 bits, and ids key random numbers, so none is used twice."""
-    if next_id + count >= 2**31:
-        raise RunError(f"the run has used up all 2^31 ids for {what}; no more can be made or cut")
-    return np.arange(next_id, next_id + count, dtype=np.int32)

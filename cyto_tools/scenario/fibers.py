@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cyto_tools.scenario.assembly import Assembly, FirstState
-from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key, unit_of
+from cyto_tools.scenario.assembly import Assembly
+from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
+from cyto_tools.scenario.making import Batch, BulkNucleation, Counted, InitialState
 from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall
@@ -59,50 +60,14 @@ class Matter(Section):
     attraction_range: NonNegative = key(0.0, "um", "How far beyond its surface sterics.attraction reaches.")
 
 
-class InitialState(Section):
-    """The length and state of new fibers."""
-
-    length: Positive = key(1.0, "um", "Length of a new fiber; the mean if they vary.")
-    length_spread: NonNegative = key(0.0, "um", "Lengths are even within this much of the mean.")
-    exponential_length: bool = key(False, "", "Draw lengths from an exponential distribution.")
-    plus_end: FirstState = key("default", "", "First state, if not assembly.plus.start.")
-    minus_end: FirstState = key("default", "", "First state, if not assembly.minus.start.")
-
-    @model_validator(mode="after")
-    def _has_one_distribution(self) -> Self:
-        if self.exponential_length and self.length_spread:
-            raise ValueError("give length_spread or exponential_length, not both")
-        return self
-
-
-def _fixed(name: str) -> Any:
-    """A key of Newborn, for a batch, where a later change would have nothing to act on."""
-    field = InitialState.model_fields[name]
-    return key(field.default, unit_of(field), field.description or "", fixed=True)
-
-
-class Batch(InitialState):
-    length: Positive = _fixed("length")
-    length_spread: NonNegative = _fixed("length_spread")
-    exponential_length: bool = _fixed("exponential_length")
-    plus_end: FirstState = _fixed("plus_end")
-    minus_end: FirstState = _fixed("minus_end")
-    count: Count = key(0, "", "How many fibers to make. Raising it in [[changes]] makes the rest then.")
-    place: Placement = key(Placement, "", "Where they start, straight.", fixed=True)
-    lengths: tuple[Positive, ...] = key((), "um", "The length of each fiber, in place of `length`.", fixed=True)
+class FiberBatch(Batch):
+    LISTS: ClassVar[tuple[str, ...]] = ("lengths", "shapes")
     shapes: tuple[Annotated[tuple[Vector, ...], Field(min_length=2)], ...] = key(
         (), "um", "For each fiber a path from minus end to plus end, in place of `place` and `length`.", fixed=True
     )
 
-    @model_validator(mode="after")
-    def _lists_cover_the_count(self) -> Self:
-        _check_lists(self, "lengths", "shapes")
-        if self.lengths and self.shapes:
-            raise ValueError("give lengths or shapes, not both")
-        return self
 
-
-class FiberType(Matter, Batch):
+class FiberType(Matter, FiberBatch):
     """One type of fiber, and its first batch."""
 
     rigidity: NonNegative = key(20.0, "pN um^2", "Bending rigidity: about 20 for a microtubule, 0.075 for actin.")
@@ -116,7 +81,7 @@ class FiberType(Matter, Batch):
     minus_force: Vector = key(ZERO, "pN", "External force on the minus end.")
     plus_force: Vector = key(ZERO, "pN", "External force on the plus end.")
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
-    batches: dict[str, Batch] = key(dict, "", "More fibers of this type, by name, made after the first batch.")
+    batches: dict[str, FiberBatch] = key(dict, "", "More fibers of this type, by name, made after the first batch.")
 
 
 class BodyPoint(Section):
@@ -128,9 +93,10 @@ class BodyPoint(Section):
     scatter: NonNegative = key(0.0, "um", "Each is moved this far from `position`, in a random direction.")
 
 
-class Aster(InitialState):
+class Aster(InitialState, Counted):
     """Fibers tied to a body by two links each: at one end, and a little way along, which sets their direction."""
 
+    LISTS: ClassVar[tuple[str, ...]] = ("sites",)
     fibers: str = key("", "", "Name of the fiber type.")
     count: Count = key(0, "", "Fibers on each body.", fixed=True)
     end: Literal["minus", "plus"] = key("minus", "", "Which end is tied.")
@@ -148,15 +114,15 @@ class Aster(InitialState):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        _check_lists(self, "sites")
         if any(end == second for end, second in self.sites) or self.inner_radius >= self.radius:
             raise ValueError("the second link must lie beyond the end link")
         return self
 
 
-class BodyType(Matter):
+class BodyType(Matter, Counted):
     """One type of solid or sphere. A solid with just its `radius` is a bead."""
 
+    LISTS: ClassVar[tuple[str, ...]] = ("radii",)
     kind: Literal["solid", "sphere"] = key(
         "solid", "", "A rigid set of points, or a ball whose points slide on it.", fixed=True
     )
@@ -173,7 +139,6 @@ class BodyType(Matter):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        _check_lists(self, "radii")
         has_center = bool(self.radius or self.radii)
         has_balls = any(points.radius and points.count for points in self.points)
         if self.kind == "solid":
@@ -223,18 +188,19 @@ class FiberLink(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        _check_lists(self, "anchors")
+        if 0 < len(self.anchors) < self.count:
+            raise ValueError(f"anchors has {len(self.anchors)} entries, but count is {self.count}")
         if self.anchors and self.second.on:
             raise ValueError("give anchors or a second site, not both")
         return self
 
 
-class BulkNucleation(InitialState):
-    """New fibers that appear at random times. Asters and motors can also nucleate."""
-
+class FiberNucleation(BulkNucleation):
     fibers: str = key("", "", "Name of the fiber type.")
-    rate: NonNegative = key(0.0, "1/s", "Fibers per second, in all.")
-    place: Placement = key(Placement, "", "Where they appear.")
+
+    @property
+    def type(self) -> str:
+        return self.fibers
 
 
 class FibersScenario(Scenario):
@@ -248,7 +214,7 @@ class FibersScenario(Scenario):
     fibers: dict[str, FiberType] = key(dict, "", "Types of fiber, by name.")
     bodies: dict[str, BodyType] = key(dict, "", "Types of solid, bead, sphere and aster, by name.")
     links: dict[str, FiberLink] = key(dict, "", "Permanent links, by name.")
-    nucleation: dict[str, BulkNucleation] = key(dict, "", "Sources of new fibers, by name.")
+    nucleation: dict[str, FiberNucleation] = key(dict, "", "Sources of new fibers, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 
     @property
@@ -293,10 +259,3 @@ class FibersScenario(Scenario):
                 yield f"links.{name}.second.on", links.second.on, "[fibers] or [bodies]", objects
         for name, nucleation in self.nucleation.items():
             yield f"nucleation.{name}.fibers", nucleation.fibers, "[fibers]", self.fibers
-
-
-def _check_lists(section: Batch | Aster | BodyType | FiberLink, *names: str) -> None:
-    """A list may run ahead of the count, which a later change can raise."""
-    for name in names:
-        if 0 < len(getattr(section, name)) < section.count:
-            raise ValueError(f"{name} has {len(getattr(section, name))} entries, but count is {section.count}")

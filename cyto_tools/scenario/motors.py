@@ -215,7 +215,7 @@ class Species(_Keys):
 def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: Collection[str] | None = None) -> None:
     """For a scenario's validator: raise ValueError if a species names what the scenario does not have.
 
-    A model without bodies, which has no nucleation either, gives None.
+    A model without bodies gives None.
     """
 
     def check(place: str, name: str, known: Collection[str]) -> None:
@@ -223,8 +223,8 @@ def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: 
             raise ValueError(f"motors.{place} names '{name}', which is not one of: {', '.join(known) or 'none'}")
 
     for name, species in motors.items():
-        if bodies is None and (species.kind == "on-body" or species.nucleation.rate):
-            raise ValueError(f'motors.{name}: kind = "on-body" and nucleation need the fibers model')
+        if bodies is None and species.kind == "on-body":
+            raise ValueError(f'motors.{name}: motors of kind = "on-body" need the fibers model')
         for bound in (*species.binds_to[0], *species.binds_to[1]):
             check(f"{name}.binds_to", bound, types)
         for attach in species.attach:

@@ -8,7 +8,6 @@ from pydantic import Field, model_validator
 
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import (
-    Count,
     NonNegative,
     Positive,
     PositiveOrInfinite,
@@ -17,12 +16,13 @@ from cyto_tools.scenario.base import (
     Vector,
     key,
 )
+from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors
-from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall
 
 INFINITY = float("inf")
 MOST_WALLS = 255
+LENGTH = "Length of a filament's axis, without the caps; the mean if they vary, or the median if log-normal."
 
 
 class Contacts(Section):
@@ -54,14 +54,22 @@ class RodStart(Section):
     relax: bool = key(True, "", "Push overlapping rods apart before time zero.")
 
 
-class RodType(Section):
+class RodBatch(Batch):
+    length: NonNegative = key(0.5, "um", LENGTH, fixed=True)
+
+
+class RodNucleation(BulkNucleation):
+    rods: str = key("", "", "Name of the rod type.")
+    length: NonNegative = key(0.5, "um", LENGTH)
+
+    @property
+    def type(self) -> str:
+        return self.rods
+
+
+class RodType(RodBatch):
     """One type of rod. A rod shorter than its diameter is a sphere of radius (length + diameter) / 2."""
 
-    count: Count = key(0, "", "How many filaments to make.", fixed=True)
-    length: NonNegative = key(
-        0.5, "um", "Length of a filament's axis, without the caps; the median if they vary.", fixed=True
-    )
-    length_sigma: NonNegative = key(0.0, "", "Standard deviation of ln(length): lengths are log-normal.", fixed=True)
     diameter: Positive = key(0.025, "um", "Diameter.", fixed=True)
     segments: Annotated[int, Field(ge=1, lt=2**31)] = key(
         1, "", "Rods per filament. Length 0 makes a bead chain.", fixed=True
@@ -71,11 +79,11 @@ class RodType(Section):
     collides: bool = key(True, "", "Whether these rods meet other rods and walls, or pass through them.")
     force: Vector = key((0.0, 0.0, 0.0), "pN", "External force on the centre of each rod.")
     torque: Vector = key((0.0, 0.0, 0.0), "pN um", "External torque on each rod.")
-    place: Placement = key(Placement, "", "Where the filaments start.", fixed=True)
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
     segment_length: NonNegative = key(
-        0.0, "um", "Length of the rods that a growing filament with joints is divided into; 0 is length / segments."
+        0.0, "um", "Length of the rods that chains are divided into as they grow or are added; 0 is length / segments."
     )
+    batches: dict[str, RodBatch] = key(dict, "", "More filaments of this type, by name, made after the first batch.")
 
     @property
     def piece_length(self) -> float:
@@ -134,6 +142,7 @@ class RodsScenario(Scenario):
     rods: dict[str, RodType] = key(dict, "", "Types of rod, by name.")
     links: dict[str, RodLink] = key(dict, "", "Types of link, by name.")
     traps: dict[str, Trap] = key(dict, "", "Pins, clamps and traps, by name.")
+    nucleation: dict[str, RodNucleation] = key(dict, "", "Sources of new filaments, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 
     @model_validator(mode="after")
@@ -144,6 +153,11 @@ class RodsScenario(Scenario):
         for name, trap in self.traps.items():
             if trap.rods not in self.rods:
                 raise ValueError(f"traps.{name}.rods must name one of the [rods]: {', '.join(self.rods) or 'none'}")
+        for name, source in self.nucleation.items():
+            if source.rods not in self.rods:
+                raise ValueError(
+                    f"nucleation.{name}.rods must name one of the [rods]: {', '.join(self.rods) or 'none'}"
+                )
         check_motors(self.motors, self.rods)
         return self
 

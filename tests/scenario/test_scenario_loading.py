@@ -120,7 +120,7 @@ def test_messages(text, assignments, message):
     assert message in str(caught.value)
 
 
-@pytest.mark.parametrize("assignment", ["rods.tubule.count=4", "rods.tubule.length=1", "rods.actin={count=1}"])
+@pytest.mark.parametrize("assignment", ["rods.tubule.diameter=4", "rods.tubule.length=1", "rods.actin={count=1}"])
 def test_keys_that_a_state_would_ignore_are_refused(assignment):
     check_takes_effect(load(RODS), load(RODS, "medium.viscosity=2", "walls.cell.radius=3"), "f")
     with pytest.raises(InputError, match="only shapes the first state"):

@@ -32,9 +32,11 @@ class Interactions:
         """Start the list anew, with the links first."""
         self.springs.clear()
         if len(population.links["type"]):
-            self.springs.add_links(self._links, population.links)
-        if len(population.sockets["type"]):
-            self.springs.add_asters(self._asters, population.sockets)
+            sites = self._links[population.links["type"]]
+            sites["offset"] += population.links["shift"]
+            self.springs.add_links(sites, population.links | {"type": np.arange(len(sites), dtype=np.int32)})
+        if len(population.sites["type"]):
+            self.springs.add_asters(self._asters, population.sites)
         if len(self._confinements):
             self.springs.add_walls(self._confinements, self._first_confinement)
         if self._contacts:

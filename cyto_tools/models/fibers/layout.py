@@ -9,6 +9,7 @@ from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Variab
 from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, positive, rising, shares_out
 from cyto_tools.base.snapshot import Bodies, Filaments, Snapshot
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
+from cyto_tools.filaments.making import BATCH
 from cyto_tools.scenario.fibers import FibersScenario
 
 
@@ -69,7 +70,7 @@ POINT = {
     "position": Variable("f8", "um", "point of a body, unwrapped; body by body", (XYZ,), rule=finite),
     "radius": Variable("f8", "um", "radius of the ball around the point", rule=at_least(0)),
 }
-SOCKET = {
+NUCLEATION_SITE = {
     "type": Variable("i4", "1", "index among the scenario's body types", rule=index_of("bodies")),
     "point": Variable(
         "i4",
@@ -90,17 +91,14 @@ LINK = {
     ),
     "anchor": Variable("f8", "um", "the fixed point, if there is one", (XYZ,), rule=finite),
     "force": Variable("f8", "pN", "force on the first end during the last step", (XYZ,)),
-}
-BATCH = {
-    "key": Variable("i8", "1", "CRC-32 of the dotted name of a scenario table that has a count"),
-    "made": Variable("i4", "1", "how many of that count have been made", rule=at_least(0)),
+    "shift": Variable("f8", "um", "how far plusward of its type's site each end is, since a cut", (END,), default=0),
 }
 TABLES = {
     "fiber": FIBER,
     "vertex": VERTEX,
     "body": BODY,
     "point": POINT,
-    "socket": SOCKET,
+    "socket": NUCLEATION_SITE,
     "link": LINK,
     "batch": BATCH,
     "motor": MOTOR,

@@ -2,66 +2,57 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, join_rows, zero_columns
+from cyto_tools.filaments.assembly import first_states
+from cyto_tools.filaments.making import draw_lengths, named_batches
 from cyto_tools.models.fibers import shapes
-from cyto_tools.models.fibers.layout import LINK, SOCKET, first_rows
+from cyto_tools.models.fibers.layout import LINK, NUCLEATION_SITE, first_rows
 from cyto_tools.models.fibers.population import Population
-from cyto_tools.scenario.fibers import Batch, FibersScenario, LinkSite
+from cyto_tools.scenario.fibers import FiberBatch, FibersScenario, LinkSite
+from cyto_tools.scenario.placement import Placement
 from cyto_tools.space.extent import in_plane
 from cyto_tools.space.placement import generator, place
 from cyto_tools.space.vectors import unit
-
-log = logging.getLogger(__name__)
 
 
 def make_missing(scenario: FibersScenario, population: Population) -> None:
     """Fibers by type and batch, then bodies with their asters, then links: the order of their ids."""
     for name, fibers in scenario.fibers.items():
-        _make_fibers(scenario, population, name, fibers, f"fibers.{name}")
-        for batch_name, batch in fibers.batches.items():
-            _make_fibers(scenario, population, name, batch, f"fibers.{name}.batches.{batch_name}")
+        for source, batch in named_batches(f"fibers.{name}", fibers, fibers.batches):
+            _make_fibers(scenario, population, name, batch, source)
     for name in scenario.bodies:
         _make_bodies(scenario, population, name)
     for name in scenario.links:
         _make_links(scenario, population, name)
 
 
-def _missing(population: Population, source: str, count: int) -> range:
-    """Which of the count are to be made. They are taken as made from now on."""
-    made = population.made(source)
-    if count < made:
-        log.warning(f"{source}.count is now {count}, but the {made} already made stay")
-    elif count > made:
-        population.count_made(source, count - made)
-    return range(made, count)
-
-
-def _make_fibers(scenario: FibersScenario, population: Population, name: str, batch: Batch, source: str) -> None:
-    if not (new := _missing(population, source, batch.count)):
+def _make_fibers(scenario: FibersScenario, population: Population, name: str, batch: FiberBatch, source: str) -> None:
+    if not (new := population.tally.missing(source, batch.count)):
         return
+    type, assembly = list(scenario.fibers).index(name), scenario.fibers[name].assembly
+    states = first_states(assembly, batch.minus_end, batch.plus_end)
     if batch.shapes:
-        population.add_fibers(shapes.curved_fibers(scenario, name, batch, batch.shapes[new.start : new.stop], source))
+        population.add_fibers(shapes.curved_fibers(scenario, type, states, batch.shapes[new.start : new.stop], source))
         return
-    random = generator(scenario.seed, f"{source} {new.start}")
-    length = shapes.draw_lengths(batch, scenario.fibers[name].assembly.min_length, len(new), random)
-    if batch.lengths:
-        length = np.array(batch.lengths[new.start : new.stop])
-    walls = scenario.walls_for(batch.place)
-    center, direction = place(
-        batch.place, scenario.box, walls, len(new), scenario.seed, f"{source}.place", length, first=new.start
-    )
-    minus = center - 0.5 * length[:, None] * direction
-    population.add_fibers(shapes.straight_fibers(scenario, name, batch, length, minus, direction))
+    length = draw_lengths(batch, assembly.min_length, new, generator(scenario.seed, f"{source} {new.start}"), source)
+    minus, direction = place_minus_ends(scenario, name, batch.place, source, length, new.start)
+    population.add_fibers(shapes.straight_fibers(scenario, type, states, length, minus, direction))
+
+
+def place_minus_ends(
+    scenario: FibersScenario, name: str, placement: Placement, source: str, length: Array, first: int
+) -> tuple[Array, Array]:
+    walls, key = scenario.walls_for(placement), f"{source}.place"
+    center, direction = place(placement, scenario.box, walls, len(length), scenario.seed, key, length, first=first)
+    return center - 0.5 * length[:, None] * direction, direction
 
 
 def _make_bodies(scenario: FibersScenario, population: Population, name: str) -> None:
     bodies, source, planar = scenario.bodies[name], f"bodies.{name}", scenario.box.planar
-    if not (new := _missing(population, source, bodies.count)):
+    if not (new := population.tally.missing(source, bodies.count)):
         return
     random = generator(scenario.seed, f"{source} {new.start}")
     radii = np.array(bodies.radii[new.start : new.stop]) if bodies.radii else np.full(len(new), bodies.radius)
@@ -76,33 +67,32 @@ def _make_bodies(scenario: FibersScenario, population: Population, name: str) ->
     rolls = bodies.place.orientation == "isotropic" and not planar
     points = origin[:, None] + shapes.turned(points, direction, rolls * random.uniform(0, 2 * np.pi, len(new)))
     index = list(scenario.bodies).index(name)
-    first_point = population.add_bodies(index, points, ball)
+    first_id = sum(population.tally.made(f"bodies.{other}") for other in scenario.bodies) - len(new)
+    first_point = population.add_bodies(first_id, index, points, ball)
 
-    sockets = zero_columns(SOCKET, len(new) * bodies.aster.count)
-    sockets["type"][:], sockets["fiber"][:] = index, -1
-    sockets["point"][:] = np.add.outer(first_point + ball.shape[1], 2 * np.arange(-bodies.aster.count, 0)).ravel()
-    rows = len(population.sockets["type"]) + np.arange(len(sockets["type"]))
-    population.sockets = join_rows(population.sockets, sockets)
-    if len(rows) and not bodies.aster.start_empty:
-        fill_sockets(scenario, population, name, rows, random)
+    point = np.add.outer(first_point + ball.shape[1], 2 * np.arange(-bodies.aster.count, 0)).ravel()
+    added = zero_columns(NUCLEATION_SITE, len(point), type=index, point=point, fiber=-1)
+    if len(point) and not bodies.aster.start_empty:
+        type, minus, direction, length, states = aster_fibers(scenario, population, name, point, random)
+        added["fiber"] = population.add_fibers(shapes.straight_fibers(scenario, type, states, length, minus, direction))
+    population.sites = join_rows(population.sites, added)
 
 
-def fill_sockets(
-    scenario: FibersScenario, population: Population, name: str, rows: Array, random: np.random.Generator
-) -> None:
-    """Give these sockets, all on bodies of the named type, a new fiber each."""
-    aster, point = scenario.bodies[name].aster, population.sockets["point"][rows]
-    root = population.body_points[point]
-    outward = unit(population.body_points[point + 1] - root)
-    length = shapes.draw_lengths(aster, scenario.fibers[aster.fibers].assembly.min_length, len(rows), random)
+def aster_fibers(
+    scenario: FibersScenario, population: Population, name: str, point: Array, random: np.random.Generator
+) -> tuple[int, Array, Array, Array, tuple[int, int]]:
+    """New fibers for the nucleation sites at these points of a type of body, as `EventQueue.insert` takes them."""
+    aster, root = scenario.bodies[name].aster, population.body_points[point]
+    assembly, outward = scenario.fibers[aster.fibers].assembly, unit(population.body_points[point + 1] - root)
+    length = draw_lengths(aster, assembly.min_length, range(len(point)), random, f"bodies.{name}.aster")
     minus, direction = (root, outward) if aster.end == "minus" else (root + length[:, None] * outward, -outward)
-    new = shapes.straight_fibers(scenario, aster.fibers, aster, length, minus, direction)
-    population.sockets["fiber"][rows] = population.add_fibers(new)
+    states = first_states(assembly, aster.minus_end, aster.plus_end)
+    return list(scenario.fibers).index(aster.fibers), minus, direction, length, states
 
 
 def _make_links(scenario: FibersScenario, population: Population, name: str) -> None:
     links = scenario.links[name]
-    if not (new := _missing(population, f"links.{name}", links.count)):
+    if not (new := population.tally.missing(f"links.{name}", links.count)):
         return
     added = zero_columns(LINK, len(new))
     added["type"][:], added["holds"][:] = list(scenario.links).index(name), -1

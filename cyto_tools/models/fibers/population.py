@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns
+from cyto_tools.filaments.making import Tally
+from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.fibers.layout import TABLES, first_rows
 
 
 class NewFibers(NamedTuple):
-    type: int
+    type: ArrayLike
     length: Array
     points: Array
     """How many each fiber has."""
     position: Array
-    end_state: tuple[int, int]
+    end_state: ArrayLike
 
 
 class Population:
@@ -31,11 +33,11 @@ class Population:
             if name != "motor"
         }
         self.fibers, self.bodies = tables["fiber"], tables["body"]
-        self.sockets, self.links = tables["socket"], tables["link"]
+        self.sites, self.links = tables["socket"], tables["link"]
         self.position = np.concatenate([tables["vertex"]["position"], tables["point"]["position"]])
         self.tension, self.ball = tables["vertex"]["tension"], tables["point"]["radius"]
         self.next_fiber_id = int(frame.values["next_fiber_id"]) if frame else 0
-        self._made = dict(zip(tables["batch"]["key"].tolist(), tables["batch"]["made"].tolist(), strict=True))
+        self.tally = Tally(tables["batch"])
 
     @property
     def vertices(self) -> Array:
@@ -45,32 +47,31 @@ class Population:
     def body_points(self) -> Array:
         return self.position[len(self.tension) :]
 
-    def made(self, source: str) -> int:
-        """How many objects the scenario table of that dotted name has made."""
-        return self._made.get(zlib.crc32(source.encode()), 0)
-
-    def count_made(self, source: str, more: int) -> None:
-        self._made[zlib.crc32(source.encode())] = self.made(source) + more
-
-    def add_fibers(self, new: NewFibers) -> Array:
+    def add_fibers(self, new: NewFibers, tension: Array | None = None) -> Array:
         """Returns their ids."""
-        added = zero_columns(TABLES["fiber"], len(new.length))
-        added["id"][:] = self.next_fiber_id + np.arange(len(new.length))
-        added["type"][:], added["end_state"][:] = new.type, new.end_state
-        added["length"][:], added["points"][:] = new.length, new.points
-        self.next_fiber_id += len(new.length)
+        ids = new_ids(self.next_fiber_id, len(new.length), "fibers")
+        added = zero_columns(
+            TABLES["fiber"],
+            len(ids),
+            id=ids,
+            type=new.type,
+            end_state=new.end_state,
+            length=new.length,
+            points=new.points,
+        )
+        self.next_fiber_id += len(ids)
         self.fibers = join_rows(self.fibers, added)
         self.position = np.concatenate([self.vertices, new.position, self.body_points])
-        self.tension = np.concatenate([self.tension, np.zeros(len(new.position))])
-        return added["id"]
+        self.tension = np.concatenate([self.tension, np.zeros(len(new.position)) if tension is None else tension])
+        return ids
 
     def delete_fibers(self, rows: Array, link_on_fiber: Array) -> Array:
-        """Empty their sockets and drop their links; return each old row's new row, or -1.
+        """Empty their nucleation sites and drop their links; return each old row's new row, or -1.
 
         `link_on_fiber` tells for each type of link which of its ends hold fibers.
         """
         gone = self.fibers["id"][rows]
-        self.sockets["fiber"][np.isin(self.sockets["fiber"], gone)] = -1
+        self.sites["fiber"][np.isin(self.sites["fiber"], gone)] = -1
         broken = np.isin(self.links["holds"], gone) & link_on_fiber[self.links["type"]]
         self.links = take_rows(self.links, ~(broken[:, 0] | broken[:, 1]))
         kept = np.ones(len(self.fibers["id"]), bool)
@@ -80,15 +81,14 @@ class Population:
         self.fibers, self.tension = take_rows(self.fibers, kept), self.tension[kept_vertices]
         return np.where(kept, np.cumsum(kept) - 1, -1)
 
-    def add_bodies(self, type: int, position: Array, ball: Array) -> Array:
+    def add_bodies(self, first_id: int, type: int, position: Array, ball: Array) -> Array:
         """Given for each body and each of its points. Returns the row of each body's first point."""
         count, points = ball.shape
-        added = zero_columns(TABLES["body"], count)
-        added["id"][:], added["type"][:], added["points"][:] = len(self.bodies["id"]) + np.arange(count), type, points
+        added = zero_columns(TABLES["body"], count, id=new_ids(first_id, count, "bodies"), type=type, points=points)
         self.bodies = join_rows(self.bodies, added)
         self.position = np.concatenate([self.position, position.reshape(-1, 3)])
         self.ball = np.concatenate([self.ball, ball.ravel()])
-        return first_rows(self.bodies["points"])[added["id"]]
+        return first_rows(self.bodies["points"])[-1 - count : -1]
 
     def tables(self, motors: Columns) -> Mapping[str, MemoryTable]:
         columns: dict[str, Columns] = {
@@ -96,9 +96,15 @@ class Population:
             "vertex": {"position": self.vertices, "tension": self.tension},
             "body": self.bodies,
             "point": {"position": self.body_points, "radius": self.ball},
-            "socket": self.sockets,
+            "socket": self.sites,
             "link": self.links,
-            "batch": {"key": np.array([*self._made], np.int64), "made": np.array([*self._made.values()], np.int32)},
+            "batch": self.tally.columns(),
             "motor": motors,
         }
         return {name: MemoryTable(table) for name, table in columns.items()}
+
+
+def rows_of_points(counts: Array, objects: Array) -> Array:
+    """The rows of the points of these objects, given how many points each object has."""
+    chosen = counts[objects]
+    return np.arange(chosen.sum()) + np.repeat(first_rows(counts)[objects] - first_rows(chosen)[:-1], chosen)

@@ -3,48 +3,34 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array
-from cyto_tools.filaments.assembly import first_states
 from cyto_tools.models.fibers.layout import first_rows
 from cyto_tools.models.fibers.population import NewFibers
 from cyto_tools.pyx.fibers.objects import restore_lengths, segment_counts
-from cyto_tools.scenario.activities.nucleate import HeadNucleation
 from cyto_tools.scenario.base import Vector
-from cyto_tools.scenario.fibers import Aster, BodyType, FibersScenario, InitialState
+from cyto_tools.scenario.fibers import Aster, BodyType, FibersScenario
 from cyto_tools.space.extent import in_plane
 from cyto_tools.space.vectors import even_directions, norm, random_directions, ratio, unit
 
 MOST_POINTS = 2**28
 
 
-def draw_lengths(newborn: InitialState, least: float, count: int, random: np.random.Generator) -> Array:
-    if newborn.exponential_length:
-        return np.maximum(least, random.exponential(newborn.length, count))
-    if newborn.length_spread:
-        return np.maximum(least, newborn.length + newborn.length_spread * random.uniform(-1, 1, count))
-    return np.full(count, newborn.length)
-
-
 def straight_fibers(
-    scenario: FibersScenario,
-    name: str,
-    newborn: InitialState | HeadNucleation,
-    length: Array,
-    minus: Array,
-    direction: Array,
+    scenario: FibersScenario, type: ArrayLike, states: ArrayLike, length: Array, minus: Array, direction: Array
 ) -> NewFibers:
-    """Fibers of the named type, from their minus ends along unit directions."""
-    points = _point_counts(scenario, name, length)
+    """Fibers from their minus ends along unit directions."""
+    points = _point_counts(scenario, type, length)
     fiber = np.repeat(np.arange(len(length)), points)
     distance = (np.arange(len(fiber)) - first_rows(points)[fiber]) * (length / (points - 1))[fiber]
     position = minus[fiber] + distance[:, None] * direction[fiber]
-    return _new_fibers(scenario, name, newborn, length, points, position)
+    return NewFibers(type, length, points, position, states)
 
 
 def curved_fibers(
-    scenario: FibersScenario, name: str, newborn: InitialState, shapes: tuple[tuple[Vector, ...], ...], source: str
+    scenario: FibersScenario, type: int, states: ArrayLike, shapes: tuple[tuple[Vector, ...], ...], source: str
 ) -> NewFibers:
     """Fibers as long as the given paths, and as near them as their segments allow."""
     paths = [in_plane(np.array(shape), scenario.box) for shape in shapes]
@@ -52,7 +38,7 @@ def curved_fibers(
     length = np.array([distance[-1] for distance in distances])
     if not length.all():
         raise InputError(f"{source}.shapes: a path has no length")
-    points = _point_counts(scenario, name, length)
+    points = _point_counts(scenario, type, length)
     vertices = []
     for path, distance, count in zip(paths, distances, points, strict=True):
         spread = np.linspace(0, distance[-1], count)
@@ -60,30 +46,23 @@ def curved_fibers(
         restore_lengths(vertices[-1], distance[-1] / (count - 1))
     position = np.concatenate(vertices)
     if not np.isfinite(position).all():
+        name = list(scenario.fibers)[type]
         raise InputError(f"{source}.shapes: a path folds back within one segment; lower fibers.{name}.segmentation")
-    return _new_fibers(scenario, name, newborn, length, points, position)
+    return NewFibers(type, length, points, position, states)
 
 
-def _point_counts(scenario: FibersScenario, name: str, length: Array) -> Array:
-    points = segment_counts(length, scenario.fibers[name].segmentation) + 1
-    if points.sum() > MOST_POINTS:
-        raise InputError(
-            f"fibers.{name}: that makes {points.sum():.3g} points, above the limit of {MOST_POINTS:,};"
-            " raise the segmentation, or lower the length or the count"
-        )
-    return points.astype(np.int32)
-
-
-def _new_fibers(
-    scenario: FibersScenario,
-    name: str,
-    newborn: InitialState | HeadNucleation,
-    length: Array,
-    points: Array,
-    position: Array,
-) -> NewFibers:
-    states = first_states(scenario.fibers[name].assembly, newborn.minus_end, newborn.plus_end)
-    return NewFibers(list(scenario.fibers).index(name), length, points, position, states)
+def _point_counts(scenario: FibersScenario, type: ArrayLike, length: Array) -> Array:
+    points = np.empty(len(length), np.int32)
+    for index, (name, kind) in enumerate(scenario.fibers.items()):
+        chosen = np.broadcast_to(type, len(length)) == index
+        counts = segment_counts(length[chosen], kind.segmentation) + 1
+        if counts.sum() > MOST_POINTS:
+            raise InputError(
+                f"fibers.{name}: that makes {counts.sum():.3g} points, above the limit of {MOST_POINTS:,};"
+                " raise the segmentation, or lower the length or the count"
+            )
+        points[chosen] = counts
+    return points
 
 
 def body_shapes(bodies: BodyType, radii: Array, planar: bool, random: np.random.Generator) -> tuple[Array, Array]:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.averages import Averages, Stopwatch
-from cyto_tools.base.frame import Array, Frame, State
+from cyto_tools.base.frame import Frame, State
 from cyto_tools.filaments.assembly import Growth
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import topped_up
 from cyto_tools.models import Resources
-from cyto_tools.models.fibers.interactions import Interactions, link_types
+from cyto_tools.models.fibers.interactions import Interactions
 from cyto_tools.models.fibers.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.fibers.making import make_missing
-from cyto_tools.models.fibers.nucleation import Nucleator
+from cyto_tools.models.fibers.nucleation import FiberNucleator
 from cyto_tools.models.fibers.population import Population
+from cyto_tools.models.fibers.topology import FiberTopology
 from cyto_tools.models.fibers.tracks import FiberTracks
 from cyto_tools.pyx.fibers.objects import Objects
 from cyto_tools.pyx.fibers.solver import FiberMechanics
@@ -38,12 +39,11 @@ class FiberSimulation:
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
         self._averages = Averages(frame.values, MEANS, MAXIMA)
         self._population, self._objects = Population(frame), Objects(scenario)
-        self._link_on_fiber = link_types(scenario)["on_fiber"].astype(bool)
         make_missing(scenario, self._population)
         self._interactions = Interactions(scenario, self._objects)
         self._mechanics = FiberMechanics(self._objects, self._interactions.springs, scenario)
         self._growth = Growth([one.assembly for one in scenario.fibers.values()], scenario.seed, scenario.time.step)
-        self._nucleator = Nucleator(scenario, self._population)
+        self._nucleator = FiberNucleator(scenario, self._population)
         space = Space(scenario.box, scenario.bounding_walls.values())
         walls = scenario.walls_for(*(species.place for species in scenario.motors.values()))
         self._motors = MotorPool(
@@ -57,12 +57,18 @@ class FiberSimulation:
             time_step=scenario.time.step,
             kT=scenario.medium.kT,
         )
-        self._grid = SegmentGrid(space)
-        self._bind_objects()
-        self._resegment(np.zeros((len(self._population.fibers["id"]), 2)))  # the segmentation may have been changed
-        self._lay_segments()
+        self._topology = FiberTopology(scenario, self._population, self._objects, self._motors, SegmentGrid(space))
+        self.events = self._topology.events
+
+    @property
+    def _segments(self) -> FiberTracks:
+        return self._topology.segments
+
+    def apply_events(self) -> None:
+        self._topology.apply()
 
     def advance(self, steps: int) -> None:
+        self.apply_events()
         for _ in range(steps):
             self._take_step()
 
@@ -95,43 +101,25 @@ class FiberSimulation:
             watch.lap("search")
             motors.step(self._segments.tracks, self.step, threads)
             watch.lap("motors")
-        if self._nucleator.step(self.step, motors, self._segments.tracks):
-            self._bind_objects()
-            self._lay_segments()
+        self._nucleator.step(self.step, self.events, motors, self._segments.tracks)
+        self._topology.apply()
         watch.lap("assembly")
 
         self.step += 1
         self._record(watch)
 
     def _grow(self) -> None:
-        population, fibers = self._population, self._population.fibers
+        fibers = self._population.fibers
         loads = self._mechanics.end_loads() if self._scenario.solver.enabled else np.zeros((len(fibers["id"]), 2))
         growth, gone = self._growth.step(
             self.step, fibers["id"], fibers["type"], fibers["length"], fibers["end_state"], loads
         )
-        self._resegment(growth)
-        if len(gone):
-            if len(self._motors):
-                self._lay_segments()
-            self._motors.renumber(population.delete_fibers(gone, self._link_on_fiber), self._segments.tracks)
-            self._bind_objects()
+        self._topology.regrow(growth)
         if len(self._motors):
-            self._lay_segments()
-
-    def _resegment(self, growth: Array) -> None:
-        """Motors keep their place on the lattice, since the minus end's abscissa moves with that end."""
-        population, fibers = self._population, self._population.fibers
-        fibers["points"], population.position, population.tension = self._objects.regrown(growth, population.tension)
-        fibers["length"] += growth[:, 0] + growth[:, 1]
-        fibers["origin"] -= growth[:, 0]
-        self._bind_objects()
-
-    def _bind_objects(self) -> None:
-        population = self._population
-        self._objects.bind(population.fibers, population.bodies, population.position, population.ball)
-
-    def _lay_segments(self) -> None:
-        self._segments = FiberTracks(self._scenario, self._population, self._objects, self._grid)
+            self._topology.lay_segments()
+        if len(gone):
+            self.events.delete(fibers["id"][gone])
+            self._topology.apply()
 
     def _record(self, watch: Stopwatch) -> None:
         collision_stress, motor_stress = self._mechanics.virials() / self._volume

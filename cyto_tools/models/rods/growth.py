@@ -9,6 +9,7 @@ from cyto_tools.base.frame import Array
 from cyto_tools.filaments.assembly import Growth
 from cyto_tools.models.rods import segmentation
 from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.models.rods.topology import RodTopology
 from cyto_tools.parallel.tables import sum_by_key
 from cyto_tools.pyx.rods.constraints import Constraints
 
@@ -19,9 +20,9 @@ RESEGMENT_EVERY = 20
 class RodGrowth:
     """A filament's end states and loads are kept on the rods at its ends."""
 
-    def __init__(self, system: RodSystem, next_id: int) -> None:
+    def __init__(self, system: RodSystem, topology: RodTopology) -> None:
         scenario = system.scenario
-        self._system, self.next_id = system, next_id
+        self._system, self._topology = system, topology
         self._laws = Growth([kind.assembly for kind in scenario.rods.values()], scenario.seed, scenario.time.step)
         self._is_dynamic = np.array([kind.assembly.changes_length for kind in scenario.rods.values()], bool)
         self._limits = segmentation.Limits(scenario)
@@ -29,7 +30,7 @@ class RodGrowth:
     def step(self, step: int) -> None:
         if not self._laws.active:
             return
-        system, comm = self._system, self._system.comm
+        system, topology, comm = self._system, self._topology, self._system.comm
         gone = self._grow(step)
         rods = {name: column[: system.owned] for name, column in system.rods.items()}
         wanted, urgent = self._limits.need_change(rods)
@@ -37,12 +38,10 @@ class RodGrowth:
         for name in ("center", "length", "origin"):
             system.ghosts.spread(system.rods[name])
         if is_due:
-            gone = np.concatenate(comm.gather_all(gone))
-            rows = np.where(np.isin(system.rods["id"], gone), -1, np.arange(len(system.rods["id"])))
-            system.pool.renumber(rows, system.tracks)
-            tables = segmentation.without(system.tables(), gone)
+            topology.events.delete(gone)
+            tables = topology.changed_tables()
             for end in (segmentation.PLUS, segmentation.MINUS):
-                tables, self.next_id = segmentation.resegmented(tables, end, self._limits, self.next_id, comm)
+                tables, topology.next_id = segmentation.resegmented(tables, end, self._limits, topology.next_id, comm)
             system.bind(tables)
 
     def keep_loads(self, constraints: Constraints) -> None:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
-from cyto_tools.base.frame import END, XYZ, Frame, Layout, Variable
+from cyto_tools.base.frame import END, XYZ, Frame, Layout, Variable, optional
 from cyto_tools.base.rules import at_least, finite, id_in, index_of, rising, unit_vectors
 from cyto_tools.base.snapshot import Filaments, Snapshot, places_in_chains
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
+from cyto_tools.filaments.making import BATCH
 from cyto_tools.scenario.rods import RodsScenario
 
 PHASES = ("exchange", "search", "motors", "constraints", "solve", "move")
@@ -81,7 +82,7 @@ TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": M
 
 
 def layout(scenario: RodsScenario) -> Layout:
-    return Layout(VALUES, TABLES)
+    return Layout(VALUES, TABLES | {"batch": optional(BATCH)})
 
 
 def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cyto_tools.base.errors import InputError
-from cyto_tools.base.frame import Array, Frame, MemoryTable, take_rows
+from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, take_rows
 from cyto_tools.base.machine import default_threads
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import placing
@@ -29,8 +29,8 @@ RELAXED = 0.02
 SOFTNESS = 0.05
 """Tangled rods can make hard contacts impossible to meet all at once; slightly soft ones always can be."""
 ITERATIONS = 30
-PATIENCE = 300
-"""Moves without a new best, after which the rods count as jammed."""
+PATIENCE, LOCAL_PATIENCE = 300, 45
+"""Moves without a new best, after which all rods, or the few around a new one, count as jammed."""
 LOCAL_SHARE, LOCAL_MOVES = 0.3, 15
 """Once the rods near an overlap are under this share of all, they take that many moves by themselves."""
 
@@ -63,6 +63,12 @@ def within_bound(scenario: RodsScenario, tables: Tables, resources: Resources) -
     return relaxation.finish()
 
 
+def pushed_apart(scenario: RodsScenario, tables: Tables, bound: float) -> Columns | None:
+    """The rods of a few tables, relaxed by this process alone; None if they already keep to the bound."""
+    relaxation = _Relaxation(scenario, tables, Resources())
+    return relaxation.finish(LOCAL_PATIENCE)["rod"] if relaxation.depth > bound * (1 + 1e-6) else None
+
+
 class _Relaxation:
     def __init__(self, scenario: RodsScenario, tables: Tables, resources: Resources) -> None:
         self._scenario, self._resources = scenario, resources
@@ -71,12 +77,12 @@ class _Relaxation:
         self._mechanics = RodMechanics(self._system, QuadraticProgram.descend)
         self._measure()
 
-    def finish(self) -> Tables:
+    def finish(self, patience: int = PATIENCE) -> Tables:
         best, best_at, moves = math.inf, 0, 0
         while self.depth > self._target:
             if self.depth < 0.98 * best:
                 best, best_at = self.depth, moves
-            if moves > best_at + PATIENCE:
+            if moves > best_at + patience:
                 raise InputError(
                     f"more rods than fit: overlaps of {self.depth:.2g} diameters are left after {moves} moves to part"
                     " them; use fewer, thinner or aligned rods, or a larger space"

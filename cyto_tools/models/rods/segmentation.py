@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, join_rows, take_rows, zero_columns
+from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.rods.layout import LINK
 from cyto_tools.models.rods.placing import Tables, rows_where_present
 from cyto_tools.parallel.communicator import Communicator
@@ -64,9 +65,14 @@ def resegmented(tables: Tables, end: int, limits: Limits, next_id: int, comm: Co
     return _split(tables, end, limits, next_id, comm)
 
 
-def _from_all_ranks(rods: Columns, chosen: Array, comm: Communicator) -> Columns:
-    everyone = join_rows(*comm.gather_all(take_rows(rods, chosen)))
+def from_all_ranks(table: Columns, chosen: Array, comm: Communicator) -> Columns:
+    """Every rank's chosen rows, in order of id."""
+    everyone = join_rows(*comm.gather_all(take_rows(table, np.flatnonzero(chosen) if chosen.dtype == bool else chosen)))
     return take_rows(everyone, np.argsort(everyone["id"]))
+
+
+def new_link_ids(tables: Tables, count: int, comm: Communicator) -> Array:
+    return new_ids(int(comm.largest(tables["link"]["id"].max(initial=-1))) + 1, count, "links")
 
 
 def _extend(rods: Columns, rows: Array, end: int, gain: Array) -> None:
@@ -79,7 +85,7 @@ def _extend(rods: Columns, rows: Array, end: int, gain: Array) -> None:
 def _merged(tables: Tables, end: int, limits: Limits, comm: Communicator) -> Tables:
     """The neighbour grows straight on by the short rod's length, and takes over its motors and its end."""
     rods, motors = tables["rod"], tables["motor"]
-    short = _from_all_ranks(rods, limits.candidates(rods, end)[1], comm)
+    short = from_all_ranks(rods, limits.candidates(rods, end)[1], comm)
     keeper_ids = short["joined"][:, 1 - end]
     rows = rows_where_present(keeper_ids, rods["id"])
     ours, rows = take_rows(short, rows >= 0), rows[rows >= 0]
@@ -88,7 +94,7 @@ def _merged(tables: Tables, end: int, limits: Limits, comm: Communicator) -> Tab
     for name in ("end_state", "end_load"):
         rods[name][rows, end] = ours[name][:, end]
 
-    keepers = _from_all_ranks(rods, rows, comm)
+    keepers = from_all_ranks(rods, rows, comm)
     keepers = take_rows(keepers, rows_where_present(keeper_ids, keepers["id"]))
     shift = keepers["origin"] - short["origin"] + (end == PLUS) * (keepers["length"] - short["length"])
     which = rows_where_present(motors["filament"], short["id"])
@@ -101,10 +107,10 @@ def _merged(tables: Tables, end: int, limits: Limits, comm: Communicator) -> Tab
 def _split(tables: Tables, end: int, limits: Limits, next_id: int, comm: Communicator) -> tuple[Tables, int]:
     """The old rod keeps the nominal length, and a new one takes the rest and the end."""
     rods, motors = tables["rod"], tables["motor"]
-    long = _from_all_ranks(rods, limits.candidates(rods, end)[0], comm)
+    long = from_all_ranks(rods, limits.candidates(rods, end)[0], comm)
     count, nominal = len(long["id"]), limits.nominal[long["type"]]
     new = {name: column.copy() for name, column in long.items()}
-    new["id"][:], new["joined"][:, 1 - end] = next_id + np.arange(count), long["id"]
+    new["id"][:], new["joined"][:, 1 - end] = new_ids(next_id, count, "rods"), long["id"]
     _extend(new, np.arange(count), 1 - end, -nominal)
 
     rows = rows_where_present(long["id"], rods["id"])
@@ -119,7 +125,7 @@ def _split(tables: Tables, end: int, limits: Limits, next_id: int, comm: Communi
     motors["filament"][held] = np.where(on_new, new["id"][which[held]], motors["filament"][held])
 
     links = zero_columns(LINK, count)
-    links["id"][:] = comm.largest(tables["link"]["id"].max(initial=-1)) + 1 + np.arange(count)
+    links["id"][:] = new_link_ids(tables, count, comm)
     links["type"][:] = limits.link[long["type"]]
     links["rod"][:, 1 - end], links["rod"][:, end] = long["id"], new["id"]
     grown = {"rod": join_rows(rods, take_rows(new, ours)), "link": join_rows(tables["link"], take_rows(links, ours))}

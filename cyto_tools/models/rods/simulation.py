@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from cyto_tools.base.averages import Averages, Stopwatch
-from cyto_tools.base.frame import Array, Frame, State
+from cyto_tools.base.frame import Array, Frame, MemoryTable, State
+from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.models import Resources
-from cyto_tools.models.rods import placing
+from cyto_tools.models.rods import making, placing
 from cyto_tools.models.rods.growth import RodGrowth
 from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.rods.mechanics import RodMechanics
@@ -15,6 +18,7 @@ from cyto_tools.models.rods.relax import within_bound
 from cyto_tools.models.rods.solver import solve_for
 from cyto_tools.models.rods.start import with_topped_up_motors
 from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.models.rods.topology import RodTopology, with_added
 from cyto_tools.scenario.rods import RodsScenario
 
 REARRANGE_EVERY = 100
@@ -30,12 +34,23 @@ class RodsSimulation:
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
         self._sums = np.zeros(19)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
+        self._tally, next_id = making.stored_tally(scenario, frame), int(frame.values["next_rod_id"])
+        rods, links = making.make_missing(scenario, self._tally, next_id, next_id)
+        if len(rods["id"]):
+            tables = with_added(scenario, tables, rods, links, self._comm)
         self.system = RodSystem(scenario, within_bound(scenario, tables, resources), resources)
         self.mechanics = RodMechanics(self.system, solve_for(self._comm))
-        self._growth = RodGrowth(self.system, int(frame.values["next_rod_id"]))
+        self._topology = RodTopology(self.system, next_id + len(rods["id"]))
+        self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
+        place = partial(making.place_minus_ends, scenario)
+        self._nucleator = Nucleator(scenario, scenario.rods, self._tally, place, self._comm.rank)
         self._averages = Averages(frame.values, MEANS, MAXIMA)
 
+    def apply_events(self) -> None:
+        self._topology.apply()
+
     def advance(self, steps: int) -> None:
+        self.apply_events()
         for _ in range(steps):
             self._take_step()
             self.step += 1
@@ -53,6 +68,7 @@ class RodsSimulation:
         clock.lap("search")
         if self._scenario.motors:
             system.pool.step(system.tracks, step, system.threads, system.ghosts.sum_over_ranks)  # equations 1 and 2
+        self._nucleator.step(step, self.events, system.pool, system.tracks)
         clock.lap("motors")
 
         while True:
@@ -71,6 +87,8 @@ class RodsSimulation:
         self._growth.keep_loads(mechanics.constraints)
         system.bodies.move(system.threads)  # equation 7a
         system.traps.move(self._scenario.time.step)
+        if self._nucleator.active:  # asking the other ranks for their events costs a message
+            self.apply_events()
         self._record(clock)
 
     def _rearrange_if_due(self) -> None:
@@ -96,8 +114,9 @@ class RodsSimulation:
         self._averages.add(sample | clock.seconds)
 
     def state(self) -> State:
-        values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._growth.next_id)}
-        return State(self._averages.values() | values, placing.spread(self.system.tables(), self._comm))
+        values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._topology.next_id)}
+        tables = {**placing.spread(self.system.tables(), self._comm), "batch": MemoryTable(self._tally.columns())}
+        return State(self._averages.values() | values, tables)
 
     def restart_averages(self) -> None:
         self._averages.restart()

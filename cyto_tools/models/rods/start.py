@@ -13,13 +13,14 @@ from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.heads.layout import anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.filaments.heads.start import first_motors, topped_up
 from cyto_tools.filaments.heads.tracks import Tracks
+from cyto_tools.filaments.making import Tally
 from cyto_tools.models.rods.layout import LINK, ROD, SLOT, TABLES, TRAP, VALUES
+from cyto_tools.models.rods.making import make_missing
 from cyto_tools.models.rods.relax import relax
 from cyto_tools.models.rods.tracks import joined_ids, tracks_of
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.heads.motors import place_heads
 from cyto_tools.scenario.rods import RodsScenario
-from cyto_tools.space.placement import generator, place
 from cyto_tools.space.room import Room
 
 DENSEST_RODS = math.pi / math.sqrt(12)
@@ -38,18 +39,16 @@ def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Co
 
     Given motors keep their places on the rods while overlaps are relaxed.
     """
-    for name in scenario.rods:
-        made_rods, made_links = _filaments(scenario, name, _next_id(rods), int(rods["chain"].max(initial=-1)) + 1)
-        rods, links = join_rows(rods, made_rods), join_rows(links, made_links)
+    states = np.array([first_states(kind.assembly) for kind in scenario.rods.values()], np.int8).reshape(-1, 2)
+    rods, tally = rods | {"joined": joined_ids(scenario, rods["id"], links), "end_state": states[rods["type"]]}, Tally()
+    made_rods, made_links = make_missing(scenario, tally, _next_id(rods), int(rods["chain"].max(initial=-1)) + 1)
+    rods, links = join_rows(rods, made_rods), join_rows(links, made_links)
     links["id"][:] = np.arange(len(links["id"]))
-    rods["joined"] = joined_ids(scenario, rods["id"], links)
-    states = [first_states(kind.assembly) for kind in scenario.rods.values()]
-    rods["end_state"] = np.array(states, np.int8).reshape(-1, 2)[rods["type"]]
     _check_fit(scenario, rods, links)
 
     values = zero_values(VALUES) | {"next_rod_id": np.array(_next_id(rods), VALUES["next_rod_id"].dtype)}
     tables = {name: zero_columns(variables, 0) for name, variables in TABLES.items()}
-    tables |= {"rod": rods, "link": links}
+    tables |= {"rod": rods, "link": links, "batch": tally.columns()}
     frame = Frame(0, 0.0, values, {name: MemoryTable(columns) for name, columns in tables.items()})
     if len(rods["id"]):
         frame = relax(scenario, frame)
@@ -76,47 +75,6 @@ def _with_motors(frame: Frame, motors: Columns) -> Frame:
 
 def _next_id(rods: Columns) -> int:
     return int(rods["id"].max(initial=-1)) + 1
-
-
-def _filaments(scenario: RodsScenario, name: str, first_id: int, first_chain: int) -> tuple[Columns, Columns]:
-    """The rods of one type, each filament a straight row of them, and the links between them."""
-    kind = scenario.rods[name]
-    count, segments, radius = kind.count, kind.segments, kind.diameter / 2
-    if first_id + count * segments >= 2**31:
-        raise InputError(f"rods.{name}: {count} filaments of {segments} rods are more than the limit of 2^31 rods")
-    variation = generator(scenario.seed, f"rods.{name}.length").lognormal(0, kind.length_sigma, count)
-    length = kind.length / segments * variation
-    if not np.isfinite(length).all():
-        raise InputError(f"rods.{name}.length_sigma is so large that some lengths are infinite")
-    pitch = length + _space_between_ends(scenario, name)
-    ball = np.where(length < kind.diameter, length / 2, 0)
-    span = (segments - 1) * pitch + length - 2 * ball
-    center, axis = place(
-        kind.place, scenario.box, scenario.walls, count, scenario.seed, f"rods.{name}.place", span, radius + ball
-    )
-
-    rods = zero_columns(ROD, count * segments)
-    filament, segment = np.divmod(np.arange(count * segments), segments)
-    rods["id"][:] = first_id + np.arange(count * segments)
-    rods["type"][:] = list(scenario.rods).index(name)
-    rods["chain"][:] = first_chain + filament
-    rods["center"][:] = center[filament] + ((segment - (segments - 1) / 2) * pitch[filament])[:, None] * axis[filament]
-    rods["axis"][:], rods["length"][:], rods["radius"][:] = axis[filament], length[filament], radius
-
-    links = zero_columns(LINK, count * (segments - 1))
-    if segments > 1:
-        links["type"][:] = list(scenario.links).index(kind.link)
-        links["rod"][:] = rods["id"][segment > 0, None] + (-1, 0)
-    return rods, links
-
-
-def _space_between_ends(scenario: RodsScenario, name: str) -> float:
-    """From the end of one rod's axis to the start of the next one's, in a relaxed chain."""
-    kind = scenario.rods[name]
-    if kind.segments == 1:
-        return 0.0
-    link = scenario.links[kind.link]
-    return kind.diameter + link.gap if link.kind == "spring" or kind.length == 0 else 0.0
 
 
 def _traps(scenario: RodsScenario, rods: Columns, links: Columns) -> Columns:

@@ -1,0 +1,76 @@
+"""Pushes rods that events have just put down clear of the others, by relaxing their neighbourhood alone.
+
+Every rank relaxes the whole neighbourhood, in order of id, so the result does not depend on who owns what.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cyto_tools.base.frame import Array, Columns, take_rows, zero_columns
+from cyto_tools.models.rods.layout import TABLES
+from cyto_tools.models.rods.placing import Tables, rows_where_present
+from cyto_tools.models.rods.relax import pushed_apart
+from cyto_tools.models.rods.segmentation import from_all_ranks
+from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.pyx.geometry.grid import SegmentGrid
+from cyto_tools.scenario.rods import RodsScenario
+
+UNBOUNDED_DEPTH = 0.1
+"""The overlap, in diameters, past which a new rod is pushed clear where contacts.max_overlap sets no bound."""
+
+
+class Clearing:
+    def __init__(self, system: RodSystem) -> None:
+        self._scenario = system.scenario.model_copy(update={"motors": {}})
+        self._comm, self._grid = system.comm, SegmentGrid(system.space)
+        self._bound = system.scenario.contacts.max_overlap
+
+    def cleared(self, tables: Tables, chains: Array) -> Tables:
+        """The tables once these chains keep to the overlap bound. Raises InputError if the rods are jammed."""
+        scenario, comm = self._scenario, self._comm
+        if not len(chains) or not (scenario.contacts.enabled or scenario.walls):
+            return tables
+        rods = tables["rod"] | {name: tables["rod"][name].copy() for name in ("center", "axis")}
+        pushed = part = from_all_ranks(rods, np.isin(rods["chain"], chains), comm)
+        known = 0
+        while True:
+            if scenario.contacts.enabled:
+                chains = np.union1d(chains, self._chains_near(rods, pushed))
+                part = from_all_ranks(rods, np.isin(rods["chain"], chains), comm)
+            if len(part["id"]) == known or (len(part["id"]) == 1 and not scenario.walls):
+                break
+            local = {name: zero_columns(variables, 0) for name, variables in TABLES.items()} | {"rod": part}
+            for name in ("link", "trap"):
+                is_inside = np.isin(tables[name]["rod"], part["id"])
+                local[name] = from_all_ranks(tables[name], is_inside if name == "trap" else is_inside.all(axis=1), comm)
+            after = pushed_apart(scenario, local, UNBOUNDED_DEPTH if math.isinf(self._bound) else self._bound)
+            if after is None:
+                break
+            write_poses(rods, after)
+            if math.isinf(self._bound):  # the old rods overlap too, so this would spread through them all
+                break
+            pushed, known = take_rows(after, (after["center"] != part["center"]).any(axis=1)), len(part["id"])
+        return tables | {"rod": rods}
+
+    def _chains_near(self, rods: Columns, pushed: Columns) -> Array:
+        self._grid.build(*_capsules(self._scenario, pushed, 3.0))
+        near = self._grid.partners(*_capsules(self._scenario, rods, 1.0))[:, 0]
+        return np.concatenate(self._comm.gather_all(rods["chain"][near]))
+
+
+def write_poses(rods: Columns, moved: Columns) -> None:
+    """Give those of the moved rods that are here their new places."""
+    which = rows_where_present(rods["id"], moved["id"])
+    for name in ("center", "axis"):
+        rods[name][which >= 0] = moved[name][which[which >= 0]]
+
+
+def _capsules(scenario: RodsScenario, rods: Columns, radii: float) -> tuple[Array, Array, Array, Array]:
+    """Around the rods, with that many radii. Twice the radius covers a short rod that acts as a sphere."""
+    contacts = scenario.contacts
+    length = rods["length"] * max(1, contacts.length_scale)
+    radius = rods["radius"] * (radii + (rods["length"] < 2 * rods["radius"])) * max(1, contacts.radius_scale)
+    return rods["center"], rods["axis"], length, radius
