@@ -27,7 +27,7 @@ from cyto_tools.runner.stopping import StopRequest, parse_duration
 
 if TYPE_CHECKING:
     from cyto_tools.parallel.communicator import Communicator
-    from cyto_tools.runner.loop import Outcome
+    from cyto_tools.runner.jobs import Outcome
 
 CAN_BE_RESUMED = 75
 
@@ -118,14 +118,14 @@ def _run(
         from cyto_tools.parallel.communicator import SingleProcess
         from cyto_tools.runfile import open_run
         from cyto_tools.runner import jobs
-        from cyto_tools.runner.loop import Conditions
         from cyto_tools.runner.recorder import on_leader
         from cyto_tools.runner.sources import start_anew
 
     end = jobs.RunEnd(until, steps)
     settings = settings_from(assignments, **{"seed": seed, "time.save_every": save_every})
     resources = Resources(threads or default_threads(comm), comm)
-    conditions = Conditions(resources, stop, parse_duration(checkpoint_every, "--checkpoint-every"), petsc is not None)
+    checkpoint_seconds = parse_duration(checkpoint_every, "--checkpoint-every")
+    conditions = jobs.Conditions(resources, stop, checkpoint_seconds, petsc is not None)
     if resume:
         if output is not None or frame is not None or is_stream(file):
             raise InputError("--resume goes on in a named file from its latest state, so it takes no -o or --frame")

@@ -11,9 +11,9 @@ from typing import Any, get_origin
 import click
 from pydantic.fields import FieldInfo
 
-from cyto_tools import models
 from cyto_tools.base.text import read_text
 from cyto_tools.scenario.base import Section, is_fixed, leaf_types, unit_of
+from cyto_tools.scenario.build import MODELS, scenario_class
 from cyto_tools.scenario.load import parse_toml, shipped_scenarios
 from cyto_tools.scenario.write import help_text, toml_value
 
@@ -47,11 +47,11 @@ def scenario_reference() -> Iterator[str]:
     yield "## Shipped scenarios\n\n| name | model | shows |\n|---|---|---|"
     for name, path in shipped_scenarios().items():
         data = parse_toml(read_text(path), name)
-        yield _row(f"`{name}`", data.get("model", models.MODELS[0]), data.get("description", ""))
+        yield _row(f"`{name}`", data.get("model", MODELS[0]), data.get("description", ""))
     seen: dict[type[Section], str] = {}
-    for model in models.MODELS:
+    for model in MODELS:
         yield f"\n## Model `{model}`"
-        yield from _table(models.scenario_class(model), "", model, seen, fixed=False)
+        yield from _table(scenario_class(model), "", model, seen, fixed=False)
 
 
 def _table(section: type[Section], path: str, model: str, seen: dict[type[Section], str], fixed: bool) -> Iterator[str]:

@@ -16,8 +16,9 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from cyto_tools import models
-from cyto_tools.base.frame import Frame, MemoryTable, join_rows, zero_columns
+from cyto_tools.runner.loop import RunLoop
 from cyto_tools.scenario.load import validate
+from cyto_tools.scenario.schedule import Schedule
 
 pytest_plugins = ["support.runs"]
 
@@ -76,21 +77,20 @@ class Stepper:
     def __init__(self, data, frame=None, threads=1):
         self.scenario = validate(data, "test") if isinstance(data, dict) else data
         self.start = frame or models.initial_frame(self.scenario)
-        self.simulation = models.open_simulation(self.scenario, self.start, models.Resources(threads))
+        self.loop = RunLoop(Schedule(self.scenario), self.start, models.Resources(threads))
+        self.loop.operations.remove(self.loop.averaging)  # tests choose what to average over
+
+    @property
+    def simulation(self):
+        return self.loop.simulation
 
     def advance(self, steps):
         """Take that many steps and return the frame."""
-        self.simulation.advance(steps)
+        self.loop.advance_to(self.loop.step + steps)
         return self.frame()
 
     def frame(self):
-        state, step = self.simulation.state(), self.simulation.step
-        tables = {
-            name: MemoryTable(join_rows(zero_columns(variables, 0), *state.tables[name].pieces()))
-            for name, variables in models.layout(self.scenario).tables.items()
-        }
-        time = self.start.time + (step - self.start.step) * self.scenario.time.step
-        return Frame(step, time, {name: value.copy() for name, value in state.values.items()}, tables)
+        return self.loop.frame()
 
     def snapshot(self):
         return models.snapshot(self.scenario, self.frame())

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from cyto_tools.base.snapshot import Snapshot
     from cyto_tools.scenario.base import Scenario
 
-MODELS = ("rods", "fibers", "worm")
 DISTRIBUTED_MODELS = ("rods",)
 
 
@@ -33,7 +32,9 @@ class Resources:
     comm: Communicator = field(default_factory=SingleProcess)
 
 
-class Simulation(Protocol):
+class Integrator(Protocol):
+    """A model's running simulation."""
+
     step: int
     """Steps since time zero, which key the random numbers. After a RunError, the last one completed."""
 
@@ -45,10 +46,6 @@ class Simulation(Protocol):
 
     def restart_averages(self) -> None:
         """Begin anew whatever is averaged over the steps between frames."""
-
-
-def scenario_class(model: str) -> type[Scenario]:
-    return getattr(import_module(f"cyto_tools.scenario.{model}"), f"{model.capitalize()}Scenario")
 
 
 def layout(scenario: Scenario) -> Layout:
@@ -63,5 +60,5 @@ def initial_frame(scenario: Scenario) -> Frame:
     return import_module(f"{__name__}.{scenario.model}.start").initial_frame(scenario)
 
 
-def open_simulation(scenario: Scenario, frame: Frame, resources: Resources) -> Simulation:
+def open_simulation(scenario: Scenario, frame: Frame, resources: Resources) -> Integrator:
     return import_module(f"{__name__}.{scenario.model}.simulation").open_simulation(scenario, frame, resources)

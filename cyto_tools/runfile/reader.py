@@ -35,7 +35,8 @@ from cyto_tools.base.output import PathLike
 from cyto_tools.runfile.classic import DamagedHeader, Header, Stored, read_header
 from cyto_tools.runfile.schema import CLOCK, FORMAT_VERSION, Description, by_name
 from cyto_tools.scenario.base import Scenario
-from cyto_tools.scenario.load import parse_toml, validate
+from cyto_tools.scenario.build import build
+from cyto_tools.scenario.load import parse_toml
 
 _HDF5 = b"\x89HDF"
 
@@ -145,7 +146,8 @@ class RunFile:
     @cached_property
     def scenario(self) -> Scenario:
         source = f"{self.name}: stored scenario"
-        return validate(parse_toml(self.attributes["scenario"], source), source)
+        # Its changes were checked when it was stored, and each is again when it is reached.
+        return build(parse_toml(self.attributes["scenario"], source), lambda path: source)
 
     @cached_property
     def description(self) -> Description:

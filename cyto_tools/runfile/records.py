@@ -79,7 +79,7 @@ class RecordFile:
             views[f"{table}_count"][...] = len(tables[table])
         data = self._singles.tobytes()
         if np.isnan(np.frombuffer(data, np.uint8)[self._float_bytes].view(">f8")).any():
-            raise _not_a_number(next(name for name, view in views.items() if np.isnan(view).any()))
+            raise not_a_number(next(name for name, view in views.items() if np.isnan(view).any()))
         write_at(self.descriptor, data, self.header.record_offset(self.records))
         for table in self._layout.tables:
             self._write_table(table, tables[table])
@@ -93,7 +93,7 @@ class RecordFile:
             piece = with_defaults(self._layout.tables[name], piece, rows)
             for column, stored in columns.items():
                 if stored.disk_type.kind == "f" and np.isnan(piece[column]).any():
-                    raise _not_a_number(f"{name}_{column}")
+                    raise not_a_number(f"{name}_{column}")
                 data = np.asarray(piece[column], stored.disk_type).reshape(rows, *stored.shape[1:])
                 self._write_rows(stored, row * stored.row_bytes, data.tobytes())
             row += rows
@@ -126,5 +126,5 @@ def write_at(descriptor: int, data: bytes, offset: int) -> None:
         written += os.pwrite(descriptor, memoryview(data)[written:], offset + written)
 
 
-def _not_a_number(name: str) -> RunError:
+def not_a_number(name: str) -> RunError:
     return RunError(f"{name} holds NaN; try a smaller time.step, or weaker forces and springs")

@@ -91,8 +91,8 @@ class RunWriter:
     def __len__(self) -> int:
         return self._file.records
 
-    def latest_state(self, before_step: int) -> tuple[Path, bool]:
-        """The file whose last frame to go on from, and whether that frame is a regular one."""
+    def latest_state(self, before_step: int) -> Path:
+        """The file whose last frame to go on from."""
         path = checkpoint_path(self.path)
         if path.exists():
             with suppress(InputError), open_frames(path) as checkpoint:
@@ -100,9 +100,9 @@ class RunWriter:
                 if theirs.scenario_toml == ours.scenario_toml and ours.history.startswith(theirs.history):
                     follows = theirs.follows_step == self._regular_step
                     self._has_checkpoint = follows and self.last_step < checkpoint[-1].step < before_step
-                    return (path, False) if self._has_checkpoint else (self.path, not self._ends_provisionally)
+                    return path if self._has_checkpoint else self.path
             log.warning("%s: not a checkpoint of this run; going on from the last frame", path)
-        return self.path, not self._ends_provisionally
+        return self.path
 
     def go_on(self, command: str, final_step: int, layout: Layout) -> None:
         """Record that the run is being resumed, clear away what a killed writer left, and add newer variables."""

@@ -14,7 +14,7 @@ from cyto_tools.base.output import PathLike, check_output, is_stream
 from cyto_tools.parallel.communicator import SingleProcess
 from cyto_tools.runfile import RunFile, open_run
 from cyto_tools.runner import jobs
-from cyto_tools.runner.loop import Conditions
+from cyto_tools.runner.jobs import Conditions
 from cyto_tools.runner.sources import Setup, read_source
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.load import validate

@@ -7,7 +7,8 @@ import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from cyto_tools import models
@@ -18,9 +19,11 @@ from cyto_tools.runfile.reader import open_frames
 from cyto_tools.runfile.schema import Description, by_name
 from cyto_tools.runfile.writer import RunWriter
 from cyto_tools.runner.footprint import check_frame_fits
-from cyto_tools.runner.loop import Conditions, Outcome, RunLoop
+from cyto_tools.runner.loop import Opener, RunLoop
+from cyto_tools.runner.operations import RecordedRun
 from cyto_tools.runner.recorder import Recorder
 from cyto_tools.runner.sources import Setup
+from cyto_tools.runner.stopping import StopRequest
 from cyto_tools.scenario.amend import plain_data
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Settings
@@ -29,6 +32,25 @@ from cyto_tools.scenario.schedule import MAX_STEPS, Schedule
 from cyto_tools.scenario.write import to_toml
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a run is carried out, as opposed to what it simulates."""
+
+    resources: models.Resources = field(default_factory=models.Resources)
+    stop: StopRequest = field(default_factory=StopRequest)
+    checkpoint_seconds: float = 600.0
+    has_petsc_options: bool = False
+    open_simulation: Opener = models.open_simulation
+
+
+@dataclass(frozen=True)
+class Outcome:
+    step: int
+    time: float
+    stopped_by: str | None = None
+    """None if the run reached its end."""
 
 
 @dataclass(frozen=True)
@@ -68,13 +90,11 @@ def run_new(
     if end != RunEnd():
         clock = scenario.time.model_copy(update={"end": schedule.time_at(final_step)})
         scenario = scenario.model_copy(update={"time": clock})
-    _check_runnable(scenario, frame, conditions, setup.name)
-    with naming_errors(setup.name):
-        loop = RunLoop(schedule, frame, True, conditions)
+    loop = _open(schedule, frame, conditions, setup.name)
     with _destination(output) as path, closing(Recorder(conditions.resources.comm)) as recorder:
         description = _describe(setup, scenario, frame, final_step, command)
         recorder.open(lambda: RunWriter.create(path, description, frame, force))
-        return loop.run(recorder, final_step)
+        return _run(loop, recorder, final_step, conditions)
 
 
 def resume(
@@ -97,25 +117,36 @@ def resume(
             log.info("%s is complete at step %d; --until or --steps takes it further", path, last.step)
             recorder.call(RunWriter.finish)
             return Outcome(last.step, last.time)
-        latest, is_regular = recorder.call(lambda writer: writer.latest_state(final_step))
+        latest = recorder.call(lambda writer: writer.latest_state(final_step))
         frame = open_frames(latest, salvage=salvage, name=run.name).checked(scenario)[-1]
-        _check_runnable(scenario, frame, conditions, run.name)
-        with naming_errors(run.name):
-            loop = RunLoop(schedule, frame, is_regular, conditions)
+        loop = _open(schedule, frame, conditions, run.name)
         log.info("resuming %s at step %d (time %g s)", path, frame.step, frame.time)
         del frame
         recorder.call(lambda writer: writer.go_on(command, final_step, models.layout(scenario)))
-        return loop.run(recorder, final_step)
+        return _run(loop, recorder, final_step, conditions)
 
 
-def _check_runnable(scenario: Scenario, frame: Frame, conditions: Conditions, source: str) -> None:
-    ranks = conditions.resources.comm.size
+def _open(schedule: Schedule, frame: Frame, conditions: Conditions, source: str) -> RunLoop | Outcome:
+    """The loop, or the outcome if a signal comes first. Opening a large model can take minutes."""
+    scenario, comm, stop = schedule.scenario_at(0), conditions.resources.comm, conditions.stop
     if scenario.model not in models.DISTRIBUTED_MODELS:
-        if ranks > 1:
+        if comm.size > 1:
             raise InputError(f"{source}: the {scenario.model} model does not run under MPI; start one process")
         if conditions.has_petsc_options:
             raise InputError(f"{source}: the {scenario.model} model does not use PETSc, so --petsc has no effect")
-    check_frame_fits(scenario, frame, ranks, source)
+    check_frame_fits(scenario, frame, comm.size, source)
+    signal = next(filter(None, comm.gather_all(stop.signal)), None)
+    work = partial(RunLoop, schedule, frame, conditions.resources, conditions.open_simulation)
+    with naming_errors(source):
+        # A rank that gave up alone would leave the others waiting.
+        loop = None if signal else work() if comm.size > 1 else stop.unless_signalled(work)
+    return loop or Outcome(frame.step, frame.time, signal or stop.signal)
+
+
+def _run(loop: RunLoop | Outcome, recorder: Recorder, final_step: int, conditions: Conditions) -> Outcome:
+    if isinstance(loop, RunLoop):
+        RecordedRun(loop, recorder, final_step, conditions.stop, conditions.checkpoint_seconds).run()
+    return Outcome(loop.step, loop.time, loop.stopped_by)
 
 
 def _describe(setup: Setup, scenario: Scenario, frame: Frame, final_step: int, command: str) -> Description:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from cyto_tools.base.errors import CytoError
-from cyto_tools.base.frame import Columns, Layout
+from cyto_tools.base.frame import Columns
 from cyto_tools.parallel.communicator import Communicator
 from cyto_tools.runfile.records import Record
 from cyto_tools.runfile.writer import RunWriter
@@ -60,16 +60,16 @@ class Recorder:
     def call(self, action: Callable[[RunWriter], T]) -> T:
         return on_leader(self._comm, lambda: action(self._open_writer()))
 
-    def append(self, record: Record, layout: Layout) -> None:
+    def append(self, record: Record) -> None:
         if self._comm.size == 1:
             self._open_writer().append(record)
         else:
-            self._gather(record, layout, RunWriter.append)
+            self._gather(record, RunWriter.append)
             # An error on another rank ends this one without warning.
             self.call(RunWriter.publish)
 
-    def checkpoint(self, record: Record, layout: Layout) -> Path:
-        return self._gather(record, layout, RunWriter.checkpoint)
+    def checkpoint(self, record: Record) -> Path:
+        return self._gather(record, RunWriter.checkpoint)
 
     def publish_if_due(self) -> None:
         if self._comm.size == 1:
@@ -84,12 +84,8 @@ class Recorder:
         assert self._writer is not None
         return self._writer
 
-    def _gather(self, record: Record, layout: Layout, write: Callable[[RunWriter, Record], T]) -> T:
-        tables = {
-            name: _Passing(len(record.tables[name]), record.tables[name].pieces())
-            for name in layout.tables
-            if name in record.tables
-        }
+    def _gather(self, record: Record, write: Callable[[RunWriter, Record], T]) -> T:
+        tables = {name: _Passing(len(table), table.pieces()) for name, table in record.tables.items()}
 
         def drain() -> None:
             for table in tables.values():

@@ -7,22 +7,30 @@ import re
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import FrameType
+from typing import TypeVar
 
 from cyto_tools.base.errors import InputError
+
+T = TypeVar("T")
 
 SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
 _INSISTING_SECONDS = 1.0
 """A second Ctrl-C after this long ends the process at once. Launchers pass on one signal twice, but faster."""
 
 
+class _Interruption(BaseException):
+    """Not an Exception, so that nothing on its way mistakes it for a failure."""
+
+
 class StopRequest:
     def __init__(self, walltime: float = math.inf) -> None:
         self._deadline = time.monotonic() + walltime
-        self._signal: str | None = None
+        self.signal: str | None = None
         self._signalled_at = math.inf
+        self._may_interrupt = False
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -35,14 +43,26 @@ class StopRequest:
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
-        if self._signal is None:
-            self._signal, self._signalled_at = signal.Signals(number).name, time.monotonic()
+        if self.signal is None:
+            self.signal, self._signalled_at = signal.Signals(number).name, time.monotonic()
+            if self._may_interrupt:
+                raise _Interruption
         elif number == signal.SIGINT and time.monotonic() - self._signalled_at > _INSISTING_SECONDS:
             raise KeyboardInterrupt
 
+    def unless_signalled(self, work: Callable[[], T]) -> T | None:
+        """Do work that can be dropped at any moment, and drop it at a signal."""
+        with suppress(_Interruption):
+            try:
+                self._may_interrupt = True
+                return None if self.signal else work()
+            finally:
+                self._may_interrupt = False
+        return None
+
     def reason(self, seconds_needed: float) -> str | None:
         """Why to stop now, given how long it would take to go on a little and then save."""
-        return self._signal or ("--walltime" if time.monotonic() + seconds_needed > self._deadline else None)
+        return self.signal or ("--walltime" if time.monotonic() + seconds_needed > self._deadline else None)
 
 
 def parse_duration(text: str, option: str) -> float:

@@ -6,15 +6,36 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
-from cyto_tools import models
 from cyto_tools.base.errors import InputError
 from cyto_tools.scenario.base import Scenario, Section, is_fixed
-from cyto_tools.scenario.keys import Data, KeyPath
+from cyto_tools.scenario.build import build
+from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings
 
 
 def plain_data(scenario: Scenario) -> Data:
     """Every key, as data that validate to the same scenario."""
     return scenario.model_dump(exclude_none=True)
+
+
+def amended(scenario: Scenario, settings: Settings, source: str) -> Scenario:
+    """The scenario after a change. It shares with the old one each table that the settings do not name."""
+    old: Data = {name: value for name, value in scenario if value is not None}
+    try:
+        named = {name.casefold(): value for name, value in apply_settings({}, settings).items()}
+        touched: Data = {name: True for name in old if name.casefold() in named}
+        for name in touched:
+            if isinstance(old[name], dict) and isinstance(entries := named[name.casefold()], dict):
+                folded = {entry.casefold() for entry in entries}
+                touched[name] = {entry for entry in old[name] if entry.casefold() in folded}
+        new = apply_settings(scenario.model_dump(include=touched, exclude_none=True), settings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    new |= {name: old[name] | new[name] for name, entries in touched.items() if entries is not True}
+    changed = build(old | new, lambda path: source)
+    if changed.changes or changed.time.end != scenario.time.end:
+        raise InputError(f"{source}: a change cannot set time.end or changes")
+    check_takes_effect(scenario, changed, source)
+    return changed
 
 
 def check_takes_effect(old: Scenario, new: Scenario, source: str) -> None:
@@ -24,12 +45,10 @@ def check_takes_effect(old: Scenario, new: Scenario, source: str) -> None:
             f"{source}: {'.'.join(path)} only shapes the first state, so it cannot change once that exists;"
             " set it when cyto-init reads the scenario"
         )
-    if models.layout(old) != models.layout(new):
-        raise InputError(f"{source}: these keys change what a frame holds; set them when cyto-init reads the scenario")
 
 
 def _fixed_differences(old: Any, new: Any, path: KeyPath) -> Iterator[KeyPath]:
-    if old == new:
+    if old is new or old == new:
         return
     if isinstance(old, Section) and isinstance(new, Section):
         for name, field in type(old).model_fields.items():

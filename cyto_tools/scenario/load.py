@@ -9,33 +9,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails
-
 from cyto_tools.base.errors import InputError
-from cyto_tools.base.text import check_depth, nearest, quote, suggestion, too_deep
-from cyto_tools.models import MODELS, scenario_class
+from cyto_tools.base.text import check_depth, nearest, quote, too_deep
 from cyto_tools.scenario.base import Scenario, Section
+from cyto_tools.scenario.build import build
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings, split_key
+from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.share import FOLDER
 
 log = logging.getLogger(__name__)
-
-_PHRASES = {
-    "finite_number": "must be a finite number",
-    "missing": "needs more values",
-    "tuple_type": "must be a list",
-    "model_type": "must be a table of keys",
-    "dict_type": "must be a table, with a name for each entry",
-    "float_parsing": "must be a number",
-    "float_type": "must be a number",
-    "int_parsing": "must be a whole number",
-    "int_type": "must be a whole number",
-    "int_from_float": "must be a whole number",
-    "bool_parsing": "must be true or false",
-    "bool_type": "must be true or false",
-    "string_type": "must be text in quotes",
-}
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -89,9 +71,7 @@ def validate(data: Data, source: str, settings: Settings | None = None, text: st
     for dotted in settings:
         _check_new_name(scenario, data, split_key(dotted))
     if scenario.changes:
-        from cyto_tools.scenario.schedule import Schedule
-
-        Schedule(scenario, source)
+        Schedule(scenario, source).check_changes()
     return scenario
 
 
@@ -105,37 +85,6 @@ def _with_default_lists(data: Data, paths: list[KeyPath], place: Callable[[KeyPa
             if isinstance(node, tuple):
                 data = apply_settings(data, {".".join(f'"{name}"' for name in path[:depth]): node})
     return data
-
-
-def build(data: Data, place: Callable[[KeyPath], str]) -> Scenario:
-    """Validate the keys alone. `place` tells where a key came from."""
-    model = next((value for name, value in data.items() if name.casefold() == "model"), MODELS[0])
-    if str(model).lower() not in MODELS:
-        raise InputError(f"{place(('model',))}: model: no model {quote(model)}{suggestion(str(model), MODELS)}")
-    data = {name: value for name, value in data.items() if name.casefold() != "model"} | {"model": model.lower()}
-    try:
-        return scenario_class(data["model"]).model_validate(data)
-    except ValidationError as errors:
-        path, cause = _describe(errors.errors(include_url=False))
-        raise InputError(": ".join(filter(None, [place(path), ".".join(path), cause]))) from None
-
-
-def _describe(errors: list[ErrorDetails]) -> tuple[KeyPath, str]:
-    error = next((error for error in errors if error["type"] == "key"), errors[0])
-    # A union adds the name of each member that it tried.
-    tags = re.compile(r".*\[.*|constrained-.*|float|int|str|bool")
-    path = tuple(str(part) for part in error["loc"] if not tags.fullmatch(str(part)))
-    context = error.get("ctx", {})
-    if error["type"] == "key":
-        return (*path, str(context["key"])), context["cause"]
-    if error["type"] == "value_error":
-        return path, str(context["error"])
-    if error["type"] == "missing" and path[-1].isdecimal():
-        path = path[:-1]
-    if error["type"] == "too_long":
-        return path, f"takes {context['max_length']} values at most, not {context['actual_length']}"
-    cause = _PHRASES.get(error["type"], error["msg"].replace("Input should", "must"))
-    return path, f"{cause} (got {quote(error['input'])})"
 
 
 def _line_of(path: KeyPath, text: str) -> int | None:

@@ -11,7 +11,7 @@ import pytest
 from cyto_tools.base.errors import InputError
 from cyto_tools.runfile import open_run
 from cyto_tools.runfile.writer import RunWriter
-from cyto_tools.runner import loop as run
+from cyto_tools.runner import operations as run
 from cyto_tools.runner import progress
 from cyto_tools.runner.stopping import parse_duration
 

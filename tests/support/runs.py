@@ -12,9 +12,8 @@ import pytest
 from cyto_tools.base.averages import AVERAGED_STEPS, Averages
 from cyto_tools.base.errors import RunError
 from cyto_tools.base.frame import Constant, Frame, Layout, MemoryTable, State, Variable, zero_values
-from cyto_tools.models import MODELS
 from cyto_tools.runfile import open_run
-from cyto_tools.scenario import load
+from cyto_tools.scenario import build
 from cyto_tools.scenario.base import Count, Scenario, key
 
 VALUES = {**AVERAGED_STEPS, "spread": Variable("f8", "um", "mean spread")}
@@ -72,7 +71,7 @@ def toy(monkeypatch, tmp_path, cyto):
     module.layout = lambda scenario: Layout(VALUES, {"walker": WALKER})
     for name in ("scenario.toy", *(f"models.toy{part}" for part in ("", ".layout", ".start", ".simulation"))):
         monkeypatch.setitem(sys.modules, f"cyto_tools.{name}", module)
-    monkeypatch.setattr(load, "MODELS", (*load.MODELS, "toy"))
+    monkeypatch.setattr(build, "MODELS", (*build.MODELS, "toy"))
     monkeypatch.setattr(Walkers, "signals", module.signals)
     (tmp_path / "toy.toml").write_text(
         'model = "toy"\n[time]\nstep = 0.1\nend = 2.3\nsave_every = 0.5\n[[changes]]\ntime = 1.2\nset.drift = -3.0\n'
@@ -102,7 +101,7 @@ def stop_signal(request):
     return request.param
 
 
-@pytest.fixture(params=MODELS)
+@pytest.fixture(params=build.MODELS)
 def small_scenario(request):
     """The path of a small scenario of each real model, with a change in it."""
     return Path(__file__).parents[1] / "runfile/format-1" / f"{request.param}.toml"
