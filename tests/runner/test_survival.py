@@ -15,6 +15,7 @@ import netCDF4
 import pytest
 
 from cyto_tools.runfile import open_run, writer
+from cyto_tools.runner import operations
 
 WRITES = ("pwrite", "replace", "ftruncate", "unlink")
 
@@ -73,9 +74,11 @@ def finds_disk_full(cyto, line, moment):
 @pytest.mark.parametrize("is_hit", [is_killed, finds_disk_full])
 @pytest.mark.parametrize("line", ["cyto-run start.nc -o run.nc --steps 16", "cyto-run run.nc --resume --steps 16"])
 def test_disaster_before_every_write(cyto, toy, contents, monkeypatch, is_hit, line):
-    """The run takes in growing tables, a change with its checkpoint and, if resumed, a provisional frame."""
+    """The run takes in growing tables, a change, two checkpoints and, if resumed, a provisional frame."""
     monkeypatch.setattr(os, "fdatasync", lambda descriptor: None)
     monkeypatch.setattr(writer, "PUBLISH_SECONDS", 0)
+    monkeypatch.setattr(operations, "BATCH_SECONDS", 1e9)  # batches of 1, 4 and 16 steps on any machine
+    line += " --checkpoint-every 1e-9"
     cyto("cyto-run start.nc -o whole.nc --steps 16")
     cyto("cyto-run start.nc -o part.nc --steps 7")
     whole, part = contents("whole.nc"), contents("part.nc")
