@@ -136,5 +136,8 @@ def _run(
         raise InputError("with options for PETSc, give -o FILE: its monitors print on standard output")
     check_is_not_input(output, file, "--resume goes on in place")
     on_leader(comm, lambda: check_output(output, force))
-    setup = start_anew(open_run(file), -1 if frame is None else frame, settings)
+    run = open_run(file)
+    setup = start_anew(run, -1 if frame is None else frame, settings)
+    if assignments:
+        setup.advise(before=run.scenario)
     return jobs.run_new(setup, setup.make_frame(setup.scenario), output, force, command_line(), end, conditions)

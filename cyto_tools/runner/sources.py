@@ -44,10 +44,15 @@ class Setup:
             frame = self.make_frame(self.scenario)
         if frame.tables and not any(map(len, frame.tables.values())) and not _fills_later(self.scenario):
             log.warning("%s: makes no objects; a type's count is 0 unless it is given", self.name)
-        advice = f"cyto_tools.models.{self.scenario.model}.advice"
-        if find_spec(advice):
-            import_module(advice).report(self.scenario, frame)
+        self.advise()
         return frame
+
+    def advise(self, before: Scenario | None = None) -> None:
+        """Log the model's advice; or only the warnings that are new since the scenario was `before`."""
+        if find_spec(module := f"cyto_tools.models.{self.scenario.model}.advice"):
+            from cyto_tools.filaments.advice import report
+
+            report(import_module(module).findings, self.scenario, before)
 
 
 def _fills_later(scenario: Scenario) -> bool:

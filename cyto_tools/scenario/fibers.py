@@ -9,12 +9,11 @@ from pydantic import Field, model_validator
 
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
+from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads, Movable
 from cyto_tools.scenario.making import Batch, BulkNucleation, Counted, InitialState
 from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall
-
-ZERO = (0.0, 0.0, 0.0)
 
 
 class Surface(Wall):
@@ -51,7 +50,7 @@ class Confinement(Section):
     whole_balls: bool = key(True, "", "Keep all of a ball on its side, not just its centre.")
 
 
-class Matter(Section):
+class Matter(Movable):
     """What fibers and bodies have in common."""
 
     viscosity: NonNegative = key(0.0, "pN s/um^2", "Viscosity felt by this type; 0 means the medium's.")
@@ -67,7 +66,7 @@ class FiberBatch(Batch):
     )
 
 
-class FiberType(Matter, FiberBatch):
+class FiberType(FilamentLoads, Matter, FiberBatch):
     """One type of fiber, and its first batch."""
 
     rigidity: NonNegative = key(20.0, "pN um^2", "Bending rigidity: about 20 for a microtubule, 0.075 for actin.")
@@ -76,12 +75,15 @@ class FiberType(Matter, FiberBatch):
     steric_radius: NonNegative = key(0.0, "um", "Radius for sterics; 0 means `radius`.")
     drag_length: Positive = key(5.0, "um", "Hydrodynamic cut-off: beyond it, drag grows in proportion to length.")
     surface_gap: NonNegative = key(0.0, "um", "If set, drag is that of a cylinder this far above a plane surface.")
-    force: Vector = key(ZERO, "pN/um", "External force per length.")
-    axial_force: float = key(0.0, "pN/um", "External force per length along the fiber, toward its plus end.")
-    minus_force: Vector = key(ZERO, "pN", "External force on the minus end.")
-    plus_force: Vector = key(ZERO, "pN", "External force on the plus end.")
+    force: Vector = key(ZERO, "pN/um", "Another name for force_per_length.")
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
     batches: dict[str, FiberBatch] = key(dict, "", "More fibers of this type, by name, made after the first batch.")
+
+    @model_validator(mode="after")
+    def _has_one_force(self) -> Self:
+        if any(self.force) and any(self.force_per_length):
+            raise ValueError("give force or force_per_length, not both; on fibers they mean the same")
+        return self
 
 
 class BodyPoint(Section):
@@ -206,7 +208,7 @@ class FiberNucleation(BulkNucleation):
 class FibersScenario(Scenario):
     model: str = key("fibers", "", "Which model runs: rods, fibers or worm.")
     medium: Medium = key(Medium, "", "The fluid.")
-    flow: Vector = key(ZERO, "um/s", "Uniform flow, which carries fibers and bodies.")
+    flow: Vector = FLOW
     box: Box = key(Box, "", "The box. `planar` makes the simulation 2D.")
     walls: dict[str, Surface] = key(dict, "", "Walls, by name. They are soft for fibers and bodies: see `confine`.")
     solver: FiberSolver = key(FiberSolver, "", "The linear system of each step.")

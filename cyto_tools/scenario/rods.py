@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import (
     NonNegative,
@@ -16,6 +17,7 @@ from cyto_tools.scenario.base import (
     Vector,
     key,
 )
+from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads
 from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.space import Box, Medium, Wall
@@ -67,7 +69,7 @@ class RodNucleation(BulkNucleation):
         return self.rods
 
 
-class RodType(RodBatch):
+class RodType(FilamentLoads, RodBatch):
     """One type of rod. A rod shorter than its diameter is a sphere of radius (length + diameter) / 2."""
 
     diameter: Positive = key(0.025, "um", "Diameter.", fixed=True)
@@ -75,10 +77,8 @@ class RodType(RodBatch):
         1, "", "Rods per filament. Length 0 makes a bead chain.", fixed=True
     )
     link: str = key("", "", "Name of the link type that joins a filament's rods.", fixed=True)
-    mobile: bool = key(True, "", "An immobile rod stays where it is put, whatever pushes on it.")
     collides: bool = key(True, "", "Whether these rods meet other rods and walls, or pass through them.")
-    force: Vector = key((0.0, 0.0, 0.0), "pN", "External force on the centre of each rod.")
-    torque: Vector = key((0.0, 0.0, 0.0), "pN um", "External torque on each rod.")
+    force: Vector = key(ZERO, "pN", "External force on the centre of each rod.")
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
     segment_length: NonNegative = key(
         0.0, "um", "Length of the rods that chains are divided into as they grow or are added; 0 is length / segments."
@@ -134,6 +134,7 @@ class Trap(Section):
 
 class RodsScenario(Scenario):
     medium: Medium = key(Medium, "", "The fluid.")
+    flow: Vector = FLOW
     box: Box = key(Box, "", "The box.")
     walls: dict[str, Wall] = key(dict, "", "Hard walls, by name, for rods and free motors.")
     contacts: Contacts = key(Contacts, "", "Hard contacts.")
@@ -179,9 +180,8 @@ class RodsScenario(Scenario):
     @model_validator(mode="after")
     def _can_move_as_asked(self) -> Self:
         for name, rods in self.rods.items():
-            if self.box.planar and (rods.force[2] or any(rods.torque[:2])):
-                raise ValueError(f"rods.{name}: in a planar box a force lies in the xy plane, and a torque along z")
-            if rods.segments > 1 and self.links[rods.link].kind == "joint" and 0 < rods.piece_length < rods.diameter:
+            is_jointed = rods.segments > 1 and self.links[rods.link].kind == "joint"
+            if is_jointed and rods.piece_length and is_sphere(rods.piece_length, rods.diameter):
                 raise ValueError(
                     f"rods.{name}: joined rods cannot be shorter than their diameter; use fewer segments, or length = 0"
                     " for beads"

@@ -38,7 +38,7 @@ cdef inline void rigid_modes(Vec3 arm, Vec3* modes) noexcept nogil:
     modes[3], modes[4], modes[5] = vec(0, -arm.z, arm.y), vec(arm.z, 0, -arm.x), vec(-arm.y, arm.x, 0)
 
 
-cdef inline void add_responses(double* matrix, const Vec3* modes, const Vec3* forces) noexcept nogil:
+cdef inline void add_mode_products(double* matrix, const Vec3* modes, const Vec3* forces) noexcept nogil:
     cdef int i, j
     for i in range(6):
         for j in range(i + 1):
@@ -55,13 +55,13 @@ cdef inline void cholesky(double* matrix) noexcept nogil:
             matrix[6 * i + j] = matrix[6 * i + j] * matrix[7 * j] if j < i else 1 / sqrt(matrix[7 * i])
 
 
-cdef inline double rigid_motion(const double* factor, Vec3* shift, Vec3* turn) noexcept nogil:
+cdef inline double rigid_motion(const double* factor, Vec3* shift, Vec3* rotation) noexcept nogil:
     """Turn a force and a torque into the motion that they cause, and return their work."""
     cdef double[6] y
     cdef double work = 0
     cdef int i, j
     store(y, shift[0])
-    store(y + 3, turn[0])
+    store(y + 3, rotation[0])
     for i in range(6):
         for j in range(i):
             y[i] -= factor[6 * i + j] * y[j]
@@ -71,7 +71,7 @@ cdef inline double rigid_motion(const double* factor, Vec3* shift, Vec3* turn) n
         for j in range(i + 1, 6):
             y[i] -= factor[6 * j + i] * y[j]
         y[i] *= factor[7 * i]
-    shift[0], turn[0] = load(y), load(y + 3)
+    shift[0], rotation[0] = load(y), load(y + 3)
     return work
 
 
@@ -94,7 +94,7 @@ cdef inline void set_drag(RigidBody* body, const ObjectType* kind, double time_s
             rigid_modes(sub(body.x[k], body.center), modes)
             for i in range(6):
                 forces[i] = scaled(modes[i], body.drag_per_radius * body.ball[k])
-            add_responses(body.free, modes, forces)
+            add_mode_products(body.free, modes, forces)
     for i in range(3, 6):
         body.free[7 * i] += body.spin_drag
     body.held = body.free
@@ -131,51 +131,53 @@ cdef inline void add_fluid_forces(
             add_slip_force(body, k, kick, force, torque)
 
 
-cdef inline Vec3 slip_of(const RigidBody* body, int k, const Vec3* move, Vec3 turn) noexcept nogil:
-    return along_surface(body, k, sub(sub(move[k], move[0]), cross(turn, sub(body.x[k], body.center))))
+cdef inline Vec3 slip_of(const RigidBody* body, int k, const Vec3* move, Vec3 rotation) noexcept nogil:
+    return along_surface(body, k, sub(sub(move[k], move[0]), cross(rotation, sub(body.x[k], body.center))))
 
 
-cdef inline void add_drag(const RigidBody* body, const Vec3* move, Vec3 turn, Vec3* force, Vec3* torque) noexcept nogil:
+cdef inline void add_drag(
+    const RigidBody* body, const Vec3* move, Vec3 rotation, Vec3* force, Vec3* torque
+) noexcept nogil:
     cdef int k
-    torque[0] = axpy(torque[0], turn, -body.spin_drag)
+    torque[0] = axpy(torque[0], rotation, -body.spin_drag)
     for k in range(body.points):
         if body.ball[k]:
             force[k] = axpy(force[k], move[k], -body.drag_per_radius * body.ball[k])
         elif body.sliders:
-            add_slip_force(body, k, scaled(slip_of(body, k, move, turn), -body.slip_drag), force, torque)
+            add_slip_force(body, k, scaled(slip_of(body, k, move, rotation), -body.slip_drag), force, torque)
 
 
 cdef inline double project_body(const RigidBody* body, Vec3* force, Vec3* torque) noexcept nogil:
     """Gather on the first point what the body's rigidity carries; return the farthest that any point would move."""
-    cdef Vec3 slip, carried, shift = force[0], turn = add(torque[0], cross(sub(body.x[0], body.center), force[0]))
+    cdef Vec3 slip, carried, shift = force[0], rotation = add(torque[0], cross(sub(body.x[0], body.center), force[0]))
     cdef double largest = 0
     cdef int k
     for k in range(1, body.points):
-        shift, turn = add(shift, force[k]), add(turn, cross(sub(body.x[k], body.center), force[k]))
+        shift, rotation = add(shift, force[k]), add(rotation, cross(sub(body.x[k], body.center), force[k]))
         slip = along_surface(body, k, force[k]) if body.sliders else vec(0, 0, 0)
         carried, force[k] = sub(force[k], slip), slip
         force[0], torque[0] = add(force[0], carried), add(torque[0], cross(sub(body.x[k], body.x[0]), carried))
-    rigid_motion(body.free, &shift, &turn)
+    rigid_motion(body.free, &shift, &rotation)
     for k in range(body.points):
         slip = scaled(force[k], 1 / body.slip_drag) if k and body.sliders else vec(0, 0, 0)
-        largest = max(largest, largest_component(add(add(shift, slip), cross(turn, sub(body.x[k], body.center)))))
+        largest = max(largest, largest_component(add(add(shift, slip), cross(rotation, sub(body.x[k], body.center)))))
     return largest + 0 * shift.x  # so that a NaN shows
 
 
-cdef inline void hold_body(RigidBody* body, const LinearSpring* spring, int k, Vec3 site) noexcept nogil:
+cdef inline void add_spring_stiffness(RigidBody* body, const LinearSpring* spring, int k, Vec3 site) noexcept nogil:
     """Add the stiffness of a spring at that site, which is on or after point k."""
     cdef Vec3[6] modes, forces
     cdef int i
     rigid_modes(sub(site, body.center), modes)
     for i in range(6):
         forces[i] = stiffness_times(spring, modes[i])
-    add_responses(body.held, modes, forces)
+    add_mode_products(body.held, modes, forces)
     if k and body.sliders:
         for i in range(3):
             body.sliders[k].stiffness[i] = add(body.sliders[k].stiffness[i], forces[i])
 
 
-cdef inline Vec3 held_by(const Slider* slider, Vec3 move) noexcept nogil:
+cdef inline Vec3 reaction(const Slider* slider, Vec3 move) noexcept nogil:
     return vec(dot(slider.stiffness[0], move), dot(slider.stiffness[1], move), dot(slider.stiffness[2], move))
 
 
@@ -192,50 +194,50 @@ cdef inline void factorise_body(RigidBody* body) noexcept nogil:
     for k in range(1, body.points if body.sliders else 0):
         slider, arm = &body.sliders[k], sub(body.x[k], body.center)
         u = perpendicular(arm)
-        u = scaled(u, 1 / sqrt(body.slip_drag + dot(u, held_by(slider, u))))
+        u = scaled(u, 1 / sqrt(body.slip_drag + dot(u, reaction(slider, u))))
         v = unit(cross(arm, u))
-        v = axpy(v, u, -dot(u, held_by(slider, v)))
-        resisted = axpy(held_by(slider, v), v, body.slip_drag)
+        v = axpy(v, u, -dot(u, reaction(slider, v)))
+        resisted = axpy(reaction(slider, v), v, body.slip_drag)
         slider.modes[0], slider.modes[1] = u, scaled(v, 1 / sqrt(dot(v, resisted)))
         rigid_modes(arm, modes)
         for i in range(6):
-            forces[i] = scaled(held_by(slider, slip_under(slider, held_by(slider, modes[i]))), -1)
-        add_responses(body.held, modes, forces)
+            forces[i] = scaled(reaction(slider, slip_under(slider, reaction(slider, modes[i]))), -1)
+        add_mode_products(body.held, modes, forces)
     cholesky(body.held)
 
 
 cdef inline double solve_body(
-    const RigidBody* body, const Quad* forces, Quad torque, Quad* moves, Quad* rotation
+    const RigidBody* body, const Quad* forces, Quad torque, Quad* moves, Quad* rotation_out
 ) noexcept nogil:
     """Write the displacements that the forces cause, and return the work they do."""
-    cdef Vec3 force, slip, move, shift = vec(0, 0, 0), turn = from_quad(torque)
+    cdef Vec3 force, slip, move, shift = vec(0, 0, 0), rotation = from_quad(torque)
     cdef double work = 0
     cdef int k
     for k in range(body.points):
         force = from_quad(forces[k])
         if k and body.sliders:
             slip = slip_under(&body.sliders[k], force)
-            work, force = work + dot(slip, force), sub(force, held_by(&body.sliders[k], slip))
-        shift, turn = add(shift, force), add(turn, cross(sub(body.x[k], body.center), force))
-    work += rigid_motion(body.held, &shift, &turn)
-    rotation[0] = to_quad(turn)
+            work, force = work + dot(slip, force), sub(force, reaction(&body.sliders[k], slip))
+        shift, rotation = add(shift, force), add(rotation, cross(sub(body.x[k], body.center), force))
+    work += rigid_motion(body.held, &shift, &rotation)
+    rotation_out[0] = to_quad(rotation)
     for k in range(body.points):
-        move = add(shift, cross(turn, sub(body.x[k], body.center)))
+        move = add(shift, cross(rotation, sub(body.x[k], body.center)))
         if k and body.sliders:
-            move = add(move, slip_under(&body.sliders[k], sub(from_quad(forces[k]), held_by(&body.sliders[k], move))))
+            move = add(move, slip_under(&body.sliders[k], sub(from_quad(forces[k]), reaction(&body.sliders[k], move))))
         moves[k] = to_quad(move)
     return work
 
 
-cdef inline void move_body(const RigidBody* body, const Vec3* move, Vec3 turn) noexcept nogil:
+cdef inline void move_body(const RigidBody* body, const Vec3* move, Vec3 rotation) noexcept nogil:
     """A finite rotation about the centre of drag keeps the shape exactly, so nothing is left to restore."""
-    cdef Vec3 arm, center = add(body.center, sub(move[0], cross(turn, sub(body.x[0], body.center))))
-    cdef double angle = norm(turn), cosine = cos(angle), sine = sin(angle)
-    cdef Vec3 axis = scaled(turn, 1 / angle) if angle else turn
+    cdef Vec3 arm, center = add(body.center, sub(move[0], cross(rotation, sub(body.x[0], body.center))))
+    cdef double angle = norm(rotation), cosine = cos(angle), sine = sin(angle)
+    cdef Vec3 axis = scaled(rotation, 1 / angle) if angle else rotation
     cdef int k
     for k in range(body.points):
         arm = sub(body.x[k], body.center)
         if k and body.sliders:
-            arm = scaled(unit(add(arm, slip_of(body, k, move, turn))), norm(arm))
+            arm = scaled(unit(add(arm, slip_of(body, k, move, rotation))), norm(arm))
         arm = axpy(axpy(scaled(arm, cosine), cross(axis, arm), sine), axis, (1 - cosine) * dot(axis, arm))
         body.x[k] = add(center, arm)

@@ -98,8 +98,8 @@ cdef inline void reshape(Vec3* x, int points, double spacing, Segment* scratch) 
     cdef Vec3 segment, previous, shift, moved, total = vec(0, 0, 0)
     cdef int k, _
     for _ in range(8):
-        shorten(x, points, spacing, scratch)
-        if not needs_shortening(x, points, spacing):
+        newton_step(x, points, spacing, scratch)
+        if not violates_lengths(x, points, spacing):
             break
     previous = x[0]
     for k in range(1, points):
@@ -111,7 +111,7 @@ cdef inline void reshape(Vec3* x, int points, double spacing, Segment* scratch) 
         x[k] = add(x[k], shift)
 
 
-cdef inline bint needs_shortening(const Vec3* x, int points, double spacing) noexcept nogil:
+cdef inline bint violates_lengths(const Vec3* x, int points, double spacing) noexcept nogil:
     cdef Vec3 segment
     cdef int k
     for k in range(points - 1):
@@ -121,7 +121,7 @@ cdef inline bint needs_shortening(const Vec3* x, int points, double spacing) noe
     return False
 
 
-cdef inline void shorten(Vec3* x, int points, double spacing, Segment* segments) noexcept nogil:
+cdef inline void newton_step(Vec3* x, int points, double spacing, Segment* segments) noexcept nogil:
     """One Newton step on the segments' lengths, along their present directions."""
     cdef Vec3 tangent, previous = vec(0, 0, 0), pull, next_pull = previous
     cdef double length, cosine, inverse_pivot = 0, carried = 0, coupling

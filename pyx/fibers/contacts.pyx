@@ -25,50 +25,50 @@ cdef struct Piece:  # a segment, or a ball, which has no length
     double length, radius
 
 
-cdef struct Encounter:
+cdef struct ContactLaw:
     const Scene* scene
     Buffer* springs
     double touching, reach, stiffness, attraction
 
 
 cdef inline void press(
-    const Encounter* meeting, SpringEnd first, SpringEnd second, Vec3 gap, double weight
+    const ContactLaw* law, SpringEnd first, SpringEnd second, Vec3 gap, double weight
 ) noexcept nogil:
     cdef double square = dot(gap, gap)
     cdef LinearSpring* spring
-    if not 1e-18 < square < meeting.reach * meeting.reach:
+    if not 1e-18 < square < law.reach * law.reach:
         return
-    spring = <LinearSpring*>room_in(meeting.springs, 1, sizeof(LinearSpring))
+    spring = <LinearSpring*>room_in(law.springs, 1, sizeof(LinearSpring))
     if spring:
-        weight *= meeting.stiffness if square < meeting.touching * meeting.touching else meeting.attraction
-        tie(spring, first, second, gap, meeting.touching, weight, CONTACT)
-        meeting.springs.count += 1
+        weight *= law.stiffness if square < law.touching * law.touching else law.attraction
+        tie(spring, first, second, gap, law.touching, weight, CONTACT)
+        law.springs.count += 1
 
 
 cdef inline void press_point(
-    const Encounter* meeting, SpringEnd site, Vec3 point, const Piece* piece, double vertex_weight
+    const ContactLaw* law, SpringEnd site, Vec3 point, const Piece* piece, double vertex_weight
 ) noexcept nogil:
     """A point against a segment, if that segment has the nearest place of its stretch of fiber."""
-    cdef const Vec3* x = meeting.scene.position
+    cdef const Vec3* x = law.scene.position
     cdef Vec3 gap = sub(piece.start, point)
     cdef double foot = -dot(gap, piece.axis)
     if foot < 0:
         if piece.first or dot(gap, sub(x[piece.point], x[piece.point - 1])) <= 0:
-            press(meeting, site, SpringEnd(piece.point, 0), gap, vertex_weight)
+            press(law, site, SpringEnd(piece.point, 0), gap, vertex_weight)
     elif foot < piece.length:
-        press(meeting, site, SpringEnd(piece.point, <float>(foot / piece.length)), axpy(gap, piece.axis, foot), 1)
+        press(law, site, SpringEnd(piece.point, <float>(foot / piece.length)), axpy(gap, piece.axis, foot), 1)
     elif piece.last:
-        press(meeting, site, SpringEnd(piece.point, 1), axpy(gap, piece.axis, piece.length), vertex_weight)
+        press(law, site, SpringEnd(piece.point, 1), axpy(gap, piece.axis, piece.length), vertex_weight)
 
 
-cdef inline void press_vertices(const Encounter* meeting, const Piece* a, const Piece* b) noexcept nogil:
+cdef inline void press_vertices(const ContactLaw* law, const Piece* a, const Piece* b) noexcept nogil:
     """Two vertices that meet are found from both sides, so each finding counts half."""
-    press_point(meeting, SpringEnd(a.point, 0), a.start, b, 0.5)
+    press_point(law, SpringEnd(a.point, 0), a.start, b, 0.5)
     if a.last:
-        press_point(meeting, SpringEnd(a.point, 1), axpy(a.start, a.axis, a.length), b, 0.5)
+        press_point(law, SpringEnd(a.point, 1), axpy(a.start, a.axis, a.length), b, 0.5)
 
 
-cdef inline void press_crossing(const Encounter* meeting, const Piece* a, const Piece* b) noexcept nogil:
+cdef inline void press_crossing(const ContactLaw* law, const Piece* a, const Piece* b) noexcept nogil:
     cdef Vec3 offset = sub(b.start, a.start)
     cdef double cosine = dot(a.axis, b.axis), sine2 = 1 - cosine * cosine
     cdef double on_a = dot(offset, a.axis), on_b = dot(offset, b.axis), s, t
@@ -76,7 +76,7 @@ cdef inline void press_crossing(const Encounter* meeting, const Piece* a, const 
         s, t = (on_a - cosine * on_b) / sine2, (cosine * on_a - on_b) / sine2
         if 0 <= s < a.length and 0 <= t < b.length:
             press(
-                meeting, SpringEnd(a.point, <float>(s / a.length)), SpringEnd(b.point, <float>(t / b.length)),
+                law, SpringEnd(a.point, <float>(s / a.length)), SpringEnd(b.point, <float>(t / b.length)),
                 axpy(axpy(offset, b.axis, t), a.axis, -s), 1,
             )
 
@@ -90,10 +90,12 @@ cdef class SoftContacts:
     cdef double[::1] length, reach
 
     def __cinit__(self, Objects objects, Space space, double stiffness, double attraction):
+        """Both are in pN/um: force per overlap, and per gap within the attraction ranges."""
         self.objects, self.grid, self.stiffness, self.attraction = objects, SegmentGrid(space), stiffness, attraction
         self.point = np.empty(0, np.int32)
 
     def add_to(self, SpringList springs, int threads):
+        """Append a spring for each contact at the present positions, in an order that threads do not change."""
         cdef int count = self.list_pieces(), chunk, chunks = chunk_count(threads)
         cdef Py_ssize_t pair, total
         if count < 2:
@@ -152,18 +154,21 @@ cdef class SoftContacts:
         cdef const Scene* scene = &self.objects.scene
         cdef double reach = self.reach[pair[0]] + self.reach[pair[1]]
         cdef Vec3 period = self.grid.space.periods.length
-        if scene.owner[self.point[pair[0]]] == scene.owner[self.point[pair[1]]] and not (pair[2] or pair[3] or pair[4]):
+        cdef int first = scene.owner[self.point[pair[0]]], second = scene.owner[self.point[pair[1]]]
+        if not (kind_of(scene, first).loads.mobile or kind_of(scene, second).loads.mobile):
+            return
+        if first == second and not (pair[2] or pair[3] or pair[4]):
             if (pair[1] - pair[0] - 1) * self.length[pair[0]] < 1.5 * reach:  # one body, or too near to loop back
                 return
         cdef Piece a = self.piece(pair[0]), b = self.piece(pair[1])
-        cdef Encounter meeting = Encounter(scene, springs, a.radius + b.radius, reach, self.stiffness, self.attraction)
+        cdef ContactLaw law = ContactLaw(scene, springs, a.radius + b.radius, reach, self.stiffness, self.attraction)
         b.start = add(b.start, vec(pair[2] * period.x, pair[3] * period.y, pair[4] * period.z))
         if not a.length:
-            press(&meeting, SpringEnd(a.point, 0), SpringEnd(b.point, 0), sub(b.start, a.start), 1)
+            press(&law, SpringEnd(a.point, 0), SpringEnd(b.point, 0), sub(b.start, a.start), 1)
         elif not b.length:
-            press_point(&meeting, SpringEnd(b.point, 0), b.start, &a, 1)
+            press_point(&law, SpringEnd(b.point, 0), b.start, &a, 1)
         else:
             if not scene.planar:
-                press_crossing(&meeting, &a, &b)
-            press_vertices(&meeting, &a, &b)
-            press_vertices(&meeting, &b, &a)
+                press_crossing(&law, &a, &b)
+            press_vertices(&law, &a, &b)
+            press_vertices(&law, &b, &a)

@@ -3,14 +3,15 @@
 from libc.stdint cimport int32_t
 
 from cyto_tools.pyx.core.buffers cimport Workspace
+from cyto_tools.pyx.core.loads cimport Loads
 from cyto_tools.pyx.core.vec3 cimport Vec3
 
 
-cdef struct ObjectType:  # a type of fiber or of body
+cdef struct ObjectType:  # a type of fiber or of body: the scenario's keys, in their units
+    Loads loads
     double viscosity, attraction_range
-    double rigidity, segmentation, radius, steric_radius, drag_length, surface_gap, axial_force
+    double rigidity, segmentation, radius, steric_radius, drag_length, surface_gap
     double point_mobility, drag, rotational_drag
-    Vec3 spread_force, first_force, last_force
     bint steric
 
 
@@ -29,6 +30,7 @@ cdef struct Scene:  # objects are all fibers, then all bodies; their points foll
 
 cdef class Objects:
     cdef Scene scene
+    cdef const ObjectType[::1] types
     cdef int fiber_kinds
     cdef Workspace memory
     cdef object arrays

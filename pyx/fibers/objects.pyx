@@ -4,43 +4,27 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport floor
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from cyto_tools.pyx.core.vec3 cimport add, axpy, clamp, scaled, store, sub, vec
-from cyto_tools.pyx.fibers.chain cimport Segment, reshape, segments_for
+from cyto_tools.pyx.core.vec3 cimport add, axpy, clamp, scaled, store, sub
+from cyto_tools.pyx.fibers.chain cimport Segment, fiber_drag, reshape, segments_for
 
 from cyto_tools.pyx.core.errors import RunError
 
-
-cdef Vec3 in_plane(values, bint planar):
-    return vec(values[0], values[1], 0 if planar else values[2])
+cdef ObjectType example
+OBJECT_TYPE = np.asarray(<ObjectType[:1]>&example).dtype
 
 
 cdef class Objects:
-    def __cinit__(self, scenario):
-        cdef ObjectType* kind
-        cdef bint planar = scenario.box.planar
-        self.memory = Workspace()
-        types = [*scenario.fibers.values(), *scenario.bodies.values()]
-        self.fiber_kinds, self.scene.planar = len(scenario.fibers), planar
-        self.scene.kinds = kind = <ObjectType*>self.memory.reserve("kinds", len(types) * sizeof(ObjectType))
-        memset(kind, 0, len(types) * sizeof(ObjectType))
-        for index, one in enumerate(types):
-            kind.viscosity = one.viscosity or scenario.medium.viscosity
-            kind.steric, kind.attraction_range = one.steric, one.attraction_range if scenario.sterics.attraction else 0
-            if index < self.fiber_kinds:
-                kind.rigidity, kind.segmentation = one.rigidity, one.segmentation
-                kind.radius, kind.steric_radius = one.radius, one.steric_radius or one.radius
-                kind.drag_length, kind.surface_gap, kind.axial_force = one.drag_length, one.surface_gap, one.axial_force
-                kind.spread_force = in_plane(one.force, planar)
-                kind.first_force, kind.last_force = in_plane(one.minus_force, planar), in_plane(one.plus_force, planar)
-            else:
-                kind.point_mobility, kind.drag, kind.rotational_drag = one.point_mobility, one.drag, one.rotational_drag
-                kind.first_force = in_plane(one.force, planar)
-            kind += 1
+    def __cinit__(self, const ObjectType[::1] types, int fiber_types, bint planar):
+        """`types` are OBJECT_TYPE records: that many of fibers, then those of bodies."""
+        self.types, self.fiber_kinds, self.memory = types, fiber_types, Workspace()
+        self.scene.kinds, self.scene.planar = &types[0] if len(types) else NULL, planar
 
     def bind(self, fibers, bodies, double[:, ::1] position, const double[::1] ball):
-        """Use these tables from now on. `position` has all vertices, then the bodies' points, and is moved in place."""
+        """Use these tables from now on. `position` (points, 3) has all vertices, then the bodies' points, and is moved
+        in place. `ball` has the radius around each of the latter. Both are in um.
+        """
         cdef const int32_t[::1] fiber_id = fibers["id"], fiber_type = fibers["type"], fiber_points = fibers["points"]
         cdef const int32_t[::1] body_type = bodies["type"], body_points = bodies["points"]
         cdef const double[::1] length = fibers["length"]
@@ -71,6 +55,7 @@ cdef class Objects:
         self, double[:, ::1] center, double[:, ::1] axis, double[::1] length, int32_t[::1] fiber_of,
         int32_t[::1] first_segment, int threads
     ):
+        """Out, per segment: `center` and `length` (um), unit `axis`, and `fiber_of`; `first_segment` (fibers + 1)."""
         cdef const Scene* scene = &self.scene
         cdef const Vec3* x = scene.position
         cdef int fiber, point
@@ -86,7 +71,8 @@ cdef class Objects:
             first_segment[scene.fibers] = scene.vertices - scene.fibers
 
     def regrown(self, const double[:, ::1] growth, const double[::1] tension):
-        """Each fiber's number of points, all positions and all tensions, once its ends have grown that much.
+        """In: each end's `growth` (fibers, 2) in um, and each vertex's `tension` in pN.
+        Out: each fiber's number of points, all positions (points, 3), and the new vertices' tensions.
 
         Points are spread evenly over the old path, which goes on straight past its ends (the paper's figure 4).
         """
@@ -127,6 +113,11 @@ cdef class Objects:
         return counts, positions, tensions
 
 
+def drag(double length, double radius, double drag_length, double surface_gap, double viscosity):
+    """Of a whole fiber in pN s/um, from lengths in um and a viscosity in pN s/um^2."""
+    return fiber_drag(length, radius, drag_length, surface_gap, viscosity)
+
+
 def segment_counts(const double[::1] length, double segmentation):
     """How many segments fibers of these lengths have, as floats."""
     cdef Py_ssize_t fiber
@@ -138,7 +129,7 @@ def segment_counts(const double[::1] length, double segmentation):
 
 
 def restore_lengths(double[:, ::1] points, double spacing):
-    """Move one fiber's points as little as needed to put them that far apart."""
+    """Move one fiber's `points` (n, 3) in place, as little as needed to put them `spacing` apart. All in um."""
     cdef Workspace memory = Workspace()
     cdef Segment* scratch = <Segment*>memory.reserve("scratch", len(points) * sizeof(Segment))
     reshape(<Vec3*>&points[0, 0], len(points), spacing, scratch)

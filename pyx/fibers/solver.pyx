@@ -1,5 +1,6 @@
-"""The implicit step of all fibers and bodies: preconditioned conjugate gradients on the system of system.pxd.
+"""The implicit step of all fibers and bodies: Nedelec and Foethke's (2007) equation 2, as A dx = f (system.pxd).
 
+It is solved by conjugate gradients with a block Jacobi preconditioner (iteration.pxd), and iterative refinement.
 The iterations run in single precision. What they give is then checked in double precision, and refined until the true
 residual is within the tolerance. Every sum is taken in a fixed order, so threads do not change the result.
 """
@@ -18,14 +19,15 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, sub, vec
 from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, factorise_body, move_body
 from cyto_tools.pyx.fibers.chain cimport Segment, reshape
 from cyto_tools.pyx.fibers.iteration cimport (
-    SPRINGS_PER_TASK, accept, measure, multiply, precondition, respond, try_springs, widen_direction,
+    SPRINGS_PER_TASK, accept, apply_matrix, apply_matrix_precisely, measure_residual, precondition, try_springs,
+    widen_direction,
 )
 from cyto_tools.pyx.fibers.objects cimport Objects, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fibers.pack cimport Factor, Terms, factorise
 from cyto_tools.pyx.fibers.springs cimport WALL, LinearSpring, SpringList, stiffness_times, stretch_of
 from cyto_tools.pyx.fibers.system cimport (
-    Coupling, LinearSystem, Member, ObjectGroup, Scratch, add_body_terms, add_fiber_terms, add_spring_forces, balance,
-    holds_fibers, list_couplings, load_body, load_fiber, rotation_of, worse,
+    Coupling, LinearSystem, Member, ObjectGroup, Scratch, add_body_terms, add_fiber_terms, add_spring_forces,
+    find_residual, holds_fibers, list_couplings, load_body, load_fiber, nan_max, rotation_of,
 )
 
 from cyto_tools.pyx.core.errors import RunError
@@ -37,7 +39,7 @@ cdef enum:
     QUICK_ITERATIONS = 1000
     STIFF = 3000  # an object's couplings over its drag, beyond which products need double precision
 
-cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower the residual's energy
+cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower r.z
 
 
 cdef inline void visit_ends(LinearSystem* system, int chunk, bint placing) noexcept nogil:
@@ -70,7 +72,7 @@ cdef inline void set_up_fibers(
         if half * WIDE + lane < group.count:
             fiber = group.members[half * WIDE + lane]
             load_fiber(system, fiber)
-            balance(system, fiber, system.load, NULL, scratch.force, system.residual)
+            find_residual(system, fiber, system.load, NULL, scratch.force, system.residual)
             add_fiber_terms(system, fiber, scratch.terms, lane)
             group.pack.bending[half * WIDE + lane] = <float>system.members[fiber].bending
         else:
@@ -93,14 +95,15 @@ cdef cloned_void set_up(void* context, int task, int thread) noexcept nogil:
         index = group.members[lane]
         if index >= system.scene.fibers:
             load_body(system, index)
-            balance(system, index, system.load, NULL, system.scratch[thread].force, system.residual)
+            find_residual(system, index, system.load, NULL, system.scratch[thread].force, system.residual)
             add_body_terms(system, index)
             factorise_body(&system.bodies[index - system.scene.fibers])
             system.move[rotation_of(system.scene, index)] = vec(0, 0, 0)
         memset(system.move + system.scene.first[index], 0, point_count(system.scene, index) * sizeof(Vec3))
         drag = system.members[index].drag * (point_count(system.scene, index) if index < system.scene.fibers else 1)
         group.stiff |= list_couplings(system, index) > STIFF * drag
-        group.largest = max(group.largest, system.members[index].drag)
+        if kind_of(system.scene, index).loads.mobile:
+            group.largest = max(group.largest, system.members[index].drag)
 
 
 cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
@@ -124,17 +127,17 @@ cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
     memcpy(system.stress + 18 * task, stress, sizeof(stress))
 
 
-cdef cloned_void verify(void* context, int task, int thread) noexcept nogil:
+cdef cloned_void true_residual(void* context, int task, int thread) noexcept nogil:
     cdef LinearSystem* system = <LinearSystem*>context
     cdef ObjectGroup* group = &system.groups[task]
     cdef int lane
     cdef double left
     group.largest = 0
     for lane in range(group.count):
-        left = balance(
+        left = find_residual(
             system, group.members[lane], system.load, system.move, system.scratch[thread].force, system.residual
         )
-        group.largest = worse(group.largest, left)
+        group.largest = nan_max(group.largest, left)
 
 
 cdef void finish(void* context, int task, int thread) noexcept nogil:
@@ -145,6 +148,8 @@ cdef void finish(void* context, int task, int thread) noexcept nogil:
     for lane in range(system.groups[task].count):
         index = system.groups[task].members[lane]
         first = scene.first[index]
+        if not kind_of(scene, index).loads.mobile:
+            continue
         if index < scene.fibers:
             for k in range(first, scene.first[index + 1]):
                 scene.position[k] = add(scene.position[k], system.move[k])
@@ -166,20 +171,26 @@ cdef class FiberMechanics:
     cdef readonly int iterations
     cdef readonly double residual
 
-    def __cinit__(self, Objects objects, SpringList springs, scenario):
-        self.objects, self.springs, self.memory, self.seed = objects, springs, Workspace(), scenario.seed
-        self.tolerance, self.athermal_tolerance = scenario.solver.tolerance, scenario.solver.athermal_tolerance
-        self.max_iterations = scenario.solver.max_iterations
-        self.system.scene, self.system.time_step = &objects.scene, scenario.time.step
-        self.system.kT = scenario.medium.kT if scenario.medium.brownian else 0
-        self.system.flow = vec(scenario.flow[0], scenario.flow[1], 0 if scenario.box.planar else scenario.flow[2])
+    def __cinit__(
+        self, Objects objects, SpringList springs, *, uint64_t seed, double time_step, double kT, double tolerance,
+        double athermal_tolerance, int max_iterations,
+    ):
+        """The keywords are the scenario's, in its units; kT is zero without Brownian motion."""
+        self.objects, self.springs, self.memory, self.seed = objects, springs, Workspace(), seed
+        self.tolerance, self.athermal_tolerance, self.max_iterations = tolerance, athermal_tolerance, max_iterations
+        self.system.scene, self.system.time_step, self.system.kT = &objects.scene, time_step, kT
 
-    def step(self, int64_t step, double[::1] tension, int threads):
-        """Move all objects under the present springs and write the fibers' tensions. A failure changes neither."""
+    def step(self, int64_t step, double[::1] tension, int threads, const double[:, ::1] external=None):
+        """Move the objects in place under the present springs, and `external` (points, 3) forces in pN if given.
+        Out: `tension` (vertices) in pN. A failure changes neither positions nor tensions.
+        """
         cdef LinearSystem* system = &self.system
         cdef double limit, largest_drag
         cdef int group, rounds
         cdef bint stiff = False
+        if external is not None and (external.shape[0] != system.scene.points or external.shape[1] != 3):
+            raise ValueError("external forces need a row of three for each point")
+        system.external = <const Vec3*>&external[0, 0] if external is not None and system.scene.points else NULL
         system.threads, self.iterations, self.residual = threads, 0, 0
         system.fiber_key = step_key(self.seed, step, THERMAL_MOTION)
         system.body_key = step_key(self.seed, step, BODY_MOTION)
@@ -198,7 +209,7 @@ cdef class FiberMechanics:
                 if self.iterate(limit, stiff or rounds >= QUICK_ROUNDS):
                     self.run(accept)
                 for_each(stretch_springs, system, self.spring_tasks(), threads)
-                self.run(verify)
+                self.run(true_residual)
                 self.residual = system.groups[self.worst_group()].largest
                 if not self.residual > limit or self.iterations >= self.max_iterations:
                     break
@@ -217,27 +228,27 @@ cdef class FiberMechanics:
     cdef bint iterate(self, double limit, bint precise) noexcept nogil:
         """One round of conjugate gradients on the residual. False if it found no correction."""
         cdef LinearSystem* system = &self.system
-        cdef double energy, first_energy, previous, along_direction
+        cdef double rz, first_rz, previous, pAp
         cdef int worst = 0, before = self.iterations
         cdef int last = self.max_iterations if precise else min(self.max_iterations, before + QUICK_ITERATIONS)
-        system.advance = system.keep = 0
-        energy = first_energy = self.run(precondition)
-        while energy > SINGLE_PRECISION_GAIN * first_energy and self.iterations < last:
+        system.alpha = system.beta = 0
+        rz = first_rz = self.run(precondition)
+        while rz > SINGLE_PRECISION_GAIN * first_rz and self.iterations < last:
             self.iterations += 1
             system.iteration = self.iterations
             if precise:
                 self.run(widen_direction)
                 for_each(try_springs, system, self.spring_tasks(), system.threads)
-            along_direction = self.run(respond) if precise else self.run(multiply)
-            if not 0 < along_direction < INFINITY:  # rounding has caught up with us
-                system.advance = 0
+            pAp = self.run(apply_matrix_precisely) if precise else self.run(apply_matrix)
+            if not 0 < pAp < INFINITY:  # rounding has caught up with us
+                system.alpha = 0
                 return self.iterations > before + 1
-            system.advance = <float>(energy / along_direction)
-            previous, energy = energy, self.run(precondition)
-            system.keep = <float>(energy / previous)
-            measure(system, worst, 0)  # the group that was worst is usually enough to show that we are not done
+            system.alpha = <float>(rz / pAp)
+            previous, rz = rz, self.run(precondition)
+            system.beta = <float>(rz / previous)
+            measure_residual(system, worst, 0)  # the group that was worst usually shows that we are not done
             if system.groups[worst].largest <= limit:
-                self.run(measure)
+                self.run(measure_residual)
                 worst = self.worst_group()
                 if system.groups[worst].largest <= 0.99 * limit:
                     break
@@ -285,11 +296,11 @@ cdef class FiberMechanics:
         system.move = <Vec3*>self.memory.reserve("move", entries * sizeof(Vec3))
         system.trial = <Vec3*>self.memory.reserve("trial", entries * sizeof(Vec3))
         system.residual = <Quad*>self.memory.reserve("residual", entries * sizeof(Quad))
-        system.solved = <Quad*>self.memory.reserve("solved", entries * sizeof(Quad))
-        system.direction = <Quad*>self.memory.reserve("direction", entries * sizeof(Quad))
-        system.response = <Quad*>self.memory.reserve("response", entries * sizeof(Quad))
+        system.z = <Quad*>self.memory.reserve("z", entries * sizeof(Quad))
+        system.p = <Quad*>self.memory.reserve("p", entries * sizeof(Quad))
+        system.Ap = <Quad*>self.memory.reserve("Ap", entries * sizeof(Quad))
         system.correction = <Quad*>self.memory.reserve("correction", entries * sizeof(Quad))
-        system.residual[entries - 1] = system.solved[entries - 1] = quad_of(0)
+        system.residual[entries - 1] = system.z[entries - 1] = quad_of(0)
         system.scratch = <Scratch*>self.memory.reserve("scratch", system.threads * sizeof(Scratch))
         for thread in range(system.threads):
             system.scratch[thread] = Scratch(
@@ -353,7 +364,7 @@ cdef class FiberMechanics:
         for_each(place_ends, system, system.sorters, system.threads)
 
     def virials(self):
-        """Of the last step's contacts, and of its tethers and links: the stress times the volume."""
+        """Stress times volume (2, 3, 3), in pN um: of the last step's contacts, and of its tethers and links."""
         cdef int task, i
         result = np.zeros((2, 3, 3))
         cdef double[:, :, ::1] sums = result
@@ -364,7 +375,7 @@ cdef class FiberMechanics:
         return result
 
     def end_loads(self):
-        """Per fiber, the last step's force on the minus and on the plus end, outward along the fiber."""
+        """The last step's force (fibers, 2) on each minus and plus end, outward along the fiber, in pN."""
         cdef const Scene* scene = self.system.scene
         cdef Vec3* force = self.system.scratch[0].force
         cdef const Vec3* x
@@ -374,7 +385,7 @@ cdef class FiberMechanics:
         for fiber in range(scene.fibers):
             x, last = scene.position + scene.first[fiber], point_count(scene, fiber) - 1
             memset(force, 0, (last + 2) * sizeof(Vec3))
-            force[0], force[last] = kind_of(scene, fiber).first_force, kind_of(scene, fiber).last_force
+            force[0], force[last] = kind_of(scene, fiber).loads.minus_force, kind_of(scene, fiber).loads.plus_force
             add_spring_forces(&self.system, fiber, force)
             loads[fiber, 0] = dot(force[0], sub(x[0], x[1])) / spacing_of(scene, fiber)
             loads[fiber, 1] = dot(force[last], sub(x[last], x[last - 1])) / spacing_of(scene, fiber)

@@ -1,7 +1,10 @@
-"""The linear system of one step (equation 2), as the balance of forces on displacements that keep the constraints.
+"""The linear system A dx = f of one step: equation 2 of Nedelec and Foethke (2007), multiplied by the drag.
 
-Written in forces rather than speeds it is symmetric: drag, bending and each object's own share of its springs form a
-block that is solved exactly, and couplings join the blocks. Objects are worked on in groups of eight.
+    A = P (drag / dt + bending + tension + springs) P,   f = P (elastic + Brownian + external forces)
+
+P projects onto the displacements that keep the constraints. In forces rather than speeds A is symmetric and positive
+definite. Its diagonal blocks M, one for each object, are solved exactly, and couplings join them. Objects are worked on
+in groups of eight. An immobile object has no residual and no couplings, so its displacement stays zero.
 """
 
 from libc.math cimport sqrt
@@ -9,9 +12,12 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.core.lanes cimport LANES, Quad, from_quad, prefetch, quad, to_quad, wide_add
+from cyto_tools.pyx.core.loads cimport Loads
 from cyto_tools.pyx.core.random cimport Stream, normal_vector, stream_of
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, cross, dot, perpendicular, scaled, sub, vec
-from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, add_drag, add_fluid_forces, hold_body, project_body, set_drag
+from cyto_tools.pyx.fibers.body cimport (
+    RigidBody, Slider, add_drag, add_fluid_forces, add_spring_stiffness, project_body, set_drag,
+)
 from cyto_tools.pyx.fibers.chain cimport (
     Segment, add_bending, add_metric_forces, fiber_drag, prepare_projection, project,
 )
@@ -50,7 +56,7 @@ cdef struct LinearSystem:
     # Vectors have an entry for each point, then one for each body's rotation, then a spare that stays zero.
     const Scene* scene
     double time_step, kT
-    Vec3 flow
+    const Vec3* external  # a force on each point, or NULL
     uint64_t fiber_key, body_key
     LinearSpring* springs
     int spring_count, group_count, threads
@@ -66,16 +72,16 @@ cdef struct LinearSystem:
     Scratch* scratch
     Vec3* load  # the forces that do not depend on the displacements
     Vec3* move
-    Vec3* trial  # minus the direction, when its response is found in double precision
+    Vec3* trial  # -p, when A p is found in double precision
     double* tension
     double* stress  # eighteen sums for each task over springs
-    # Conjugate gradients:
+    # Conjugate gradients, in the symbols of iteration.pxd:
     Quad* residual
-    Quad* solved
-    Quad* direction
-    Quad* response
+    Quad* z
+    Quad* p
+    Quad* Ap
     Quad* correction
-    float advance, keep
+    float alpha, beta
     int iteration
 
 
@@ -87,7 +93,7 @@ cdef inline bint holds_fibers(const LinearSystem* system, const ObjectGroup* gro
     return group.members[0] < system.scene.fibers
 
 
-cdef inline double worse(double a, double b) noexcept nogil:
+cdef inline double nan_max(double a, double b) noexcept nogil:
     """The larger, or NaN if either is."""
     return b if b > a or b != b else a
 
@@ -100,10 +106,17 @@ cdef inline void fetch_springs(const LinearSystem* system, const Member* member)
         prefetch(&system.springs[system.ends[entry] >> 1].origin)
 
 
+cdef inline void add_external_forces(LinearSystem* system, int index) noexcept nogil:
+    cdef int k
+    for k in range(system.scene.first[index], system.scene.first[index + 1] if system.external else 0):
+        system.load[k] = add(system.load[k], system.external[k])
+
+
 cdef inline void load_fiber(LinearSystem* system, int fiber) noexcept nogil:
     """External, Brownian (5.4) and bending (5.1) forces."""
     cdef const Scene* scene = system.scene
     cdef const ObjectType* kind = kind_of(scene, fiber)
+    cdef const Loads* loads = &kind.loads
     cdef Member* member = &system.members[fiber]
     cdef int k, first = scene.first[fiber], points = point_count(scene, fiber)
     cdef double length = scene.length[fiber], spacing = spacing_of(scene, fiber), kick
@@ -115,14 +128,18 @@ cdef inline void load_fiber(LinearSystem* system, int fiber) noexcept nogil:
     member.drag /= points * system.time_step
     member.bending = kind.rigidity / (spacing * spacing * spacing)
     kick = sqrt(2 * system.kT * member.drag)
-    steady = axpy(scaled(kind.spread_force, length / points), system.flow, member.drag * system.time_step)
+    steady = axpy(scaled(loads.force_per_length, length / points), loads.flow, member.drag * system.time_step)
     for k in range(points):
         load[k] = axpy(steady, normal_vector(&stream, scene.planar), kick) if kick else steady
-    load[0], load[points - 1] = add(load[0], kind.first_force), add(load[points - 1], kind.last_force)
+    load[0], load[points - 1] = add(load[0], loads.minus_force), add(load[points - 1], loads.plus_force)
     prepare_projection(scene.position + first, points, spacing, system.segments + first)
-    for k in range(points - 1 if kind.axial_force else 0):
-        push = scaled(system.segments[first + k].tangent, 0.5 * spacing * kind.axial_force)
+    for k in range(points - 1 if loads.axial_force else 0):
+        push = scaled(system.segments[first + k].tangent, 0.5 * spacing * loads.axial_force)
         load[k], load[k + 1] = add(load[k], push), add(load[k + 1], push)
+    for k in range(points - 1 if dot(loads.torque, loads.torque) else 0):  # a couple on each segment
+        push = scaled(cross(loads.torque, system.segments[first + k].tangent), 1 / length)
+        load[k], load[k + 1] = sub(load[k], push), add(load[k + 1], push)
+    add_external_forces(system, fiber)
     add_bending(scene.position + first, points, member.bending, load)
     if system.kT:
         add_metric_forces(system.segments + first, points, system.kT / spacing, load)
@@ -144,8 +161,9 @@ cdef inline void load_body(LinearSystem* system, int index) noexcept nogil:
     set_drag(body, kind, system.time_step)
     system.members[index].drag = body.drag
     memset(load, 0, body.points * sizeof(Vec3))
-    load[0], torque[0] = kind.first_force, vec(0, 0, 0)
-    add_fluid_forces(body, system.kT, scaled(system.flow, system.time_step), scene.planar, &stream, load, torque)
+    load[0], torque[0] = kind.loads.force, kind.loads.torque
+    add_external_forces(system, index)
+    add_fluid_forces(body, system.kT, scaled(kind.loads.flow, system.time_step), scene.planar, &stream, load, torque)
 
 
 cdef inline void add_spring_forces(const LinearSystem* system, int index, Vec3* force) noexcept nogil:
@@ -160,10 +178,10 @@ cdef inline void add_spring_forces(const LinearSystem* system, int index, Vec3* 
         force[k + 1] = axpy(force[k + 1], spring.force, sign * share)
 
 
-cdef inline double balance(
+cdef inline double find_residual(
     LinearSystem* system, int index, const Vec3* loads, const Vec3* moves, Vec3* force, Quad* left
 ) noexcept nogil:
-    """Write the forces left over on an object; return them as a distance. NULL stands for no loads, or no moves."""
+    """Write an object's rows of f - A dx, and return the largest as a distance. NULL stands for no f, or no dx."""
     cdef const Scene* scene = system.scene
     cdef const Member* member = &system.members[index]
     cdef int k, first = scene.first[index], points = point_count(scene, index), rotation = rotation_of(scene, index)
@@ -171,6 +189,13 @@ cdef inline double balance(
     cdef const Segment* segments = system.segments + first
     cdef Vec3 torque, pull, previous = vec(0, 0, 0)
     cdef double largest
+    if not kind_of(scene, index).loads.mobile:
+        memset(left + first, 0, points * sizeof(Quad))
+        if index < scene.fibers:
+            memset(system.tension + first, 0, points * sizeof(double))
+        else:
+            left[rotation] = to_quad(previous)
+        return 0
     memset(force, 0, (points + 1) * sizeof(Vec3))
     if loads:
         memcpy(force, loads + first, points * sizeof(Vec3))
@@ -215,6 +240,8 @@ cdef inline double list_couplings(LinearSystem* system, int index) noexcept nogi
     cdef double total = 0
     cdef int entry, end
     member.couplings, member.axial = 0, False
+    if not kind_of(system.scene, index).loads.mobile:
+        return 0
     for entry in range(member.first_end, member.first_end + member.ends):
         spring, end = &system.springs[system.ends[entry] >> 1], system.ends[entry] & 1
         if spring.ends[1 - end].point >= 0:
@@ -267,6 +294,6 @@ cdef inline void add_body_terms(LinearSystem* system, int index) noexcept nogil:
     for entry in range(member.first_end, member.first_end + member.ends):
         spring = &system.springs[system.ends[entry] >> 1]
         site = spring.ends[system.ends[entry] & 1]
-        hold_body(
+        add_spring_stiffness(
             &system.bodies[index - scene.fibers], spring, site.point - scene.first[index], at_site(scene.position, site)
         )

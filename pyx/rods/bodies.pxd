@@ -3,8 +3,15 @@
 from libc.math cimport cos, sin, sqrt
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
+from cyto_tools.pyx.core.loads cimport Loads
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, norm, scaled
 from cyto_tools.pyx.geometry.space cimport Space
+from cyto_tools.pyx.geometry.spheres cimport is_sphere
+
+
+cdef struct RodTypeRecord:
+    Loads loads
+    bint is_loaded, collides, grows
 
 
 cdef struct Pose:
@@ -39,7 +46,8 @@ cdef class RigidRods:
     cdef readonly double time_step
     cdef readonly uint64_t seed
     cdef double viscosity, radius_scale, length_scale, buffer
-    cdef const double[:, ::1] loads
+    cdef const RodTypeRecord[::1] types
+    cdef const uint8_t[:, ::1] is_end
     cdef double[:, ::1] center
     cdef double[:, ::1] axis
     cdef const double[::1] length
@@ -54,7 +62,17 @@ cdef class RigidRods:
     cdef Motion* motions
 
     cdef void measure(self, Py_ssize_t rod) noexcept nogil
-    cdef void kick(self, Py_ssize_t rod, uint64_t key) noexcept nogil
+    cdef void kick(self, Py_ssize_t rod, uint64_t key, Vec3 force) noexcept nogil
+    cdef Vec3 add_loads(self, Py_ssize_t rod, Vec3 axis, Vec3* force) noexcept nogil
+
+
+cdef inline bint acts_as_sphere(RigidRods bodies, Py_ssize_t rod) noexcept nogil:
+    return is_sphere(bodies.length[rod], 2 * bodies.radius[rod]) and not bodies.shapes[rod].grows
+
+
+cdef inline double half_span(RigidRods bodies, Py_ssize_t rod) noexcept nogil:
+    """From the centre to where joints and end forces act: the end of a rod's axis, or the surface of a sphere."""
+    return 0.5 * bodies.length[rod] + acts_as_sphere(bodies, rod) * bodies.radius[rod]
 
 
 cdef inline Pose moved(const Pose* pose, const Motion* motion, double share) noexcept nogil:

@@ -1,6 +1,11 @@
+from typing import Any
+
+import numpy as np
+
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.pyx.geometry.space import Space
-from cyto_tools.scenario.rods import RodsScenario
+
+ROD_TYPE: np.dtype[Any]
 
 def drag(length: float, radius: float, viscosity: float) -> tuple[float, float, float]: ...
 
@@ -12,7 +17,15 @@ class RigidRods:
     free_motion_array: Array
     motion_array: Array
     def __init__(
-        self, scenario: RodsScenario, space: Space, columns: Columns, owned: int, next_rows: Array
+        self,
+        types: Array,
+        space: Space,
+        columns: Columns,
+        owned: int,
+        next_rows: Array,
+        is_end: Array,
+        **constants: float,
     ) -> None: ...
-    def prepare(self, step: int, threads: int) -> None: ...
+    def prepare(self, step: int, threads: int, external: Array | None = None) -> None: ...
+    def add_end_forces(self, inward: Array) -> None: ...
     def move(self, threads: int) -> None: ...

@@ -1,43 +1,42 @@
-"""Warnings about a scenario whose walls or forces do not fit its box, or whose segments or step are too coarse."""
+"""The time scales of fibers, and warnings where the step or the segments are too coarse for them."""
 
 from __future__ import annotations
 
-import logging
+from collections.abc import Iterator
 
-from cyto_tools.base.frame import Frame
-from cyto_tools.scenario.fibers import FibersScenario
-from cyto_tools.space.extent import warn_of_cut_walls
+from cyto_tools.filaments.advice import Finding, TimeScale, duration, growth_scales, motor_scales
+from cyto_tools.filaments.loads import loads_out_of_plane
+from cyto_tools.pyx.fibers.objects import drag
+from cyto_tools.scenario.fibers import FibersScenario, FiberType
 
-log = logging.getLogger(__name__)
+
+def findings(scenario: FibersScenario) -> Iterator[Finding]:
+    drags = []
+    for name, fibers in scenario.fibers.items():
+        yield from growth_scales(name, fibers.assembly, "a segment", fibers.segmentation, "its tip cannot bend in time")
+        if fibers.mobile and scenario.solver.enabled:
+            viscosity = fibers.viscosity or scenario.medium.viscosity
+            whole = drag(fibers.length, fibers.radius, fibers.drag_length, fibers.surface_gap, viscosity)
+            drags.append(whole / (1 + max(1, fibers.length / fibers.segmentation)))
+            yield from _fiber_findings(scenario, name, fibers, drags[-1])
+    yield from motor_scales(scenario.motors, min(drags, default=0))
+    yield from loads_out_of_plane(scenario)
 
 
-def report(scenario: FibersScenario, frame: Frame) -> None:
-    warn_of_cut_walls(scenario.box, scenario.bounding_walls)
-    if not scenario.solver.enabled:
-        return
-    if scenario.box.planar:
-        _warn_of_loads_out_of_plane(scenario)
+def _fiber_findings(scenario: FibersScenario, name: str, fibers: FiberType, point_drag: float) -> Iterator[Finding]:
+    # The quickest bending mode is a zigzag, whose stiffness is 16 rigidity / segmentation^3 at each point.
+    zigzag = duration(point_drag * fibers.segmentation**3, 16 * fibers.rigidity)
+    yield TimeScale(f"the quickest bend of {name} relaxes", zigzag)
     kT = scenario.medium.kT if scenario.medium.brownian else 0.0
-    for name, fibers in scenario.fibers.items():
-        if 0 < fibers.rigidity < 2 * kT * fibers.segmentation:
-            log.warning(
-                f"fibers.{name}: the persistence length, {fibers.rigidity / kT:.3g} um, is under two segments, so"
-                " bending is not resolved; lower the segmentation"
-            )
-        stiffness = max((one.stiffness for one in fibers.confine), default=0.0) if scenario.walls else 0.0
-        ends = (fibers.assembly.minus, fibers.assembly.plus)
-        overshoot = max(stiffness * end.growing_speed * scenario.time.step / end.growing_force for end in ends)
-        if overshoot > 1:
-            log.warning(
-                f"fibers.{name}: one step of growth into a wall builds {overshoot:.3g} times the growing_force, so"
-                " pushing forces will be too large; lower time.step or the confinement's stiffness"
-            )
-
-
-def _warn_of_loads_out_of_plane(scenario: FibersScenario) -> None:
-    loads = {"flow": scenario.flow} | {f"bodies.{name}.force": one.force for name, one in scenario.bodies.items()}
-    for name, fibers in scenario.fibers.items():
-        loads |= {f"fibers.{name}.{key}": getattr(fibers, key) for key in ("force", "minus_force", "plus_force")}
-    for key, load in loads.items():
-        if load[2]:
-            log.warning("%s: its z component has no effect in a planar box", key)
+    if scenario.sterics.stiffness and fibers.steric:
+        crossing = duration(point_drag * (2 * (fibers.steric_radius or fibers.radius)) ** 2, 2 * kT)
+        yield TimeScale(f"a free point of {name} diffuses by its steric diameter", crossing)
+    stiffness = max((one.stiffness for one in fibers.confine), default=0.0) if scenario.walls else 0.0
+    ends = (fibers.assembly.minus, fibers.assembly.plus)
+    pushing = min(duration(end.growing_force, stiffness * end.growing_speed) for end in ends)
+    yield TimeScale(f"{name} grows into a wall up to its growing_force", pushing, 1, "pushing forces are too large")
+    if 0 < fibers.rigidity < 2 * kT * fibers.segmentation:
+        yield (
+            f"fibers.{name}: the persistence length, {fibers.rigidity / kT:.3g} um, is under two segments, so bending"
+            " is not resolved; lower the segmentation"
+        )

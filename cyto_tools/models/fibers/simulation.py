@@ -9,16 +9,16 @@ from cyto_tools.base.frame import Frame, State
 from cyto_tools.filaments.assembly import Growth
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import topped_up
+from cyto_tools.filaments.loads import ForceField, external_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.fibers.interactions import Interactions
 from cyto_tools.models.fibers.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.fibers.making import make_missing
 from cyto_tools.models.fibers.nucleation import FiberNucleator
+from cyto_tools.models.fibers.objects import new_mechanics, new_objects
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.models.fibers.topology import FiberTopology
 from cyto_tools.models.fibers.tracks import FiberTracks
-from cyto_tools.pyx.fibers.objects import Objects
-from cyto_tools.pyx.fibers.solver import FiberMechanics
 from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
@@ -35,13 +35,14 @@ def open_simulation(scenario: FibersScenario, frame: Frame, resources: Resources
 class FiberSimulation:
     def __init__(self, scenario: FibersScenario, frame: Frame, threads: int) -> None:
         self.step = frame.step
+        self.external_forces: ForceField | None = None
         self._scenario, self._most_threads = scenario, threads
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
         self._averages = Averages(frame.values, MEANS, MAXIMA)
-        self._population, self._objects = Population(frame), Objects(scenario)
+        self._population, self._objects = Population(frame), new_objects(scenario)
         make_missing(scenario, self._population)
         self._interactions = Interactions(scenario, self._objects)
-        self._mechanics = FiberMechanics(self._objects, self._interactions.springs, scenario)
+        self._mechanics = new_mechanics(scenario, self._objects, self._interactions.springs)
         self._growth = Growth([one.assembly for one in scenario.fibers.values()], scenario.seed, scenario.time.step)
         self._nucleator = FiberNucleator(scenario, self._population)
         space = Space(scenario.box, scenario.bounding_walls.values())
@@ -86,7 +87,8 @@ class FiberSimulation:
                 springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
             watch.lap("links")
             # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
-            self._mechanics.step(self.step, population.tension, threads)
+            external = external_forces(self.external_forces, population.position, self._scenario.box.planar)
+            self._mechanics.step(self.step, population.tension, threads, external)
             springs.read_forces(population.links["force"])
             watch.lap("solve")
 

@@ -9,16 +9,16 @@ from cyto_tools.filaments.heads.rates import species_rates
 from cyto_tools.filaments.heads.start import BodyPoints, first_motors
 from cyto_tools.models.fibers.layout import VALUES, first_rows
 from cyto_tools.models.fibers.making import make_missing
+from cyto_tools.models.fibers.objects import new_objects
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.models.fibers.tracks import FiberTracks
-from cyto_tools.pyx.fibers.objects import Objects
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
 
 
 def initial_frame(scenario: FibersScenario) -> Frame:
     _check_motors(scenario)
-    population, objects = Population(), Objects(scenario)
+    population, objects = Population(), new_objects(scenario)
     make_missing(scenario, population)
     objects.bind(population.fibers, population.bodies, population.position, population.ball)
     motors = first_motors(

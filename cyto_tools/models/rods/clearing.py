@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, take_rows, zero_columns
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.models.rods.layout import TABLES
 from cyto_tools.models.rods.placing import Tables, rows_where_present
 from cyto_tools.models.rods.relax import pushed_apart
@@ -72,5 +73,5 @@ def _capsules(scenario: RodsScenario, rods: Columns, radii: float) -> tuple[Arra
     """Around the rods, with that many radii. Twice the radius covers a short rod that acts as a sphere."""
     contacts = scenario.contacts
     length = rods["length"] * max(1, contacts.length_scale)
-    radius = rods["radius"] * (radii + (rods["length"] < 2 * rods["radius"])) * max(1, contacts.radius_scale)
+    radius = rods["radius"] * (radii + is_sphere(rods["length"], 2 * rods["radius"])) * max(1, contacts.radius_scale)
     return rods["center"], rods["axis"], length, radius

@@ -49,6 +49,7 @@ class RodGrowth:
             loads = constraints.end_loads(self._system.bodies)
             if self._system.ghosts.sum_over_ranks:
                 self._system.ghosts.sum_over_ranks(loads)
+            self._system.bodies.add_end_forces(loads)
             self._system.rods["end_load"][:] = loads
 
     def _grow(self, step: int) -> Array:

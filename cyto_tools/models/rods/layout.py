@@ -51,7 +51,7 @@ ROD = {
     "radius": Variable("f8", "um", "radius", rule=at_least(0)),
     "origin": Variable("f8", "um", "abscissa of the minus end", rule=finite),
     "end_state": Variable("i1", "1", "assembly state of the minus and the plus end", (END,)),
-    "end_load": Variable("f8", "pN", "force with which contacts push each growing end inward", (END,)),
+    "end_load": Variable("f8", "pN", "force with which contacts and end forces push each growing end inward", (END,)),
     "rank": Variable("i4", "1", "MPI rank that owns the rod"),
     **SLOT,
 }

@@ -6,6 +6,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns, Frame, join_rows, zero_columns
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.making import Tally, draw_lengths, named_batches
 from cyto_tools.filaments.topology import new_ids
@@ -84,7 +85,7 @@ def _place(
     scenario: RodsScenario, name: str, placement: Placement, source: str, count: Array, length: Array, first: int
 ) -> tuple[Array, Array]:
     diameter = scenario.rods[name].diameter
-    ball = np.where(length < diameter, length / 2, 0)
+    ball = np.where(is_sphere(length, diameter), length / 2, 0)
     span = (count - 1) * (length + space_between_ends(scenario, name)) + length - 2 * ball
     box, walls, key = scenario.box, scenario.walls, f"{source}.place"
     return place(placement, box, walls, len(count), scenario.seed, key, span, diameter / 2 + ball, first)

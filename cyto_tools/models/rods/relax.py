@@ -11,6 +11,7 @@ import numpy as np
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, take_rows
 from cyto_tools.base.machine import default_threads
+from cyto_tools.filaments.loads import NO_LOADS
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import placing
 from cyto_tools.models.rods.mechanics import RodMechanics
@@ -20,6 +21,7 @@ from cyto_tools.models.rods.solver import QuadraticProgram
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.parallel.communicator import SingleProcess
 from cyto_tools.pyx.rods.constraints import FLAGS
+from cyto_tools.scenario.loads import ZERO
 from cyto_tools.scenario.rods import RodsScenario
 
 log = logging.getLogger(__name__)
@@ -73,7 +75,7 @@ class _Relaxation:
     def __init__(self, scenario: RodsScenario, tables: Tables, resources: Resources) -> None:
         self._scenario, self._resources = scenario, resources
         self._target = min(RELAXED, scenario.contacts.max_overlap / 2)
-        self._system = RodSystem(_becalmed(scenario), tables, resources, SOFTNESS)
+        self._system = RodSystem(_athermal_copy(scenario), tables, resources, SOFTNESS)
         self._mechanics = RodMechanics(self._system, QuadraticProgram.descend)
         self._measure()
 
@@ -87,8 +89,8 @@ class _Relaxation:
                     f"more rods than fit: overlaps of {self.depth:.2g} diameters are left after {moves} moves to part"
                     " them; use fewer, thinner or aligned rods, or a larger space"
                 )
-            if self._system.comm.size == 1 and (troubled := self._troubled()).mean() < LOCAL_SHARE:
-                self._move_only(troubled)
+            if self._system.comm.size == 1 and (overlapping := self._overlapping()).mean() < LOCAL_SHARE:
+                self._move_only(overlapping)
             else:
                 self._move()
             moves += 1
@@ -108,18 +110,18 @@ class _Relaxation:
         self._system.bodies.move(self._system.threads)
         self._measure()
 
-    def _troubled(self) -> Array:
+    def _overlapping(self) -> Array:
         """Which rods are in a chain within two contacts of one that is too deep."""
         rows, rods = self._mechanics.constraints.array(), self._system.rods
         is_contact = (rows["flags"] & FLAGS["one_sided"]) > 0
         first, second = rows["rod"][is_contact].T
         second = np.where(second < 0, first, second)
         reached = rows["gap"][is_contact] < -2 * self._target * self._system.least_radius
-        troubled = np.zeros(len(rods["id"]), bool)
+        overlapping = np.zeros(len(rods["id"]), bool)
         for _ in range(3):
-            troubled[first[reached]] = troubled[second[reached]] = True
-            reached = troubled[first] | troubled[second]
-        return np.isin(rods["chain"], rods["chain"][troubled])
+            overlapping[first[reached]] = overlapping[second[reached]] = True
+            reached = overlapping[first] | overlapping[second]
+        return np.isin(rods["chain"], rods["chain"][overlapping])
 
     def _move_only(self, chosen: Array) -> None:
         tables = self._system.tables()
@@ -133,11 +135,12 @@ class _Relaxation:
         self._measure()
 
 
-def _becalmed(scenario: RodsScenario) -> RodsScenario:
-    nothing = (0.0, 0.0, 0.0)
-    rods = {name: kind.model_copy(update={"force": nothing, "torque": nothing}) for name, kind in scenario.rods.items()}
+def _athermal_copy(scenario: RodsScenario) -> RodsScenario:
+    rods = {name: kind.model_copy(update=NO_LOADS) for name, kind in scenario.rods.items()}
     # Only ratios of drag matter here, so take a viscosity at which single precision is at ease.
     medium = scenario.medium.model_copy(update={"brownian": False, "viscosity": 100 * scenario.time.step})
     contacts = scenario.contacts.model_copy(update={"max_overlap": math.inf, "buffer": 0.5})
     solver = scenario.solver.model_copy(update={"tolerance": math.inf})  # each move names its own
-    return scenario.model_copy(update={"rods": rods, "medium": medium, "contacts": contacts, "solver": solver})
+    return scenario.model_copy(
+        update={"rods": rods, "flow": ZERO, "medium": medium, "contacts": contacts, "solver": solver}
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from cyto_tools.base.averages import Averages, Stopwatch
 from cyto_tools.base.frame import Array, Frame, MemoryTable, State
+from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
@@ -30,6 +31,7 @@ FEW_OBJECTS = 2000
 class RodsSimulation:
     def __init__(self, scenario: RodsScenario, frame: Frame, resources: Resources) -> None:
         self.step = frame.step
+        self.external_forces: ForceField | None = None
         self._scenario, self._comm = scenario, resources.comm
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
         self._sums = np.zeros(19)
@@ -64,7 +66,7 @@ class RodsSimulation:
         system.renew_ghosts_if_due()
         clock.lap("exchange")
 
-        system.prepare(step)
+        system.prepare(step, self.external_forces)
         clock.lap("search")
         if self._scenario.motors:
             system.pool.step(system.tracks, step, system.threads, system.ghosts.sum_over_ranks)  # equations 1 and 2
@@ -81,7 +83,7 @@ class RodsSimulation:
             if system.ghosts.cover(mechanics.longest_sweep):
                 break
             system.bind(system.tables())
-            system.prepare(step)
+            system.prepare(step, self.external_forces)
 
         mechanics.keep_forces(self._volume, self._sums)
         self._growth.keep_loads(mechanics.constraints)

@@ -7,14 +7,15 @@ import numpy as np
 from cyto_tools.base.frame import Array, Columns, take_rows
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.filaments.heads.pool import MotorPool
+from cyto_tools.filaments.loads import ForceField, external_forces
 from cyto_tools.models import Resources
+from cyto_tools.models.rods.bodies import body_maker, filament_ends
 from cyto_tools.models.rods.ghosts import Ghosts
 from cyto_tools.models.rods.placing import Tables
 from cyto_tools.models.rods.thermal_gap import is_widened
 from cyto_tools.models.rods.tracks import tracks_of
 from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.pyx.geometry.space import Space
-from cyto_tools.pyx.rods.bodies import RigidRods
 from cyto_tools.pyx.rods.contacts import HardContacts
 from cyto_tools.pyx.rods.springs import Links, Tethers, Traps
 from cyto_tools.scenario.rods import RodsScenario
@@ -50,6 +51,7 @@ class RodSystem:
         contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
         reach = max(2 * self.pool.reach, contact_reach, 1e-6)
         self.ghosts = Ghosts(self.space, self.comm, reach, self.largest_radius, scenario)
+        self._make_bodies = body_maker(scenario)
         self.bind(tables)
 
     def bind(self, tables: Tables) -> None:
@@ -60,7 +62,8 @@ class RodSystem:
         self.threads = max(1, min(self._most_threads, (len(ids) + len(tables["motor"]["id"])) // OBJECTS_PER_THREAD))
         self.tracks = tracks_of(scenario, self.rods, self.grid)
         following = np.full(len(ids), -1, np.int32) if self.tracks.next is None else self.tracks.next
-        self.bodies = RigidRods(scenario, self.space, self.rods, self.owned, following)
+        is_end = filament_ends(scenario, self.rods, tables["link"], self.comm)
+        self.bodies = self._make_bodies(self.space, self.rods, self.owned, following, is_end)
         self._grid_is_bound = False
         self.pool.load(tables["motor"], ids)
         self._links, self._traps = (
@@ -88,9 +91,13 @@ class RodSystem:
         if self.ghosts.are_stale(self.rods, self.pool.columns):
             self.bind(self.tables())
 
-    def prepare(self, step: int) -> None:
+    def prepare(self, step: int, field: ForceField | None = None) -> None:
         """Draw the rods' free motion, and enter them in the grid."""
-        self.bodies.prepare(step, self.threads)
+        external = external_forces(field, self.rods["center"][: self.owned], self.scenario.box.planar)
+        if external is not None:
+            external = np.pad(external, ((0, self.bodies.count - self.owned), (0, 0)))
+            self.ghosts.spread(external)
+        self.bodies.prepare(step, self.threads, external)
         if self._grid_is_bound:
             self.grid.rebuild(self.threads)
         elif self.scenario.contacts.enabled or len(self.pool):

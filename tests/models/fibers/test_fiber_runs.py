@@ -120,7 +120,7 @@ def test_bad_scenarios_are_refused_by_place(world, tables, message):
     ("setting", "warning"),
     [
         ("time.step=0.01", None),
-        ("time.step=0.1", "builds 4 times the growing_force"),
+        ("time.step=0.1", "up to its growing_force in 0.25 steps"),
         ("fibers.microtubule.rigidity=0.002", "under two segments"),
     ],
 )

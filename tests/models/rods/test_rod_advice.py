@@ -46,7 +46,6 @@ def test_the_thermal_gap_is_on_by_itself_only_for_small_kicks(simulate):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (RODS + "force = [0, 0, 1]\n[box]\nplanar = true", "rods.a: in a planar box"),
         (RODS + "segments = 40\nlink = 'j'\n[links.j]", "shorter than their diameter"),
         (RODS + "segments = 2", "rods.a.link must name"),
         (RODS + "mobile = false\n[traps.t]\nrods = 'a'\nvelocity = [1, 0, 0]", "traps.t: cannot move"),

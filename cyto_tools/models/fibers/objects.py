@@ -1,0 +1,35 @@
+"""A scenario's types of fiber and body, and its solver, as the kernels take them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cyto_tools.base.records import records
+from cyto_tools.filaments.loads import loads_of
+from cyto_tools.pyx.fibers.objects import OBJECT_TYPE, Objects
+from cyto_tools.pyx.fibers.solver import FiberMechanics
+from cyto_tools.pyx.fibers.springs import SpringList
+from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
+
+
+def new_objects(scenario: FibersScenario) -> Objects:
+    kinds: list[FiberType | BodyType] = [*scenario.fibers.values(), *scenario.bodies.values()]
+    types = records(OBJECT_TYPE, (_fields(kind, scenario) for kind in kinds))
+    return Objects(types, len(scenario.fibers), scenario.box.planar)
+
+
+def new_mechanics(scenario: FibersScenario, objects: Objects, springs: SpringList) -> FiberMechanics:
+    kT = scenario.medium.kT if scenario.medium.brownian else 0
+    limits = scenario.solver.model_dump(exclude={"enabled"})
+    return FiberMechanics(objects, springs, seed=scenario.seed, time_step=scenario.time.step, kT=kT, **limits)
+
+
+def _fields(kind: FiberType | BodyType, scenario: FibersScenario) -> dict[str, Any]:
+    """A fiber's record has zero for the keys of bodies, and the other way round."""
+    fields = dict.fromkeys([*FiberType.model_fields, *BodyType.model_fields], 0) | dict(kind)
+    return fields | {
+        "loads": loads_of(kind, scenario, "force_per_length" if isinstance(kind, FiberType) else "force"),
+        "viscosity": kind.viscosity or scenario.medium.viscosity,
+        "attraction_range": kind.attraction_range if scenario.sterics.attraction else 0,
+        "steric_radius": fields["steric_radius"] or fields["radius"],
+    }
