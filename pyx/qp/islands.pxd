@@ -34,5 +34,5 @@ cdef class Islands:
 
     cdef int join(self, Py_ssize_t chosen, double rough, double fine) except -1
     cdef object agree_on_joint_part(self, const int32_t[::1] shared, Py_ssize_t chosen)
-    cdef void deal(self, bint as_one) noexcept nogil
+    cdef void assign_parts(self, bint as_one) noexcept nogil
     cdef void list_members(self, Py_ssize_t chosen, const int32_t[::1] shared, int32_t* lists) noexcept nogil

@@ -23,6 +23,12 @@ cdef enum:
     OTHER_RANKS = 8
 
 
+cdef struct Tally:  # summed over the ranks
+    double changed  # shared rods whose island has learnt of a new need
+    double due, large_and_due
+    double joint_rows, all_rows
+
+
 cdef inline void unite(Node* nodes, int32_t first, int32_t second) noexcept nogil:
     """Two steps up nearly always reach the root, and taking them blindly spares a branch that is hard to predict."""
     cdef int32_t a = nodes[nodes[first].root].root, b = nodes[nodes[second].root].root
@@ -33,9 +39,9 @@ cdef inline void unite(Node* nodes, int32_t first, int32_t second) noexcept nogi
 
 
 cdef void join_within(
-    Problem problem, Node* nodes, Py_ssize_t chosen, double rough, double fine, int32_t start, int32_t stop, Buffer* across
+    Problem problem, Node* nodes, Py_ssize_t chosen, double rough, double fine, int start, int stop, Buffer* across
 ) noexcept nogil:
-    """Count each row at its later rod, if that is in the range. Rows that also hold an earlier rod go in the buffer."""
+    """Count each row at its later rod, if that is in the range. Rows that also hold an earlier rod go in `across`."""
     cdef const Check* check
     cdef int32_t* kept
     cdef Py_ssize_t i
@@ -73,9 +79,9 @@ cdef class Islands:
         self.nodes = <Node*>self.memory.reserve("nodes", (problem.bodies.count + 1) * sizeof(Node)) + 1
 
     def find(self, float margin, double rough, double fine, bint as_one=False):
-        """Take the rows that, at the problem's last `residual`, had force or less than `margin` to spare.
+        """Take the rows that, at the problem's last `residual`, had force or less than `margin` (um) to spare.
 
-        A large island is due if it has an error over `rough`, and a small one if over `fine`.
+        A large island is due if it has an error over `rough` (um), and a small one if over `fine`.
         """
         cdef Py_ssize_t rod, rods = self.problem.bodies.count, chosen = self.problem.choose_rows(margin)
         cdef const int32_t[::1] shared = None
@@ -92,7 +98,7 @@ cdef class Islands:
                 shared = self.agree_on_joint_part(shared, chosen)
         cdef int32_t* lists = <int32_t*>self.memory.reserve("lists", 4 * (chosen + rods))
         with nogil:
-            self.deal(as_one)
+            self.assign_parts(as_one)
             self.list_members(chosen, shared, lists)
 
     cdef int join(self, Py_ssize_t chosen, double rough, double fine) except -1:
@@ -126,13 +132,14 @@ cdef class Islands:
         """Pass on what islands need, to all the ranks that they reach. Returns the shared rods of those due."""
         cdef float[:, ::1] votes = self.coupling.motions
         cdef double[::1] sums = self.coupling.sums
+        cdef Tally* tally = <Tally*>&sums[0]
         cdef unsigned char[::1] is_kept = np.empty(shared.shape[0], np.uint8)
         cdef Node* island
         cdef Py_ssize_t i, joint_rows = 0
         cdef int k, before
         while True:
             for i in range(shared.shape[0]):
-                for k in range(3):
+                for k in range(3):  # FINE_SOLVE, ROUGH_SOLVE and IS_LARGE
                     votes[i, k] = self.nodes[self.nodes[shared[i]].root].needs >> k & 1
             self.coupling.send()
             self.coupling.relay()
@@ -145,18 +152,19 @@ cdef class Islands:
                 for k in range(3):
                     island.needs |= (votes[i, k] > 0) << k
                 is_kept[i] = is_due(island)
-                sums[0] += island.needs != before
-                sums[1] += is_kept[i]
-                sums[2] += is_kept[i] and island.needs & IS_LARGE
-            sums[3], sums[4] = joint_rows, chosen
+                tally.changed += island.needs != before
+                tally.due += is_kept[i]
+                tally.large_and_due += is_kept[i] and island.needs & IS_LARGE
+            tally.joint_rows, tally.all_rows = joint_rows, chosen
             self.coupling.total()
-            if not sums[0]:
+            if not tally.changed:
                 break
         # An island that holds most of the system is large, however thinly it is spread over the ranks.
-        self.joint_is_due, self.parts[0].is_large = sums[1] > 0, sums[2] > 0 or sums[3] >= max(LARGE, 0.5 * sums[4])
+        self.parts[0].is_large = tally.large_and_due > 0 or tally.joint_rows >= max(LARGE, 0.5 * tally.all_rows)
+        self.joint_is_due = tally.due > 0
         return self.coupling.narrow(is_kept.base.view(bool))
 
-    cdef void deal(self, bint as_one) noexcept nogil:
+    cdef void assign_parts(self, bint as_one) noexcept nogil:
         """Give each island that is due a part, and count the parts' rows and rods."""
         cdef Node* node
         cdef int32_t rod, part, pack = 0, count = 1

@@ -33,7 +33,7 @@ cdef struct Vectors:  # one value per row of the part, padded with inert rows
     float* change
     float* step
     float* product
-    int32_t* half[2]  # where each of its two rods' responses is
+    int32_t* half[2]  # where each of its two half products is
 
 
 cdef struct Whole:  # the arrays of the whole program
@@ -47,13 +47,14 @@ cdef struct Whole:  # the arrays of the whole program
 
 
 cdef struct OperatorBuffers:
-    Buffer vectors, halves, places, next_place, members, first_slot, slots, responses, sums
+    Buffer vectors, halves, places, next_place, members, first_slot, slots, half_products, sums
 
 
 cdef struct Operator:  # one thread's, or all threads' together
     Whole whole
     Part part
     int threads
+    float tolerance
     PyObject* coupling  # only for the joint part under MPI
     Py_ssize_t padded, groups, shared_groups
     Vectors vectors
@@ -63,12 +64,15 @@ cdef struct Operator:  # one thread's, or all threads' together
     int32_t* members
     int32_t* first_slot
     Slot* slots
-    float* responses
+    float* half_products
     float* shared
     Motion* loads
-    OperatorBuffers buffers
+    OperatorBuffers* buffers
 
 
+ctypedef void (*RangeTask)(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+
+cdef void in_chunks(RangeTask task, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int chunks=*) noexcept nogil
 cdef int assemble(Operator* matrix) except -1 nogil
-cdef int respond(Operator* matrix) except -1 nogil
+cdef int apply_matrix(Operator* matrix) except -1 nogil
 cdef int update_motions(Operator* matrix) except -1 nogil

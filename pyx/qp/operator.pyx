@@ -1,47 +1,54 @@
 """The quadratic program's matrix on one part of the working set, in single precision, eight rods at a time.
 
-In coordinates scaled by the root of each rod's mobility the matrix is J J^T + compliance. A row of J has two halves,
-one per rod. Halves are stored by rod, so that a product reads J once and needs no scattered sums: a rod adds up its
-halves' forces and at once answers each of them. Rods with about as many halves share a group of eight.
+With J = D^T sqrt(h M), the matrix is A = J J^T + C (see problem.pyx). A row of J has two halves, one per rod. They are
+stored by rod, so that A s reads J once and needs no scattered sums: a rod forms its u = J^T s, and at once each of its
+half products J u. Rods with about as many halves share a group of eight.
 """
 
-from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from cyto_tools.pyx.core.buffers cimport reserve
 from cyto_tools.pyx.core.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store, prefetch
-from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
-from cyto_tools.pyx.qp.problem cimport add_load, response
+from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start, for_each
+from cyto_tools.pyx.qp.problem cimport add_load, apply_mobility
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, TURN_ONLY
+
+
+cdef extern from *:
+    """
+    #define FIELD(records, k, i) ((const float *)((records) + (i)))[k]
+    #define lanes_field(r, k, i) ((Lanes){FIELD(r, k, i[0]), FIELD(r, k, i[1]), FIELD(r, k, i[2]), FIELD(r, k, i[3]), \\
+                                          FIELD(r, k, i[4]), FIELD(r, k, i[5]), FIELD(r, k, i[6]), FIELD(r, k, i[7])})
+    """
+    Lanes field "lanes_field" (const Half* halves, int k, const int32_t* indices) noexcept nogil
 
 
 cdef enum:
     WINDOW = 512  # rods are sorted by their number of halves only within this many, which keeps neighbours together
     DEGREE_CLASSES = 64
     AHEAD = 12  # rows that are fetched before they are needed
+    FEW_CHUNKS = 8  # for tasks that read all rows to serve a range of rods
 
 
-ctypedef void (*Work)(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+cdef struct Range:
+    RangeTask task
+    Operator* matrix
+    Py_ssize_t start, count, chunks
 
 
-cdef void in_chunks(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int chunks) noexcept nogil:
-    cdef Py_ssize_t count = stop - start
-    cdef int chunk
-    if matrix.threads == 1:  # perhaps one thread of many, which must not start a team of its own
-        work(matrix, start, stop)
+cdef void run_chunk(void* context, int chunk, int thread) noexcept nogil:
+    cdef const Range* whole = <Range*>context
+    cdef Py_ssize_t start = whole.start + chunk_start(whole.count, chunk, whole.chunks)
+    whole.task(whole.matrix, start, whole.start + chunk_start(whole.count, chunk + 1, whole.chunks))
+
+
+cdef void in_chunks(RangeTask task, Operator* matrix, Py_ssize_t start, Py_ssize_t stop, int chunks=0) noexcept nogil:
+    if matrix.threads == 1:
+        task(matrix, start, stop)
         return
-    for chunk in prange(chunks, num_threads=matrix.threads, schedule="guided"):
-        work(matrix, start + chunk_start(count, chunk, chunks), start + chunk_start(count, chunk + 1, chunks))
-
-
-cdef void share_out(Work work, Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    in_chunks(work, matrix, start, stop, chunk_count(matrix.threads))
-
-
-cdef void share_out_rods(Work work, Operator* matrix) noexcept nogil:
-    """For work that reads all rows to serve a range of rods, so that few chunks are best."""
-    in_chunks(work, matrix, 0, matrix.part.rod_count, min(matrix.threads, 8))
+    cdef Range whole = Range(task, matrix, start, stop - start, chunks or chunk_count(matrix.threads))
+    for_each(run_chunk, &whole, whole.chunks, matrix.threads)
 
 
 cdef cloned_void fill_group(
@@ -49,8 +56,6 @@ cdef cloned_void fill_group(
 ) noexcept nogil:
     """The slots come with the numbers of their halves, and leave with those of their rows."""
     cdef float[12][8] frame  # the fields of `Mobility`
-    cdef int32_t[8] offset
-    cdef const float* fields = <const float*>halves
     cdef Lanes x, y, z, weight, arm, square
     cdef Lanes[3] normal
     cdef Lanes[FREEDOMS] jacobian
@@ -59,11 +64,10 @@ cdef cloned_void fill_group(
         for k in range(12):
             frame[k][lane] = <float>(<const double*>&mobilities[members[lane]])[k]
     while slot < end:
+        x, y, z = field(halves, 0, slot.row), field(halves, 1, slot.row), field(halves, 2, slot.row)
+        weight, arm = field(halves, 3, slot.row), field(halves, 4, slot.row) * lanes_load(frame[11])
         for lane in range(8):
-            offset[lane] = 5 * slot.row[lane]
             slot.row[lane] >>= 1
-        x, y, z = lanes_gather(fields, offset), lanes_gather(fields + 1, offset), lanes_gather(fields + 2, offset)
-        weight, arm = lanes_gather(fields + 3, offset), lanes_gather(fields + 4, offset) * lanes_load(frame[11])
         for k in range(3):
             normal[k] = x * lanes_load(frame[3 * k]) + y * lanes_load(frame[3 * k + 1])
             normal[k] = normal[k] + z * lanes_load(frame[3 * k + 2])
@@ -79,66 +83,68 @@ cdef cloned_void fill_group(
         squares += 8
 
 
-cdef inline void sum_forces(const Slot* slot, const Slot* end, const float* forces, Lanes* motion) noexcept nogil:
+cdef inline void transpose_times(const Slot* slot, const Slot* end, const float* s, Lanes* u) noexcept nogil:
     cdef Lanes force
     cdef int k
     for k in range(FREEDOMS):
-        motion[k] = lanes_of(0)
+        u[k] = lanes_of(0)
     while slot < end:
-        force = lanes_gather(forces, slot.row)
+        force = lanes_gather(s, slot.row)
         for k in range(FREEDOMS):
-            motion[k] = motion[k] + lanes_load(slot.jacobian[k]) * force
+            u[k] = u[k] + lanes_load(slot.jacobian[k]) * force
         slot += 1
 
 
-cdef inline void answer(const Slot* slot, const Slot* end, const Lanes* motion, float* responses) noexcept nogil:
+cdef inline void jacobian_times(const Slot* slot, const Slot* end, const Lanes* u, float* out) noexcept nogil:
     while slot < end:
         lanes_store(
-            responses,
-            (lanes_load(slot.jacobian[0]) * motion[0] + lanes_load(slot.jacobian[1]) * motion[1])
-            + (lanes_load(slot.jacobian[2]) * motion[2] + lanes_load(slot.jacobian[3]) * motion[3])
-            + lanes_load(slot.jacobian[4]) * motion[4],
+            out,
+            (lanes_load(slot.jacobian[0]) * u[0] + lanes_load(slot.jacobian[1]) * u[1])
+            + (lanes_load(slot.jacobian[2]) * u[2] + lanes_load(slot.jacobian[3]) * u[3])
+            + lanes_load(slot.jacobian[4]) * u[4],
         )
         slot += 1
-        responses += 8
+        out += 8
 
 
-cdef cloned_void respond_alone(
-    const Slot* slots, const int32_t* first_slot, Py_ssize_t groups, const float* forces, float* responses
-) noexcept nogil:
-    cdef Lanes[FREEDOMS] motion
+cdef cloned_void multiply_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef const Slot* slots = matrix.slots
+    cdef const int32_t* first = matrix.first_slot
+    cdef const float* s = matrix.vectors.step
+    cdef float* out = matrix.half_products
+    cdef Lanes[FREEDOMS] u
     cdef Py_ssize_t group
-    for group in range(groups):
-        sum_forces(slots + first_slot[group], slots + first_slot[group + 1], forces, motion)
-        answer(slots + first_slot[group], slots + first_slot[group + 1], motion, responses + 8 * first_slot[group])
+    for group in range(start, stop):
+        transpose_times(slots + first[group], slots + first[group + 1], s, u)
+        jacobian_times(slots + first[group], slots + first[group + 1], u, out + 8 * first[group])
 
 
-cdef cloned_void offer_shared(
-    const Slot* slots, const int32_t* first_slot, Py_ssize_t groups, const float* forces, float* shared
-) noexcept nogil:
-    cdef Lanes[FREEDOMS] motion
+cdef cloned_void begin_shared_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """This rank's term of each shared rod's u."""
+    cdef const int32_t* first = matrix.first_slot
+    cdef Lanes[FREEDOMS] u
     cdef float[8] lanes
     cdef Py_ssize_t group
     cdef int lane, k
-    for group in range(groups):
-        sum_forces(slots + first_slot[group], slots + first_slot[group + 1], forces, motion)
+    for group in range(start, stop):
+        transpose_times(matrix.slots + first[group], matrix.slots + first[group + 1], matrix.vectors.step, u)
         for k in range(FREEDOMS):
-            lanes_store(lanes, motion[k])
+            lanes_store(lanes, u[k])
             for lane in range(8):
-                shared[(8 * group + lane) * FREEDOMS + k] = lanes[lane]
+                matrix.shared[(8 * group + lane) * FREEDOMS + k] = lanes[lane]
 
 
-cdef cloned_void answer_shared(
-    const Slot* slots, const int32_t* first_slot, Py_ssize_t groups, const float* shared, float* responses
-) noexcept nogil:
+cdef cloned_void finish_shared_groups(Operator* matrix) noexcept nogil:
+    cdef const Slot* slots = matrix.slots
+    cdef const int32_t* first = matrix.first_slot
     cdef int32_t[8] offset = [0, 5, 10, 15, 20, 25, 30, 35]
-    cdef Lanes[FREEDOMS] motion
+    cdef Lanes[FREEDOMS] u
     cdef Py_ssize_t group
     cdef int k
-    for group in range(groups):
+    for group in range(matrix.shared_groups):
         for k in range(FREEDOMS):
-            motion[k] = lanes_gather(shared + 8 * group * FREEDOMS + k, offset)
-        answer(slots + first_slot[group], slots + first_slot[group + 1], motion, responses + 8 * first_slot[group])
+            u[k] = lanes_gather(matrix.shared + 8 * group * FREEDOMS + k, offset)
+        jacobian_times(slots + first[group], slots + first[group + 1], u, matrix.half_products + 8 * first[group])
 
 
 cdef inline Py_ssize_t add_by_degree(
@@ -221,7 +227,7 @@ cdef void clear_slots(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexc
 
 
 cdef void place_halves(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    """Those of the rods in that range. Halves without a rod get a response that is always zero."""
+    """Those of the rods in that range. Halves without a rod get a product that is always zero."""
     cdef Py_ssize_t half
     cdef int32_t rod, place
     for half in range(2 * matrix.part.row_count):
@@ -247,7 +253,7 @@ cdef void fill_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexc
         fill_group(
             matrix.slots + matrix.first_slot[group], matrix.slots + matrix.first_slot[group + 1],
             matrix.members + 8 * group, matrix.whole.mobilities, matrix.halves,
-            matrix.responses + 8 * matrix.first_slot[group],
+            matrix.half_products + 8 * matrix.first_slot[group],
         )
 
 
@@ -256,14 +262,14 @@ cdef void find_diagonal(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noe
     cdef float diagonal
     cdef Py_ssize_t i
     for i in range(start, stop):
-        diagonal = matrix.responses[v.half[0][i]] + matrix.responses[v.half[1][i]] + v.compliance[i]
+        diagonal = matrix.half_products[v.half[0][i]] + matrix.half_products[v.half[1][i]] + v.compliance[i]
         v.inverse_diagonal[i] = 1 / diagonal if diagonal > 1e-20 else 0
         v.change[i] = v.step[i] = 0
 
 
 cdef int assemble(Operator* matrix) except -1 nogil:
     """Set the matrix up for its `part`."""
-    cdef OperatorBuffers* buffers = &matrix.buffers
+    cdef OperatorBuffers* buffers = matrix.buffers
     cdef Vectors* v = &matrix.vectors
     cdef Py_ssize_t i, slots, count = matrix.part.row_count, rods = matrix.part.rod_count
     cdef Py_ssize_t padded = count // 8 * 8 + 8, stride = (padded | 1023) + 113  # spread over the cache's sets
@@ -281,47 +287,37 @@ cdef int assemble(Operator* matrix) except -1 nogil:
     matrix.next_place = <int32_t*>reserve(&buffers.next_place, 4 * rods)
     matrix.members = <int32_t*>reserve(&buffers.members, 4 * most_members)
     matrix.first_slot = <int32_t*>reserve(&buffers.first_slot, 4 * (most_members // 8 + 1))
-    share_out(split_rows, matrix, 0, count)
+    in_chunks(split_rows, matrix, 0, count)
     group_rods(matrix)
 
     slots = matrix.first_slot[matrix.groups]
     matrix.slots = <Slot*>reserve(&buffers.slots, (slots + 1) * sizeof(Slot))
-    matrix.responses = <float*>reserve(&buffers.responses, 4 * 8 * (slots + 1))
-    matrix.responses[8 * slots] = 0
+    matrix.half_products = <float*>reserve(&buffers.half_products, 4 * 8 * (slots + 1))
+    matrix.half_products[8 * slots] = 0
     memset(&matrix.halves[2 * count], 0, sizeof(Half))
     for i in range(count, padded):
         v.gradient[i] = v.compliance[i] = v.least[i] = 0
         v.half[0][i] = v.half[1][i] = <int32_t>(8 * slots)
-    share_out(clear_slots, matrix, 0, slots)
-    share_out_rods(place_halves, matrix)
-    share_out(fill_groups, matrix, 0, matrix.groups)
-    share_out(find_diagonal, matrix, 0, padded)
+    in_chunks(clear_slots, matrix, 0, slots)
+    in_chunks(place_halves, matrix, 0, matrix.part.rod_count, min(matrix.threads, FEW_CHUNKS))
+    in_chunks(fill_groups, matrix, 0, matrix.groups)
+    in_chunks(find_diagonal, matrix, 0, padded)
     return 0
 
 
-cdef void offer_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    offer_shared(
-        matrix.slots, matrix.first_slot + start, stop - start, matrix.vectors.step, matrix.shared + 8 * FREEDOMS * start
-    )
-
-
-cdef void respond_in_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    respond_alone(matrix.slots, matrix.first_slot + start, stop - start, matrix.vectors.step, matrix.responses)
-
-
-cdef int respond(Operator* matrix) except -1 nogil:
-    """Find each half's response to the forces in `vectors.step`."""
+cdef int apply_matrix(Operator* matrix) except -1 nogil:
+    """The half products of J J^T s, for s = `vectors.step`. Messages travel while the unshared rods are done."""
     cdef Py_ssize_t middle = (matrix.shared_groups + matrix.groups) // 2
     if not matrix.coupling:
-        share_out(respond_in_groups, matrix, 0, matrix.groups)
+        in_chunks(multiply_groups, matrix, 0, matrix.groups)
         return 0
-    share_out(offer_groups, matrix, 0, matrix.shared_groups)
+    in_chunks(begin_shared_groups, matrix, 0, matrix.shared_groups)
     send(matrix)
-    share_out(respond_in_groups, matrix, matrix.shared_groups, middle)
+    in_chunks(multiply_groups, matrix, matrix.shared_groups, middle)
     relay(matrix)
-    share_out(respond_in_groups, matrix, middle, matrix.groups)
+    in_chunks(multiply_groups, matrix, middle, matrix.groups)
     receive(matrix)
-    answer_shared(matrix.slots, matrix.first_slot, matrix.shared_groups, matrix.shared, matrix.responses)
+    finish_shared_groups(matrix)
     return 0
 
 
@@ -358,16 +354,16 @@ cdef void apply_loads(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexc
         prefetch(&whole.free_motions[rod])
         prefetch(&whole.motions[rod])
         rod = matrix.part.rods[i]
-        whole.motions[rod] = response(&whole.mobilities[rod], &matrix.loads[i], whole.free_motions[rod])
+        whole.motions[rod] = apply_mobility(&whole.mobilities[rod], &matrix.loads[i], whole.free_motions[rod])
         whole.moved[rod] = True
 
 
 cdef int update_motions(Operator* matrix) except -1 nogil:
     """In full precision, for the part's rods. Every force on them is one of its rows', here or on another rank."""
-    share_out_rods(sum_loads, matrix)
+    in_chunks(sum_loads, matrix, 0, matrix.part.rod_count, min(matrix.threads, FEW_CHUNKS))
     if matrix.coupling:
         combine_loads(matrix)
-    share_out(apply_loads, matrix, 0, matrix.part.rod_count)
+    in_chunks(apply_loads, matrix, 0, matrix.part.rod_count)
     return 0
 
 

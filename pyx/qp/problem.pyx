@@ -1,7 +1,9 @@
-"""The quadratic program of one step (Yan et al., equations 8 and 9), matrix-free and in full precision.
+"""The quadratic program of one step (Yan et al. 2022, equations 8 and 9, times the step h), in full precision.
 
-The unknowns are the rows' forces. Multiplied by the time step, the gradient is each row's error in length at the
-end of the step, so residuals are in um.
+Minimise gamma.A gamma / 2 + q.gamma over the rows' forces gamma (pN), with gamma >= 0 for contacts. A = h D^T M D + C,
+where D turns forces into loads on rods, M is their mobility and C the rows' compliance; q is the gap after the free
+motion. The gradient g = A gamma + q is each row's error in length (um) at the step's end. At the solution (the KKT
+conditions), g >= 0 for a contact without force, and g = 0 for every other row.
 """
 
 import numpy as np
@@ -38,39 +40,41 @@ cdef inline double gradient_of(const Row* row, const Motion* motions) noexcept n
     return row.gap + opening(row, motions) + row.compliance * row.force
 
 
+cdef inline bint is_stale(const Check* check, const uint8_t* moved) noexcept nogil:
+    cdef bint is_immobile = max(check.rod[0], check.rod[1]) < 0  # so that no rod tells when its force changes
+    return (moved[check.rod[0]] | moved[check.rod[1]] | is_immobile) & (check.spare != INFINITY)
+
+
 cdef double check_rows(Problem problem, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t* new_rows) noexcept nogil:
     """Look at new rows, and again at those whose rods have moved. Returns the largest error of all."""
-    cdef float[2] if_loaded = [0, -INFINITY]
+    cdef float[2] if_active = [0, -INFINITY]  # a table, since a branch would be hard to predict
     cdef int32_t[RUN] due
     cdef const Row* rows = problem.constraints.rows
     cdef const Row* row
     cdef Check* checks = problem.checks
     cdef const Motion* motions = problem.bodies.motions
     cdef const uint8_t* moved = problem.moved
-    cdef const uint8_t* mobile = problem.mobile
+    cdef const int8_t* immobile = problem.immobile
     cdef float gradient, checksum = 0, largest = 0
-    cdef Py_ssize_t i, first, last, known, count, new = 0
+    cdef Py_ssize_t i, first, last, known, count, is_active, new = 0
     for first in range(start, stop, 256):  # which rows are due is hard to predict, so list them without a branch
         last, count = min(first + RUN, stop), 0
         known = max(first, min(problem.checked, last))
         for i in range(first, known):
             due[count] = <int32_t>i
-            count += (
-                moved[checks[i].rod[0]] | moved[checks[i].rod[1]] | (checks[i].rod[0] & checks[i].rod[1] < 0)
-            ) & (checks[i].spare != INFINITY)
+            count += is_stale(&checks[i], moved)
         for i in range(known, last):
             checks[i].rod[0], checks[i].rod[1], checks[i].gradient, checks[i].spare = -1, -1, 0, INFINITY
             due[count] = <int32_t>i
             count += rows[i].flags != 0
             new += rows[i].flags != 0
         for i in range(count):
-            row = &rows[due[i]]
+            row, check = &rows[due[i]], &checks[due[i]]
             gradient = <float>gradient_of(row, motions)
             checksum += gradient
-            checks[due[i]].rod[0] = row.a | (mobile[row.a] - 1)
-            checks[due[i]].rod[1] = row.b | (mobile[row.b] - 1)
-            checks[due[i]].gradient = gradient
-            checks[due[i]].spare = gradient + if_loaded[(row.flags & ONE_SIDED == 0) | (row.force != 0)]
+            is_active = (row.flags & ONE_SIDED == 0) | (row.force != 0)  # a spring or a loaded contact: g must be zero
+            check.rod[0], check.rod[1] = row.a | immobile[row.a], row.b | immobile[row.b]
+            check.gradient, check.spare = gradient, gradient + if_active[is_active]
         for i in range(first, last):
             largest = max(largest, error_of(&checks[i]))
     new_rows[0] = new
@@ -82,16 +86,18 @@ cdef class Problem:
         """`sum_over_ranks` adds up, in place, an array with a row per rod over all the ranks that hold each rod."""
         self.constraints, self.bodies, self.threads, self.sum_over_ranks = constraints, bodies, threads, sum_over_ranks
         self.loads, self.chosen = np.zeros((bodies.count + 1, 6)), np.zeros(0, np.int32)
-        cdef uint8_t[:, ::1] flags = np.zeros((2, bodies.count + 2), np.uint8)
-        self.flag_array, self.mobile, self.moved = flags, &flags[0, 1], &flags[1, 1]
+        self.memory = Workspace()
+        self.moved = <uint8_t*>self.memory.reserve("moved", bodies.count + 2) + 1
+        self.immobile = <int8_t*>self.memory.reserve("immobile", bodies.count + 1) + 1
         cdef Py_ssize_t rod
-        for rod in range(bodies.count):
-            self.mobile[rod] = bodies.shapes[rod].mobile != 0
+        for rod in range(-1, bodies.count):
+            self.immobile[rod] = 0 if rod >= 0 and bodies.shapes[rod].mobile else -1
 
     def update_motions(self):
         """Set the rods' motions to what the rows' present forces and the free motion make of them."""
         cdef Motion* loads = <Motion*>&self.loads[0, 0]
-        cdef Py_ssize_t rod, count = self.bodies.count
+        cdef RigidRods bodies = self.bodies
+        cdef Py_ssize_t rod, count = bodies.count
         cdef int chunk, chunks = min(self.threads, 8)
         for chunk in prange(chunks, nogil=True, num_threads=self.threads):
             add_loads(
@@ -101,23 +107,20 @@ cdef class Problem:
         if self.sum_over_ranks is not None:
             self.sum_over_ranks(self.loads.base[:count])
         for rod in prange(count, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=256):
-            self.bodies.motions[rod] = response(
-                &self.bodies.mobilities[rod], &loads[rod], self.bodies.free_motions[rod]
-            )
+            bodies.motions[rod] = apply_mobility(&bodies.mobilities[rod], &loads[rod], bodies.free_motions[rod])
         self.checked = self.used = 0
 
     def residual(self):
-        """The largest error of a row at the present motions, or inf if any is not a number."""
+        """The largest error of a row (um) at the present motions, or inf if any is not a number."""
         cdef Py_ssize_t count = self.constraints.count
         cdef int chunk, chunks = chunk_count(self.threads)
         cdef double largest = 0
         cdef double[MOST_CHUNKS] errors
         cdef Py_ssize_t[MOST_CHUNKS] new_rows
-        cdef int32_t[:, ::1] checks
         if self.chosen.shape[0] <= count:
             self.chosen = np.empty(count + count // 8 + 64, np.int32)
-            self.check_array = checks = np.empty((self.chosen.shape[0], sizeof(Check) // 4), np.int32)
-            self.checks, self.checked, self.used = <Check*>&checks[0, 0], 0, 0
+            self.checks = <Check*>self.memory.reserve("checks", self.chosen.shape[0] * sizeof(Check))
+            self.checked = self.used = 0
         for chunk in prange(chunks, nogil=True, num_threads=self.threads, schedule="dynamic"):
             errors[chunk] = check_rows(
                 self, chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks), &new_rows[chunk]
@@ -143,7 +146,7 @@ cdef class Problem:
         return self.chosen[:self.choose_rows(-FLT_MAX)]
 
     def forces(self):
-        """Of the rows that are not empty."""
+        """gamma (pN), of the rows that are not empty."""
         cdef double[::1] forces = np.empty(self.constraints.count + 1)
         cdef Py_ssize_t i, count = 0
         with nogil:
@@ -153,7 +156,7 @@ cdef class Problem:
         return forces.base[:count]
 
     def gradient(self, const double[::1] forces, double[::1] gradient):
-        """For solvers that keep their own vectors: give those rows these forces, and find their gradient."""
+        """For solvers that keep their own vectors: set gamma, as `forces` lists it, and fill in g (um)."""
         cdef Row* rows = self.constraints.rows
         cdef Py_ssize_t i, used = 0
         for i in range(self.constraints.count):

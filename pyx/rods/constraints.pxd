@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, scaled, sub, vec
 from cyto_tools.pyx.rods.bodies cimport Mobility, Motion, RigidRods
 
@@ -26,10 +27,9 @@ cdef struct Row:  # one cache line
 
 
 cdef class Constraints:
-    cdef object storage
+    cdef Workspace memory
     cdef Row* rows
     cdef readonly Py_ssize_t count
-    cdef Py_ssize_t capacity
 
     cdef Row* extend(self, Py_ssize_t more) except NULL
 

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from cython.parallel cimport prange
 from libc.string cimport memcpy
 
 from cyto_tools.pyx.rods.bodies cimport RodShape
+
+from cyto_tools.pyx.core.errors import RunError
 
 ROW = np.dtype([
     ("rod", "i4", 2), ("gap", "f8"), ("force", "f8"), ("normal", "f4", 3), ("arm", "f4", 2), ("compliance", "f4"),
@@ -64,29 +68,27 @@ cdef void add_stresses(
 
 
 cdef class Constraints:
+    def __cinit__(self):
+        self.memory = Workspace()
+        self.extend(0)
+
     def keep_first(self, Py_ssize_t count):
         self.count = min(count, self.count)
 
     def array(self):
-        """The rows as a record array, valid until more are added."""
-        self.extend(0)
-        return self.storage[:self.count]
+        """A view of the rows as ROW records, valid only while this list lives and none are added."""
+        return np.frombuffer(PyMemoryView_FromMemory(<char*>self.rows, self.count * sizeof(Row), PyBUF_WRITE), ROW)
 
     cdef Row* extend(self, Py_ssize_t more) except NULL:
         """The first of `more` new rows, which the caller fills."""
-        cdef unsigned char[::1] aligned
-        if self.count + more >= self.capacity:
-            self.capacity = (self.count + more) * 9 // 8 + 64
-            raw = np.empty((self.capacity + 1) * sizeof(Row), np.uint8)
-            aligned = raw = raw[-raw.ctypes.data % 64:][:self.capacity * sizeof(Row)]
-            if self.count:
-                memcpy(&aligned[0], self.rows, self.count * sizeof(Row))
-            self.storage, self.rows = raw.view(ROW), <Row*>&aligned[0]
+        if self.count + more > 2**29:  # the solver numbers their halves, with padding, in 32 bits
+            raise RunError("too many contacts and springs for one process; use more MPI ranks")
+        self.rows = <Row*>self.memory.reserve("rows", (self.count + more) * sizeof(Row), self.count * sizeof(Row))
         self.count += more
         return self.rows + self.count - more
 
     def stresses(self, const int32_t[::1] loaded, RigidRods bodies, double volume, double[::1] total, int threads):
-        """Fill in two tensors: of the contacts, then of the springs. Walls, traps and anchors are left out."""
+        """Fill `total` (2 x 9, pN/um^2) from the `loaded` rows: contacts, then springs, but none with the world."""
         cdef double[STRESS_CHUNKS][18] chunks
         cdef Py_ssize_t count = loaded.shape[0]
         cdef int chunk, k, used = 1 if count < 1024 else STRESS_CHUNKS
@@ -100,7 +102,7 @@ cdef class Constraints:
                 total[k] += chunks[chunk][k] / volume
 
     def end_loads(self, RigidRods bodies):
-        """Per rod, the force with which contacts on the minus and the plus cap push inward along the axis."""
+        """(rods, 2): the force (pN) with which contacts on the minus and the plus cap push inward along the axis."""
         loads = np.zeros((bodies.count, 2))
         cdef double[:, ::1] load = loads
         cdef const Row* row

@@ -29,7 +29,7 @@ SAFETY = 0.9
 
 
 class QuadraticProgram:
-    """The rows as they stand. The rods' motions go with the rows' forces, both before and after a solve."""
+    """See pyx/qp/problem.pyx. The rods' motions go with the rows' forces, both before and after a solve."""
 
     def __init__(self, constraints: Constraints, system: RodSystem) -> None:
         self.problem = Problem(constraints, system.bodies, system.threads, system.ghosts.sum_over_ranks)
@@ -40,7 +40,7 @@ class QuadraticProgram:
     def descend(
         self, tolerance: float, most_iterations: int, monitor: Callable[[float, float], None] | None = None
     ) -> tuple[int, float]:
-        """Returns the iterations taken and the residual, which is above the tolerance if they ran out.
+        """Returns the iterations taken and the residual (um), which is above the tolerance if they ran out.
 
         Small islands go on to the scenario's tolerance, which costs less than coming back to them. A monitor wants one
         history of convergence, so with it all islands are solved as one.
