@@ -114,16 +114,15 @@ def _run(
 ) -> Outcome:
     with importing():
         from cyto_tools.base.machine import default_threads
-        from cyto_tools.models import Resources
+        from cyto_tools.models import Resources, open_run
         from cyto_tools.parallel.communicator import SingleProcess
-        from cyto_tools.runfile import open_run
         from cyto_tools.runner import jobs
         from cyto_tools.runner.recorder import on_leader
         from cyto_tools.runner.sources import start_anew
 
     end = jobs.RunEnd(until, steps)
     settings = settings_from(assignments, **{"seed": seed, "time.save_every": save_every})
-    resources = Resources(threads or default_threads(comm), comm)
+    resources = Resources(threads or default_threads(comm.gather_all), comm)
     checkpoint_seconds = parse_duration(checkpoint_every, "--checkpoint-every")
     conditions = jobs.Conditions(resources, stop, checkpoint_seconds, petsc is not None)
     if resume:

@@ -20,9 +20,9 @@ __all__ = [
 if TYPE_CHECKING:
     from cyto_tools.analysis.core.driver import analyze
     from cyto_tools.base.errors import CytoError, InputError, RunError
+    from cyto_tools.models import open_run
     from cyto_tools.models.worm.control import WormState
     from cyto_tools.models.worm.sweep import sweep_gaits
-    from cyto_tools.runfile import open_run
     from cyto_tools.runner.api import load, resume, simulate
 
 # Each is imported on first use, so that the commands start quickly.
@@ -33,7 +33,7 @@ _HOMES = {
     "WormState": "models.worm.control",
     "analyze": "analysis.core.driver",
     "load": "runner.api",
-    "open_run": "runfile",
+    "open_run": "models",
     "resume": "runner.api",
     "simulate": "runner.api",
     "sweep_gaits": "models.worm.sweep",

@@ -12,9 +12,8 @@ from time import perf_counter
 
 import click
 
+from cyto_tools import open_run
 from cyto_tools.base.machine import default_threads
-from cyto_tools.parallel.communicator import SingleProcess
-from cyto_tools.runfile import open_run
 
 SCENARIOS = ("demo", "aster", "fiber-network", "fiber-aster", "worm-crawl")
 _ENDLESS = 10**12
@@ -60,7 +59,7 @@ def _time(start: Path, threads: int, *limit: object) -> Timing:
 @click.option("--seconds", default=10.0, show_default=True, help="Wall time of each scenario's run on one thread.")
 def main(sources: tuple[str, ...], seconds: float) -> None:
     """Run each source on one thread, then the same steps on 2, 4, ... threads."""
-    most = default_threads(SingleProcess())
+    most = default_threads()
     for source in sources or SCENARIOS:
         with tempfile.TemporaryDirectory(prefix="cyto-") as folder:
             start = Path(folder, "start.nc")

@@ -7,9 +7,8 @@ from dataclasses import astuple
 import click
 import numpy as np
 
-from cyto_tools import models
+from cyto_tools import models, open_run
 from cyto_tools.parallel.mpi import start
-from cyto_tools.runfile import open_run
 
 
 @click.command()

@@ -5,6 +5,8 @@ import re
 import runpy
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -18,32 +20,36 @@ LAYERS = [
     {"render", "analysis"},
     {"runner"},
     {"formats"},
-    {f"models.{model}" for model in MODELS},
+    {"models"},
     {"filaments"},
     {"parallel"},
     {"runfile", "space"},
-    {"scenario", "models"},
-    {"base", "parallel.communicator"},
-    {"base.errors", "share.FOLDER"},
+    {"scenario"},
+    {"base", "share.FOLDER"},
     {"pyx"},
 ]
 """A part may import its own layer and those below it."""
 
 
-def imports():
-    """Each module of the package, with each name that it imports."""
-    for path in (*ROOT.glob("pyx/*/*.pyx"), *ROOT.glob("pyx/*/*.pxd")):
-        for name in re.findall(r"(?m)^ *(?:from|c?import) ([\w.]+)", path.read_text()):
-            yield f"pyx.{path.parent.name}.{path.stem}", name
+def sources(*suffixes):
+    """Each module's name and text."""
     for folder in ("cyto_tools", "cli", "share", "pyx"):
-        for path in (ROOT / folder).rglob("*.py"):
-            module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("cyto_tools.")
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Import):
-                    yield from ((module, alias.name) for alias in node.names)
-                elif isinstance(node, ast.ImportFrom):
-                    assert not node.level, f"{module} has a relative import"
-                    yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
+        for path in sorted(path for suffix in suffixes for path in (ROOT / folder).rglob(f"*{suffix}")):
+            name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            yield name.removeprefix("cyto_tools.").removesuffix(".__init__"), path.read_text()
+
+
+def imports():
+    """Each module of the package, with each name that it imports, wherever it does so."""
+    for module, text in sources(".pyx", ".pxd"):
+        yield from ((module, name) for name in re.findall(r"(?m)^ *(?:from|c?import) ([\w.]+)", text))
+    for module, text in sources(".py"):
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Import):
+                yield from ((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
 
 
 def layer(module):
@@ -69,6 +75,26 @@ def fault(module, name):
 
 def test_imports_point_one_way():
     assert sorted({f"{module} -> {name}: {why}" for module, name in imports() if (why := fault(module, name))}) == []
+
+
+def test_no_imports_form_a_circle():
+    modules, graph = {module for module, _ in sources(".py", ".pyx", ".pxd")}, TopologicalSorter()
+    for module, name in imports():
+        if name.startswith("cyto_tools.") and name != "cyto_tools.__version__":
+            target = name.removeprefix("cyto_tools.")
+            target = target if target in modules else target.rpartition(".")[0] or "__init__"
+            if target != module:
+                graph.add(module, target)
+    assert {"runner.loop", "pyx.core.vec3"} <= set(graph.static_order())  # which raises at a circle, and names it
+
+
+def test_no_two_types_share_a_name():
+    declaration = r"(?m)^(?:class|(?:cdef|cpdef|ctypedef) (?:packed )?(?:class|struct|union|enum|fused)) (\w+)"
+    homes = defaultdict(set)
+    for module, text in sources(".py", ".pyx", ".pxd"):
+        for name in re.findall(declaration, text):
+            homes[name].add(module)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 def loaded_by(program, arguments, folder):

@@ -6,19 +6,18 @@ import math
 import os
 import resource
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-
-from cyto_tools.parallel.communicator import Communicator
+from typing import Any
 
 CGROUPS = Path("/sys/fs/cgroup")
 
 
-def default_threads(comm: Communicator) -> int:
-    """This rank's share of the CPUs that it may use, capped by OMP_NUM_THREADS. Every rank must call this."""
+def default_threads(gather_all: Callable[[Any], list[Any]] = lambda ours: [ours]) -> int:
+    """This rank's share of the CPUs that it may use, capped by OMP_NUM_THREADS. Ranks pass their `gather_all`."""
     host, cpus = socket.gethostname(), os.sched_getaffinity(0)
-    neighbours = [theirs for their_host, theirs in comm.gather_all((host, cpus)) if their_host == host]
+    neighbours = [theirs for their_host, theirs in gather_all((host, cpus)) if their_host == host]
     share = min(len(cpus) / sum(bool(cpus & theirs) for theirs in neighbours), _cpu_quota() / len(neighbours))
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     return max(1, int(min(share, int(asked) if asked.isdecimal() and int(asked) else math.inf)))

@@ -65,6 +65,6 @@ def open_source(path: str | os.PathLike[str]) -> Source:
         from cyto_tools.formats.alens import FinishedRun
 
         return FinishedRun(path)
-    from cyto_tools.runfile import open_run
+    from cyto_tools.models import open_run
 
     return RunFileSource(open_run(path))

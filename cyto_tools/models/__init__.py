@@ -14,7 +14,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Protocol
 
 from cyto_tools.base.frame import Frame, Layout, State
+from cyto_tools.base.output import PathLike
 from cyto_tools.parallel.communicator import Communicator, SingleProcess
+from cyto_tools.runfile.reader import RunFile, open_frames
 
 if TYPE_CHECKING:
     from cyto_tools.base.snapshot import Snapshot
@@ -50,6 +52,11 @@ class Integrator(Protocol):
 
 def layout(scenario: Scenario) -> Layout:
     return import_module(f"{__name__}.{scenario.model}.layout").layout(scenario)
+
+
+def open_run(path: PathLike) -> RunFile:
+    """Open a run file, or standard input for `-`. It shows the frames that were whole at this moment."""
+    return open_frames(path).checked(layout)
 
 
 def snapshot(scenario: Scenario, frame: Frame) -> Snapshot:

@@ -1,5 +1,5 @@
 """The NetCDF format of runs: write, read, lock, checkpoint."""
 
-from cyto_tools.runfile.reader import RunFile, open_run
+from cyto_tools.runfile.reader import RunFile
 
-__all__ = ["RunFile", "open_run"]
+__all__ = ["RunFile"]

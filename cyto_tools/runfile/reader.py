@@ -8,7 +8,7 @@ import stat
 import sys
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from cyto_tools import models
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import (
     Array,
@@ -41,13 +40,8 @@ from cyto_tools.scenario.load import parse_toml
 _HDF5 = b"\x89HDF"
 
 
-def open_run(path: PathLike) -> RunFile:
-    """Open a run file, or standard input for `-`. It shows the frames that were whole at this moment."""
-    return open_frames(path).checked()
-
-
 def open_frames(path: PathLike, *, salvage: bool = False, name: str = "") -> RunFile:
-    """The same without a look at the scenario, which can be long. Messages call it by `name`, if given."""
+    """Open a run file, or standard input for `-`, unchecked. Messages call it by `name`, if given."""
     name = name or ("standard input" if path == "-" else os.fspath(path))
     try:
         if path != "-" and stat.S_ISDIR(os.stat(path).st_mode):
@@ -160,13 +154,13 @@ class RunFile:
         follows_step = self.attributes.get("follows_step")
         return Description(layout, model, seed, scenario, history, final_step, self._constants, follows_step)
 
-    def checked(self, scenario: Scenario | None = None) -> Self:
+    def checked(self, layout_of: Callable[[Scenario], Layout], scenario: Scenario | None = None) -> Self:
         """Refuse what editing with other tools can leave: missing variables now, and impossible values when read.
 
-        Give the scenario where it is already known, since the stored one can be long.
+        A variable with a default may be missing. Give the scenario if it is known, since the stored one can be long.
         """
         self._checked_against = scenario or self.scenario
-        self._layout = models.layout(self._checked_against)
+        self._layout = layout_of(self._checked_against)
         found = by_name(self.description.layout)
         for name, wanted in by_name(self._layout).items():
             if name not in self.header.variables and wanted.default is not None:

@@ -11,8 +11,8 @@ from cyto_tools import __version__, models
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.machine import default_threads
 from cyto_tools.base.output import PathLike, check_output, is_stream
-from cyto_tools.parallel.communicator import SingleProcess
-from cyto_tools.runfile import RunFile, open_run
+from cyto_tools.models import open_run
+from cyto_tools.runfile import RunFile
 from cyto_tools.runner import jobs
 from cyto_tools.runner.jobs import Conditions
 from cyto_tools.runner.sources import Setup, read_source
@@ -83,7 +83,7 @@ def resume(
 def _conditions(scenario: Scenario, threads: int | None, control: Control | None) -> Conditions:
     if threads is not None and threads < 1:
         raise InputError("threads must be 1 or more")
-    resources = models.Resources(threads or default_threads(SingleProcess()))
+    resources = models.Resources(threads or default_threads())
     if control is None:
         return Conditions(resources)
     if scenario.model != "worm":

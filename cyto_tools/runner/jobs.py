@@ -103,7 +103,7 @@ def resume(
     """Go on in place. Settings may only repeat what the file says, so that a script can repeat its command."""
     with closing(Recorder(conditions.resources.comm)) as recorder:
         recorder.open(lambda: RunWriter.reopen(path, salvage))
-        with open_frames(path, salvage=salvage).checked() as run:
+        with open_frames(path, salvage=salvage).checked(models.layout) as run:
             scenario, stored_end, last = run.scenario, run.attributes["final_step"], run[-1]
             if added := set(by_name(run.description.layout)) - set(by_name(models.layout(scenario))):
                 raise InputError(f"{path}: the variable {min(added)} was added, so the run can only go on with -o")
@@ -118,7 +118,7 @@ def resume(
             recorder.call(RunWriter.finish)
             return Outcome(last.step, last.time)
         latest = recorder.call(lambda writer: writer.latest_state(final_step))
-        frame = open_frames(latest, salvage=salvage, name=run.name).checked(scenario)[-1]
+        frame = open_frames(latest, salvage=salvage, name=run.name).checked(models.layout, scenario)[-1]
         loop = _open(schedule, frame, conditions, run.name)
         log.info("resuming %s at step %d (time %g s)", path, frame.step, frame.time)
         del frame

@@ -16,7 +16,7 @@ from cyto_tools.base.errors import InputError, naming_errors
 from cyto_tools.base.frame import Frame
 from cyto_tools.base.output import PathLike
 from cyto_tools.base.text import MAX_CONFIG_BYTES, decode, nearest, read_text
-from cyto_tools.runfile import RunFile, open_run
+from cyto_tools.runfile import RunFile
 from cyto_tools.runfile.reader import is_netcdf, spool
 from cyto_tools.runner.footprint import check_scenario_fits
 from cyto_tools.scenario.amend import check_takes_effect, plain_data
@@ -125,11 +125,11 @@ def _find(source: PathLike) -> RunFile | Path | str:
     if source != "-" and path.is_dir():
         return path
     if source != "-" and path.is_file():
-        return open_run(source) if _starts_like_a_run(path) else path
+        return models.open_run(source) if _starts_like_a_run(path) else path
     name = "standard input" if source == "-" else os.fspath(source)
     with open(spool(source), "rb") as copy:
         if is_netcdf(os.pread(copy.fileno(), 4, 0)):
-            return RunFile(os.dup(copy.fileno()), name).checked()
+            return RunFile(os.dup(copy.fileno()), name).checked(models.layout)
         raw = os.pread(copy.fileno(), MAX_CONFIG_BYTES + 1, 0)
     if len(raw) > MAX_CONFIG_BYTES:
         raise InputError(f"{name}: larger than the limit of {MAX_CONFIG_BYTES >> 20} MB for a scenario")

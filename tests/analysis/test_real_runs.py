@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from cyto_tools import open_run
 from cyto_tools.analysis.core.driver import analyze
-from cyto_tools.runfile import open_run
 
 PULLED = """
 time = { step = 1e-4, end = 0.02, save_every = 0.01 }

@@ -1,6 +1,5 @@
 import os
 import socket
-import types
 
 import pytest
 
@@ -30,7 +29,7 @@ def test_default_threads(monkeypatch, tmp_path, others, files, asked, threads):
     monkeypatch.setattr(machine, "CGROUPS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(range(8)))
     monkeypatch.setenv("OMP_NUM_THREADS", asked)
-    assert machine.default_threads(types.SimpleNamespace(gather_all=lambda ours: [ours, *others])) == threads
+    assert machine.default_threads(lambda ours: [ours, *others]) == threads
 
 
 def test_memory_limit_of_a_cgroup(monkeypatch, tmp_path):

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from cyto_tools import share
-from cyto_tools.runfile import open_run
+from cyto_tools import open_run, share
 
 
 def test_a_closed_pipe_is_quiet(shell):

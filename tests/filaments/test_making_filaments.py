@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cyto_tools import open_run
 from cyto_tools.pyx.assembly.ends import STATES
-from cyto_tools.runfile import open_run
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.write import to_toml
 

@@ -4,7 +4,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from cyto_tools.runfile import open_run
+from cyto_tools import open_run
 
 # More ranks than cores: a waiting rank must give way.
 GENTLE = {

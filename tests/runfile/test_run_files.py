@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays, from_dtype
 
+from cyto_tools import open_run
 from cyto_tools.base import frame as frame_module
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Frame, Layout, MemoryTable, Variable
-from cyto_tools.runfile import open_run
 from cyto_tools.runfile.reader import open_frames
 from cyto_tools.runfile.schema import Description
 from cyto_tools.runfile.writer import RunWriter, as_record

@@ -7,7 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from cyto_tools.runfile import open_run
+from cyto_tools import open_run
 
 RODS = Path(__file__).parents[1] / "runfile/format-1" / "rods.toml"
 ON_TWO = "mpiexec -n 2 cyto-run --threads 1"

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cyto_tools import open_run
 from cyto_tools.base.errors import InputError
-from cyto_tools.runfile import open_run
 from cyto_tools.runfile.writer import RunWriter
 from cyto_tools.runner import operations as run
 from cyto_tools.runner import progress

@@ -14,7 +14,8 @@ from pathlib import Path
 import netCDF4
 import pytest
 
-from cyto_tools.runfile import open_run, writer
+from cyto_tools import open_run
+from cyto_tools.runfile import writer
 from cyto_tools.runner import operations
 
 WRITES = ("pwrite", "replace", "ftruncate", "unlink")

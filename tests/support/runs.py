@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cyto_tools import open_run
 from cyto_tools.base.averages import AVERAGED_STEPS, Averages
 from cyto_tools.base.errors import RunError
 from cyto_tools.base.frame import Constant, Frame, Layout, MemoryTable, State, Variable, zero_values
-from cyto_tools.runfile import open_run
 from cyto_tools.scenario import build
 from cyto_tools.scenario.base import Count, Scenario, key
 

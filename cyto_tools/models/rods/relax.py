@@ -19,7 +19,6 @@ from cyto_tools.models.rods.placing import Tables
 from cyto_tools.models.rods.segmentation import without
 from cyto_tools.models.rods.solver import QuadraticProgram
 from cyto_tools.models.rods.system import RodSystem
-from cyto_tools.parallel.communicator import SingleProcess
 from cyto_tools.pyx.rods.constraints import FLAGS
 from cyto_tools.scenario.loads import ZERO
 from cyto_tools.scenario.rods import RodsScenario
@@ -41,7 +40,7 @@ def relax(scenario: RodsScenario, frame: Frame) -> Frame:
     """A first frame, without motors or traps, after relaxing as far as the scenario asks."""
     if not scenario.start.relax and math.isinf(scenario.contacts.max_overlap):
         return frame
-    resources = Resources(default_threads(SingleProcess()))
+    resources = Resources(default_threads())
     tables = placing.load(frame, scenario.box, resources.comm)
     if scenario.start.relax:
         tables = _Relaxation(scenario, tables, resources).finish()

@@ -14,7 +14,6 @@ from cyto_tools.base.frame import Columns
 from cyto_tools.base.machine import default_threads
 from cyto_tools.models.worm.simulation import WormSimulation
 from cyto_tools.models.worm.start import initial_frame
-from cyto_tools.parallel.communicator import SingleProcess
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import apply_settings
 from cyto_tools.scenario.load import validate
@@ -62,7 +61,7 @@ def sweep_gaits(
     with_gait(*map(min, axes)), with_gait(*map(max, axes))  # A bad range is refused before any work.
     speeds: list[tuple[float, float]] = []
     # The kernel releases the GIL. Gaits are queued in batches, to bound the memory.
-    with ThreadPoolExecutor(threads or default_threads(SingleProcess())) as pool:
+    with ThreadPoolExecutor(threads or default_threads()) as pool:
         grid = itertools.product(*axes)
         while batch := list(itertools.islice(grid, 1024)):
             speeds += pool.map(lambda point: _speeds(with_gait(*point)), batch)

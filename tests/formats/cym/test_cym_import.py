@@ -8,11 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cyto_tools import models
+from cyto_tools import models, open_run
 from cyto_tools.base.errors import InputError
 from cyto_tools.formats.cym import read_input
 from cyto_tools.pyx.geometry.space import Space
-from cyto_tools.runfile import open_run
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.schedule import Schedule
 

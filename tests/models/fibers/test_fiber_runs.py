@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from cyto_tools import open_run
 from cyto_tools.base.errors import InputError
-from cyto_tools.runfile import open_run
 
 SCENARIOS = ("spiral", "fiber-aster", "yeast-nucleus", "yeast-bundles", "plasmids", "fiber-network")
 

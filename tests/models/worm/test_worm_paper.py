@@ -5,10 +5,10 @@ import io
 import numpy as np
 import pytest
 
+from cyto_tools import open_run
 from cyto_tools.analysis.core.driver import analyze
 from cyto_tools.base.errors import InputError
 from cyto_tools.formats.recording import with_recording
-from cyto_tools.runfile import open_run
 
 GAITS = {
     "crawl": "worm-crawl",

@@ -8,12 +8,12 @@ import pytest
 from PIL import Image
 
 import cyto_tools
+from cyto_tools import open_run
 from cyto_tools.analysis.core.driver import analyze
 from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.models import Resources, initial_frame
 from cyto_tools.models.worm.simulation import open_simulation
 from cyto_tools.models.worm.sweep import sweep_gaits
-from cyto_tools.runfile import open_run
 from cyto_tools.scenario.load import validate
 
 PLACE = np.linspace(0, 1, 24)
