@@ -148,7 +148,10 @@ def zero_values(variables: Mapping[str, Variable]) -> dict[str, Array]:
 
 
 def take_rows(columns: Columns, rows: Array | slice) -> Columns:
-    return {name: column[rows] for name, column in columns.items()}
+    if isinstance(rows, slice):
+        return {name: column[rows] for name, column in columns.items()}
+    rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # `take` is several times faster than indexing
+    return {name: column.take(rows, axis=0) for name, column in columns.items()}
 
 
 def join_rows(*parts: Columns) -> Columns:

@@ -44,7 +44,9 @@ def check_frame_fits(scenario: Scenario, frame: Frame, ranks: int, source: str) 
 
 
 def _bytes_of_rods(scenario: RodsScenario) -> float:
-    rods = sum(kind.count * kind.segments for kind in scenario.rods.values())
+    rods = sum(
+        kind.count * kind.segments + sum(b.count for b in kind.batches.values()) for kind in scenario.rods.values()
+    )
     motors = _motors(scenario.motors, {name: kind.count for name, kind in scenario.rods.items()}, {})
     pairs = sum(near_pairs(scenario, kind) for kind in scenario.rods.values())
     return rods * _ROD_BYTES + pairs * _CONTACT_BYTES + motors * _OBJECT_BYTES
@@ -74,9 +76,9 @@ def _bytes_of_fibers(scenario: FibersScenario) -> float:
     asters = [(kind.aster, kind.count * kind.aster.count) for kind in scenario.bodies.values()]
     groups = [*made, *((aster.fibers, count, aster) for aster, count in asters if count and not aster.start_empty)]
     fibers, points = dict.fromkeys(scenario.fibers, 0), 0.0
-    for name, count, newborn in groups:
+    for name, count, initial in groups:
         fibers[name] += count
-        length = min(getattr(newborn, "lengths", ()) or [0.0 if getattr(newborn, "shapes", ()) else newborn.length])
+        length = min(getattr(initial, "lengths", ()) or [0.0 if getattr(initial, "shapes", ()) else initial.length])
         points += count and count * max(2, 1 + length / scenario.fibers[name].segmentation)
     others = sum(
         kind.count * (1 + 2 * kind.aster.count + sum(one.count for one in kind.points))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cyto_tools.formats.cym import poses
-from cyto_tools.formats.cym.newborn import read_newborn
+from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.syntax import Code, Command, LineError, commands, shorten
 from cyto_tools.formats.cym.world import Keys, MadeSource, World
@@ -39,7 +39,7 @@ def add_event(world: World, rate: float, code: Code) -> MadeSource | None:
     if others or command.verb != "new" or command.argument or not kind or kind.category != "fiber":
         raise LineError(code.place, f"an event can only make one fiber, not `{shorten(code.text)}`")
     options = Parameters(f"new {kind.name}", command.place, world.findings, command.block, poses.ALIASES)
-    keys = {"fibers": kind.name, **read_newborn(kind, options).keys, "place": _placement(world, options)}
+    keys = {"fibers": kind.name, **read_fiber_options(kind, options).keys, "place": _placement(world, options)}
     options.pass_over(["mark"], "marks have no effect here")
     options.refuse_unused()
     world.sources.append(MadeSource(kind, 1, world.started, keys, rate))

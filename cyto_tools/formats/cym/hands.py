@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.findings import AlreadyRefused
-from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import Phrase
 from cyto_tools.formats.cym.world import Keys, Property, World
@@ -170,8 +170,8 @@ def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
         raise AlreadyRefused
     fiber = world.kind(named, "fiber")
     options = Parameters(hand.owner, named.place, world.findings, hand.code("nucleate", 2))
-    newborn = read_newborn(fiber, options)
-    if newborn.varies:
+    initial = read_fiber_options(fiber, options)
+    if initial.varies:
         options.refuse("length", "is not supported: nucleated fibers have one length")
     direction = [0.0] * 3
     if code := options.code("direction"):
@@ -186,8 +186,8 @@ def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
     return {
         "rate": hand.number("nucleate", 1.0),
         "type": fiber.name,
-        "length": newborn.length,
-        **newborn.states,
+        "length": initial.length,
+        **initial.states,
         "hold": hand.choice("hold_end", tracked if tracked in ("plus", "minus") else "minus", _ONE_END),
         "direction": direction,
         "outward": code is None,

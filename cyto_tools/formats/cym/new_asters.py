@@ -9,8 +9,8 @@ import numpy as np
 from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.blueprint import separated, solid_blueprint
 from cyto_tools.formats.cym.dice import X, Y, Z
+from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.new_bodies import Design, make_bodies
-from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.syntax import Code, LineError
@@ -70,7 +70,7 @@ def _fiber_keys(world: World, kind: Property, options: Parameters) -> tuple[Prop
         if (named := source.code(key, 1)) and (source is options or source.number(key, 0)):
             fiber, block = world.kind(named, "fiber"), source.code(key, 2)
             inner = Parameters(options.owner, named.place, world.findings, block)
-            described.append((fiber, read_newborn(fiber, inner).keys, bool(block)))
+            described.append((fiber, read_fiber_options(fiber, inner).keys, bool(block)))
             inner.refuse_unused()
     if not options.code("fibers", 1):
         raise LineError(options.place, f"{options.owner} needs `fibers = COUNT, FIBER, (length = ...)`")

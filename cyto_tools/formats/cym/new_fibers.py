@@ -10,10 +10,10 @@ import numpy as np
 
 from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.dice import Dice, X
+from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.hands import HEADS
 from cyto_tools.formats.cym.matter import SHORTEST
 from cyto_tools.formats.cym.new_motors import add_motors, counted_name, draw_distances
-from cyto_tools.formats.cym.newborn import read_newborn
 from cyto_tools.formats.cym.parameters import Parameters, number
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.poses import Poses, draw_poses, is_anywhere
@@ -51,13 +51,13 @@ def new_fibers(world: World, kind: Property, count: int, options: Parameters) ->
         outlines = read_outlines(world, kind, count, options)
         place_fibers(world, kind, options, outlines, draw_poses(world, options, count, outlines.paths))
         return
-    newborn = read_newborn(kind, options)
-    if newborn.varies and options.word("placement") == "all_inside":
+    initial = read_fiber_options(kind, options)
+    if initial.varies and options.word("placement") == "all_inside":
         world.findings.notice(options.place, "lengths are drawn once, not anew for each attempt to fit them")
-    world.reserve(count * newborn.varies, options.place)
-    lengths = newborn.draw_lengths(world.dice.random, count)
-    keys = {"lengths": listed(lengths)} if newborn.varies else {"length": newborn.length}
-    keys |= {**newborn.states, "place": {"clear_of_walls": options.word("placement") == "all_inside"}}
+    world.reserve(count * initial.varies, options.place)
+    lengths = initial.draw_lengths(world.dice.random, count)
+    keys = {"lengths": listed(lengths)} if initial.varies else {"length": initial.length}
+    keys |= {**initial.states, "place": {"clear_of_walls": options.word("placement") == "all_inside"}}
     world.fibers.append(MadeFibers(kind, count, world.started, keys, lengths))
 
 
@@ -71,10 +71,10 @@ def read_outlines(world: World, kind: Property, count: int, options: Parameters)
         if len(path) < 2:
             raise LineError(options.place_of("shape"), f"{options.owner}: `shape` needs two different points or more")
         world.reserve(count * len(path), options.place)
-        return Outlines(path[None], read_newborn(kind, options).states)
-    newborn = read_newborn(kind, options)
-    world.reserve(count * newborn.varies, options.place)
-    lengths = newborn.draw_lengths(world.dice.random, max(count, 1))
+        return Outlines(path[None], read_fiber_options(kind, options).states)
+    initial = read_fiber_options(kind, options)
+    world.reserve(count * initial.varies, options.place)
+    lengths = initial.draw_lengths(world.dice.random, max(count, 1))
     if given := options.codes("fiber_length"):
         lengths = np.array([number(code, f"{options.owner}: fiber_length", low=SHORTEST) for code in given])
     if persistence := options.number("equilibrate", 0):
@@ -84,7 +84,7 @@ def read_outlines(world: World, kind: Property, count: int, options: Parameters)
     else:
         paths = lengths[:, None, None] * np.array([-X, X]) / 2
     shift = options.choice("reference", 0.0, _REFERENCES) * (paths[:, -1:] - paths[:, :1])
-    return Outlines(paths + shift, newborn.states)
+    return Outlines(paths + shift, initial.states)
 
 
 def _thermal_paths(dice: Dice, lengths: Array, segments: int, persistence: float) -> Array:

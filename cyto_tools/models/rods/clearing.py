@@ -12,13 +12,15 @@ import numpy as np
 from cyto_tools.base.frame import Array, Columns, take_rows, zero_columns
 from cyto_tools.base.spheres import is_sphere
 from cyto_tools.models.rods.layout import TABLES
-from cyto_tools.models.rods.placing import Tables, rows_where_present
+from cyto_tools.models.rods.placing import Tables
 from cyto_tools.models.rods.relax import pushed_apart
 from cyto_tools.models.rods.segmentation import from_all_ranks
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.scenario.rods import RodsScenario
+from cyto_tools.space.extent import periods
 
+MOST_SLABS = 4096
 UNBOUNDED_DEPTH = 0.1
 """The overlap, in diameters, past which a new rod is pushed clear where contacts.max_overlap sets no bound."""
 
@@ -27,6 +29,7 @@ class Clearing:
     def __init__(self, system: RodSystem) -> None:
         self._scenario = system.scenario.model_copy(update={"motors": {}})
         self._comm, self._grid = system.comm, SegmentGrid(system.space)
+        self._periods = periods(system.scenario.box)
         self._bound = system.scenario.contacts.max_overlap
 
     def cleared(self, tables: Tables, chains: Array) -> Tables:
@@ -57,16 +60,30 @@ class Clearing:
         return tables | {"rod": rods}
 
     def _chains_near(self, rods: Columns, pushed: Columns) -> Array:
-        self._grid.build(*_capsules(self._scenario, pushed, 3.0))
-        near = self._grid.partners(*_capsules(self._scenario, rods, 1.0))[:, 0]
+        around, capsules = _capsules(self._scenario, pushed, 3.0), _capsules(self._scenario, rods, 1.0)
+        reach = sum(length.max(initial=0) / 2 + radius.max(initial=0) for _, _, length, radius in (around, capsules))
+        rows = _roughly_near(rods["center"], pushed["center"], reach, self._periods)
+        self._grid.build(*around)
+        near = rows[self._grid.partners(*(column[rows] for column in capsules))[:, 0]]
         return np.concatenate(self._comm.gather_all(rods["chain"][near]))
 
 
+def _roughly_near(points: Array, others: Array, reach: float, period: Array) -> Array:
+    """The rows of the points that, along each axis, share a slab or its neighbour with one of the others."""
+    rows = np.arange(len(points) if len(others) else 0)
+    for axis in range(3 if len(rows) else 0):
+        slabs = int(np.clip(period[axis] / reach, 1, MOST_SLABS)) if period[axis] else MOST_SLABS
+        width, is_near = period[axis] / slabs or reach, np.zeros(slabs, bool)
+        is_near[(np.floor(others[:, axis, None] / width).astype(int) + np.arange(-1, 2)) % slabs] = True
+        rows = rows[is_near.take(np.floor(points[rows, axis] / width).astype(int) % slabs)]
+    return rows
+
+
 def write_poses(rods: Columns, moved: Columns) -> None:
-    """Give those of the moved rods that are here their new places."""
-    which = rows_where_present(rods["id"], moved["id"])
+    """Give those of the moved rods, which are in order of id, that are here their new places."""
+    rows = np.flatnonzero(np.isin(rods["id"], moved["id"]))
     for name in ("center", "axis"):
-        rods[name][which >= 0] = moved[name][which[which >= 0]]
+        rods[name][rows] = moved[name][np.searchsorted(moved["id"], rods["id"][rows])]
 
 
 def _capsules(scenario: RodsScenario, rods: Columns, radii: float) -> tuple[Array, Array, Array, Array]:

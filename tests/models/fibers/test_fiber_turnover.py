@@ -82,7 +82,7 @@ def test_an_aster_holds_its_fibers_radially_as_it_is_dragged(world, at, end, len
     assert np.linalg.norm(arms[:, -1].mean(axis=0)) < 0.05 * length
 
 
-def test_empty_sockets_nucleate_at_their_rate(world):
+def test_empty_aster_sites_nucleate_at_their_rate(world):
     aster = {"fibers": "f", "count": 200, "length": 0.6, "nucleation_rate": 3.0, "start_empty": True}
     run = world(0.02, fibers={"f": {"assembly": DOOMED}}, bodies={"star": {"count": 1, "radius": 0.3, "aster": aster}})
     assert len(run.start.tables["fiber"]) == 0

@@ -50,7 +50,7 @@ class FiberOptions:
         return np.array([self.length])
 
 
-def read_newborn(kind: Property, options: Parameters) -> FiberOptions:
+def read_fiber_options(kind: Property, options: Parameters) -> FiberOptions:
     least, most = length_limits(kind)
     exponential = options.word("length", 1) == "exponential"
     length = options.number("length", min(max(1.0, least), most), low=SHORTEST)
