@@ -195,3 +195,17 @@ def test_loads_and_flow_do_not_act_while_rods_are_pushed_apart(simulate):
     loads = {"axial_force": 3.0, "force_per_length": (1, 2, 3), "plus_force": (0, 5, 0)}
     calm, loaded = simulate(scenario("rods", crowd)), simulate(scenario("rods", crowd | loads, flow=(9, 0, 0)))
     assert (points(calm) == points(loaded)).all()
+
+
+@both_models
+def test_loads_give_the_same_bits_on_threads_and_after_a_restart(simulate, model):
+    crowd = {"count": 600, "place": {}, "axial_force": 0.3, "plus_force": (0, 0.2, 0), "torque": (0.1, 0, 0)}
+    data = scenario(model, crowd, brownian=True, flow=(1, 0, 2), solver={})
+    data[model]["b"] = data[model]["a"] | {"mobile": False}
+    if model == "fibers":
+        data["sterics"] = {"stiffness": 50.0}
+    whole, broken = simulate(data), simulate(data, threads=2)
+    whole.advance(4)
+    broken = simulate(data, broken.advance(2), threads=2)
+    broken.advance(2)
+    assert (points(whole) == points(broken)).all()
