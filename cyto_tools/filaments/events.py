@@ -49,7 +49,7 @@ class EventQueue:
         head: ArrayLike = 1,
         held_at: ArrayLike = 0.0,
         site: ArrayLike = -1,
-        source: int = LAST_SOURCE,
+        source: ArrayLike = LAST_SOURCE,
         key: ArrayLike | None = None,
     ) -> None:
         """Straight filaments, from their minus ends along unit directions; `end_state` is (minus, plus).

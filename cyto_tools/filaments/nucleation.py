@@ -36,13 +36,13 @@ class Nucleator:
     ) -> None:
         self._scenario, self._types, self._tally, self._place, self._rank = scenario, types, tally, place, rank
         self._bulk = {name: one for name, one in scenario.nucleation.items() if one.rate}
-        self._by_heads = any(one.nucleation.rate for one in scenario.motors.values())
-        self.active = self._by_heads or bool(self._bulk)
+        self.active = False
+        """Whether a step can queue events, on any rank."""
         self._blocks: dict[str, tuple[int, Array, Array, Array]] = {}
 
     def step(self, step: int, events: EventQueue, motors: MotorPool, tracks: Tracks) -> None:
-        if self._by_heads:
-            self._from_heads(step, events, motors, tracks)
+        self.active = motors.acts or bool(self._bulk)
+        motors.queue_events(events, self._outward)
         if self._draws():
             self._at_random(events, generator(self._scenario.seed, f"nucleation {step}"))
 
@@ -72,29 +72,6 @@ class Nucleator:
         random = generator(self._scenario.seed, f"{key} {block}")
         length = draw_lengths(source, self._types[source.type].assembly.min_length, range(BLOCK), random, key)
         return length, *self._place(source.type, source.place, key, length, block * BLOCK)
-
-    def _from_heads(self, step: int, events: EventQueue, motors: MotorPool, tracks: Tracks) -> None:
-        rows, positions, directions = motors.nucleations(tracks, step)
-        for index, species in enumerate(self._scenario.motors.values() if len(rows) else ()):
-            chosen, source = motors.columns["species"][rows] == index, species.nucleation
-            if not chosen.any():
-                continue
-            minus, direction, ids = positions[chosen], directions[chosen], motors.columns["id"][rows[chosen]]
-            if source.outward and species.kind == "on-body":
-                direction = self._outward(motors.columns["anchor"][rows[chosen]], direction)
-            if source.hold == "plus":
-                minus, direction = minus + source.length * direction, -direction
-            events.insert(
-                list(self._types).index(source.type),
-                minus,
-                direction,
-                source.length,
-                first_states(self._types[source.type].assembly, source.minus_end, source.plus_end),
-                motor=-1 if source.hold == "none" else ids,
-                held_at=source.length * (source.hold == "plus"),
-                source=index,
-                key=ids,
-            )
 
     def _outward(self, anchors: Array, direction: Array) -> Array:
         """The directions away from the bodies that these points belong to, in a model that has bodies."""

@@ -5,14 +5,15 @@ from libc.stdint cimport int32_t, uint8_t, uint64_t
 from cyto_tools.pyx.core.random cimport mix, stream_of
 from cyto_tools.pyx.core.vec3 cimport load
 from cyto_tools.pyx.geometry.grid_cells cimport Cells
+from cyto_tools.pyx.heads.activities cimport SpeciesRates, act, follow_shrinking
 from cyto_tools.pyx.heads.energy_law cimport step_by_energy
-from cyto_tools.pyx.heads.motion cimport drift, follow_shrinking
+from cyto_tools.pyx.heads.motion cimport drift
 from cyto_tools.pyx.heads.range_law cimport step_by_range
 from cyto_tools.pyx.heads.screen cimport MOST_PROBES, Probe, aim_probes, count_probes
 from cyto_tools.pyx.heads.search cimport Work
 from cyto_tools.pyx.heads.state cimport (
-    A, ANCHORED, B, HeadPlace, Motor, Rates, Tether, arrive, find_loads, inlined_void, is_anchored, seek, seek_ends,
-    span, unbound_position,
+    A, ANCHORED, B, HeadPlace, Motor, Tether, arrive, find_loads, inlined_void, is_anchored, seek, seek_ends, span,
+    unbound_position,
 )
 from cyto_tools.pyx.heads.vicinity cimport MOVING, Vicinity, cell_of
 
@@ -33,7 +34,7 @@ cdef struct MotorTable:
     double* force
     int32_t* map_cell  # in the vicinity, of each motor that holds no filament; MOVING if not known
     bint drifts  # some species is not anchored
-    const Rates* rates
+    const SpeciesRates* rates
     const uint8_t* binds_to
 
 
@@ -45,7 +46,7 @@ cdef struct Surroundings:
 
 cdef inline Motor motor_at(const MotorTable* table, Py_ssize_t row) noexcept nogil:
     cdef Motor motor
-    motor.rates = table.rates + table.species[row]
+    motor.rates = &table.rates[table.species[row]].motor
     motor.binds_to[A] = table.binds_to + 2 * table.species[row] * table.type_count
     motor.binds_to[B] = motor.binds_to[A] + table.type_count
     motor.filament, motor.abscissa = table.filament + 2 * row, table.abscissa + 2 * row
@@ -193,3 +194,16 @@ cdef inline void step_rows(
         step_tethered(work, by_state[2], counts[2])
         if table.drifts:
             drift_rows(work, table, around.vicinity, mix(key), start, row)
+
+
+cdef inline void act_rows(
+    Work* work, const MotorTable* table, uint64_t key, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    cdef Py_ssize_t row
+    cdef Motor motor
+    for row in range(start, stop):
+        if table.rates[table.species[row]].motor.acts:
+            motor = motor_at(table, row)
+            motor.stream = stream_of(key, table.id[row])
+            act(work, &motor, A)
+            act(work, &motor, B)

@@ -10,10 +10,11 @@ from libc.stdint cimport int32_t
 from cyto_tools.pyx.core.random cimport stream_of, uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, store
 from cyto_tools.pyx.geometry.grid cimport Nearby
-from cyto_tools.pyx.heads.motion cimport is_allowed, move_head, release_point, unbind
+from cyto_tools.pyx.heads.activities cimport move_head
+from cyto_tools.pyx.heads.motion cimport is_allowed, release_point, unbind
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
-    A, ALONE, B, BRIDGING, HeadPlace, Motor, Rates, Tether, TrackArrays, abscissa_at, added_radius, axis_of,
+    A, ALONE, B, BRIDGING, HeadPlace, Motor, Rates, Tether, TrackArrays, abscissa_at, added_radius, axis_of, binding,
     filament_of, inlined_void, is_anchored, is_sphere, is_tethered, measure, place_of, site_count, stretch_of,
 )
 
@@ -63,23 +64,23 @@ cdef inline const BindingSite* pick_site(Work* work, double draw) noexcept nogil
 
 
 cdef inline double first_rate(const TrackArrays* filaments, const Motor* motor, int head, int32_t row) noexcept nogil:
-    return motor.rates.head[head].on[ALONE] * motor.binds_to[head][filaments.type[row]]
+    return binding(motor, head).on[ALONE] * motor.binds_to[head][filaments.type[row]]
 
 
 cdef inline bint bind_first_head(Work* work, Motor* motor, double draw, double* time_left) noexcept nogil:
     """Equation 14. Like the next two, it returns whether the motor changed its state."""
     cdef const TrackArrays* filaments = work.filaments
     cdef Vec3 point = load(motor.position)
-    cdef double total = 0, rate
+    cdef double total = 0, rate, radius = motor.rates.energy.capture_radius
     cdef const BindingSite* site
     cdef int32_t row
     cdef int i, head
     if not motor.rates.free_reach:
         return False
-    for i in range(search(work, point, motor.rates.capture_radius)):
+    for i in range(search(work, point, radius)):
         row = filament_of(filaments, work.nearby[i].segment)
         rate = first_rate(filaments, motor, A, row) + first_rate(filaments, motor, B, row)
-        total += add_chord(work, &work.nearby[i], motor.rates.capture_radius, rate * vacancy(filaments, motor, row))
+        total += add_chord(work, &work.nearby[i], radius, rate * vacancy(filaments, motor, row))
     if not comes_in_time(draw, total, time_left):
         return False
     site = pick_site(work, total * uniform(&motor.stream))
@@ -95,20 +96,21 @@ cdef inline double offer_sites(Work* work, const Motor* motor, int held, HeadPla
     """List what the other head can reach, and return the total of its peak rates."""
     cdef const TrackArrays* filaments = work.filaments
     cdef const Rates* rates = motor.rates
+    cdef const double* factor = rates.energy.parallel_factor
     cdef double total = 0, rate, reach
     cdef int32_t row, segment
     cdef int i
-    if not rates.head[1 - held].on[BRIDGING]:
+    if not binding(motor, 1 - held).on[BRIDGING]:
         return 0
-    reach = rates.rest_length + rates.most_stretch + added_radius(filaments, rates, motor.filament[held])
+    reach = rates.rest_length + rates.energy.most_stretch + added_radius(filaments, rates, motor.filament[held])
     for i in range(search(work, place.point, rates.bridge_reach)):
         segment = work.nearby[i].segment
         row = filament_of(filaments, segment)
         if segment == place.segment or not motor.binds_to[1 - held][filaments.type[row]]:
             continue
-        rate = rates.head[1 - held].on[BRIDGING] * vacancy(filaments, motor, row)
+        rate = binding(motor, 1 - held).on[BRIDGING] * vacancy(filaments, motor, row)
         if place.segment >= 0 and not (is_sphere(filaments, row) or is_sphere(filaments, motor.filament[held])):
-            rate *= rates.parallel_factor[dot(axis_of(filaments, segment), axis_of(filaments, place.segment)) <= 0]
+            rate *= factor[dot(axis_of(filaments, segment), axis_of(filaments, place.segment)) <= 0]
         total += add_chord(work, &work.nearby[i], max(0.0, reach + added_radius(filaments, rates, row)), rate)
     return total
 
@@ -122,9 +124,9 @@ cdef inline bint take_offer(Work* work, Motor* motor, int held, const BindingSit
     cdef Tether tether
     motor.filament[head], motor.abscissa[head] = row, abscissa_at(filaments, segment, offset)
     measure(filaments, motor, &tether)
-    excess = stretch_of(&tether) - motor.rates.peak_stretch
+    excess = stretch_of(&tether) - motor.rates.energy.peak_stretch
     if (
-        uniform(&motor.stream) < exp(-motor.rates.steepness * excess * excess)
+        uniform(&motor.stream) < exp(-motor.rates.energy.steepness * excess * excess)
         and dot(offered, offered) < tether.length * tether.length + 1e-9  # it is the nearest periodic image
         and not makes_short_loop(filaments, motor, held, row, motor.abscissa[head])
     ):
@@ -140,7 +142,7 @@ cdef inline bint bridge_or_leave(
     """Equations 20 and 21, for a motor held by one head or by its anchor."""
     cdef int held = B if motor.filament[B] >= 0 else A
     cdef HeadPlace place = place_of(work.filaments, motor, held)
-    cdef double off = motor.rates.head[held].off[ALONE], on = offer_sites(work, motor, held, place)
+    cdef double off = binding(motor, held).off[ALONE], on = offer_sites(work, motor, held, place)
     cdef Vec3 point
     while events_left[0] > 0 and comes_in_time(draw, on + off, time_left):
         events_left[0] -= 1
@@ -159,16 +161,16 @@ cdef inline bint bridge_or_leave(
 
 
 cdef inline double unbinding_exponent(const Rates* rates, const Tether* tether) noexcept nogil:
-    return (rates.off_square * stretch_of(tether) + rates.off_linear) * stretch_of(tether)
+    return (rates.energy.off_square * stretch_of(tether) + rates.energy.off_linear) * stretch_of(tether)
 
 
 cdef inline bint break_bridge(Motor* motor, const Tether* tether, double draw, double* time_left) noexcept nogil:
     """Equation 25."""
     cdef const Rates* rates = motor.rates
-    cdef double rate = rates.head[A].off[BRIDGING] + rates.head[B].off[BRIDGING]
+    cdef double rate = rates.a.off[BRIDGING] + rates.b.off[BRIDGING]
     if not rate or not comes_in_time(draw, rate * exp(unbinding_exponent(rates, tether)), time_left):
         return False
-    unbind(motor, A if rate * uniform(&motor.stream) < rates.head[A].off[BRIDGING] else B)
+    unbind(motor, A if rate * uniform(&motor.stream) < rates.a.off[BRIDGING] else B)
     return True
 
 
@@ -196,12 +198,12 @@ cdef inline inlined_void step_by_energy(Work* work, Motor* motor, Tether* tether
     cdef double draw = uniform(&motor.stream), most
     cdef Motor chemistry
     if tethered:
-        most = 55 * (rates.head[A].off[BRIDGING] + rates.head[B].off[BRIDGING])  # 55 > e^4
+        most = 55 * (rates.a.off[BRIDGING] + rates.b.off[BRIDGING])  # 55 > e^4
         most = most if unbinding_exponent(rates, tether) < 4 else 1
     elif motor.filament[A] < 0 and motor.filament[B] < 0 and not is_anchored(motor):
-        most = motor.crowd * rates.most_on[ALONE]
+        most = motor.crowd * rates.energy.most_on[ALONE]
     else:
-        most = motor.crowd * rates.most_on[BRIDGING] + rates.head[A].off[ALONE] + rates.head[B].off[ALONE]
+        most = motor.crowd * rates.energy.most_on[BRIDGING] + rates.a.off[ALONE] + rates.b.off[ALONE]
     if draw < most:
         # A stream of its own, so that the moves below do not depend on how tight the bound was.
         chemistry = motor[0]

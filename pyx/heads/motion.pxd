@@ -1,15 +1,15 @@
-"""How motors move: unbound through the fluid, bound along filaments, and off their ends."""
+"""What all laws and activities move motors with: through the fluid, along filaments, and off them."""
 
-from libc.math cimport ceil, exp, fabs, log, sqrt
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from cyto_tools.pyx.core.random cimport exponential, in_unit_ball, mix, normal, uniform
-from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, clamp, cross, dot, load, perpendicular, scaled, store, vec
+from cyto_tools.pyx.core.random cimport in_unit_ball, mix, uniform
+from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, cross, dot, load, perpendicular, scaled, store, vec
 from cyto_tools.pyx.geometry.space cimport Space
 from cyto_tools.pyx.heads.search cimport Work
 from cyto_tools.pyx.heads.state cimport (
-    A, ALONE, ANTIPARALLEL, B, BRIDGING, MINUS, NO_END, PLUS, Head, HeadPlace, Motor, Tether, TrackArrays, across,
-    axis_of, happens, inlined_void, is_anchored, is_sphere, is_tethered, measure, place_of, stretch_of,
+    MINUS, NO_END, PLUS, Binding, HeadPlace, Motor, TrackArrays, across, axis_of, binding, happens, inlined_void,
+    is_anchored, is_sphere, place_of,
 )
 
 
@@ -59,13 +59,13 @@ cdef inline inlined_void drift(const Work* work, Motor* motor) noexcept nogil:
 
 cdef inline Vec3 release_point(const TrackArrays* filaments, Motor* motor, int head, HeadPlace place) noexcept nogil:
     """Drawn evenly from where the head could have bound this place."""
-    cdef const Head* rates = &motor.rates.head[head]
+    cdef const Binding* rates = binding(motor, head)
     cdef int32_t row = motor.filament[head]
     cdef Vec3 axis = axis_of(filaments, place.segment), side, offset
     cdef double distance = motor.abscissa[head] - filaments.origin[row], outward
     cdef int end = PLUS if 2 * distance > filaments.length[row] else MINUS
     if motor.rates.by_energy:
-        return axpy(place.point, in_unit_ball(&motor.stream, filaments.planar), motor.rates.capture_radius)
+        return axpy(place.point, in_unit_ball(&motor.stream, filaments.planar), motor.rates.energy.capture_radius)
     if is_sphere(filaments, row):
         return axpy(place.point, in_unit_ball(&motor.stream, filaments.planar), rates.range)
     if rates.also_end >> end & 1 and min(distance, filaments.length[row] - distance) < 1e-9:
@@ -118,133 +118,15 @@ cdef inline int advance(const TrackArrays* filaments, Motor* motor, int head, do
     return end
 
 
-cdef inline inlined_void follow_shrinking(const Work* work, Motor* motor, int head) noexcept nogil:
-    """Deal with a head whose place on the lattice is gone."""
-    cdef const TrackArrays* filaments = work.filaments
-    cdef int32_t row = motor.filament[head]
-    cdef double distance = motor.abscissa[head] - filaments.origin[row]
-    cdef int end
-    if -1e-9 < distance < filaments.length[row] + 1e-9 or is_sphere(filaments, row):  # 1e-9 is rounding
-        return
-    end = advance(filaments, motor, head, 0)
-    if end != NO_END and not happens(motor, motor.rates.head[head].hold_shrinking[end]):
-        let_go(work, motor, head)
-
-
-cdef inline void take_steps(const Work* work, Motor* motor, int head, double distance) noexcept nogil:
-    """A Poisson number of whole steps, with that mean distance."""
-    cdef const Head* rates = &motor.rates.head[head]
-    cdef double mean = min(fabs(distance) / rates.step_size, 1e6), wait = uniform(&motor.stream), abscissa
-    cdef int32_t row
-    cdef int end
-    if wait > mean:
-        return
-    wait = -log(1 - wait)
-    while wait < mean:
-        if happens(motor, rates.step_unbinding):
-            let_go(work, motor, head)
-            return
-        row, abscissa = motor.filament[head], motor.abscissa[head]
-        end = advance(work.filaments, motor, head, rates.step_size if distance > 0 else -rates.step_size)
-        if end != NO_END:
-            if not happens(motor, rates.hold[end]):
-                let_go(work, motor, head)
-                return
-            motor.filament[head], motor.abscissa[head] = row, abscissa
-        wait += exponential(&motor.stream)
-
-
-cdef inline inlined_void walk(const Work* work, Motor* motor, int head, double distance) noexcept nogil:
-    cdef const Head* rates = &motor.rates.head[head]
-    cdef int32_t row = motor.filament[head]
-    cdef double origin = work.filaments.origin[row], target = motor.abscissa[head] + distance
-    cdef int end
-    if rates.step_size:
-        take_steps(work, motor, head, distance)
-    elif rates.hold[MINUS] == rates.hold[PLUS] == 1 and not work.filaments.neighbour[PLUS]:
-        motor.abscissa[head] = clamp(target, origin, origin + work.filaments.length[row])  # no branch to mispredict
-    elif origin <= target <= origin + work.filaments.length[row]:
-        motor.abscissa[head] = target
-    else:
-        end = advance(work.filaments, motor, head, distance)
-        if end != NO_END and not happens(motor, rates.hold[end]):
-            let_go(work, motor, head)
-
-
-cdef inline bint slide(const Work* work, Motor* motor, int head, double distance) noexcept nogil:
-    """A diffusive move; False if it met an end. A head that holds on stays where it was, so none pile up there."""
+cdef inline bint hop(const Work* work, Motor* motor, int head, double distance) noexcept nogil:
+    """Move, or return False at an end. A head that holds on stays where it was, so none pile up there."""
     cdef int32_t row = motor.filament[head]
     cdef double abscissa = motor.abscissa[head]
     cdef int end = advance(work.filaments, motor, head, distance)
     if end == NO_END:
         return True
-    if happens(motor, motor.rates.head[head].hold[end]):
+    if happens(motor, binding(motor, head).hold[end]):
         motor.filament[head], motor.abscissa[head] = row, abscissa
     else:
         let_go(work, motor, head)
     return False
-
-
-cdef inline void diffuse_under_load(const Work* work, Motor* motor, int head) noexcept nogil:
-    """Langevin moves with a Metropolis test, so that the tether's length keeps the Boltzmann distribution."""
-    cdef double inverse_kT = motor.rates.inverse_kT, energy_scale = 0.5 * motor.rates.stiffness * inverse_kT
-    cdef double diffusion = motor.rates.head[head].diffusion[BRIDGING], noise, move, back, gain, abscissa, draw
-    cdef int _, moves = <int>clamp(ceil(8 * energy_scale * diffusion), 1, 256)  # each a quarter of a relaxation time
-    cdef int32_t row
-    cdef Tether old, new
-    diffusion /= moves
-    measure(work.filaments, motor, &old)
-    for _ in range(moves):
-        row, abscissa = motor.filament[head], motor.abscissa[head]
-        noise = sqrt(2 * diffusion) * normal(&motor.stream)
-        move = diffusion * inverse_kT * old.load[head] + noise
-        if not slide(work, motor, head, move):
-            if motor.filament[head] < 0:
-                return
-            continue
-        measure(work.filaments, motor, &new)
-        back = move + diffusion * inverse_kT * new.load[head]
-        gain = energy_scale * (stretch_of(&old) * stretch_of(&old) - stretch_of(&new) * stretch_of(&new))
-        gain += (noise * noise - back * back) / (4 * diffusion)
-        draw = uniform(&motor.stream)
-        if draw < 1 + gain or draw < exp(gain):
-            old = new
-        else:
-            motor.filament[head], motor.abscissa[head] = row, abscissa
-
-
-cdef inline void diffuse_and_track(const Work* work, Motor* motor, int head) noexcept nogil:
-    cdef const Head* rates = &motor.rates.head[head]
-    cdef int state = BRIDGING if is_tethered(motor) else ALONE
-    cdef int32_t row = motor.filament[head]
-    cdef bint to_plus = rates.track_end >> PLUS
-    if rates.track_end:
-        if to_plus and rates.track_end & 1 << MINUS:
-            to_plus = 2 * (motor.abscissa[head] - work.filaments.origin[row]) > work.filaments.length[row]
-        advance(work.filaments, motor, head, 1e9 if to_plus else -1e9)
-    elif rates.diffusion[state]:
-        if state == BRIDGING and rates.feels_force:
-            diffuse_under_load(work, motor, head)
-        else:
-            slide(work, motor, head, sqrt(2 * rates.diffusion[state]) * normal(&motor.stream))
-
-
-cdef inline inlined_void move_head(const Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
-    """Equation 1 of Yan et al., and section 10.1.1 of Nedelec and Foethke. Without a tether there is no load."""
-    cdef const TrackArrays* filaments = work.filaments
-    cdef const Head* rates = &motor.rates.head[head]
-    cdef double distance = rates.travel[BRIDGING if tether else ALONE], assistance
-    if is_sphere(filaments, motor.filament[head]):
-        return
-    if tether and rates.travel[ANTIPARALLEL] != distance and tether.end[A].segment >= 0:
-        if dot(axis_of(filaments, tether.end[A].segment), axis_of(filaments, tether.end[B].segment)) <= 0:
-            distance = rates.travel[ANTIPARALLEL]
-    if distance:
-        if tether:
-            assistance = tether.load[head] * rates.inverse_stall
-            distance *= clamp(
-                1 + (assistance if distance > 0 else -assistance), rates.speed_limits[0], rates.speed_limits[1]
-            )
-        walk(work, motor, head, distance)
-    if (rates.diffusion[ALONE] or rates.diffusion[BRIDGING] or rates.track_end) and motor.filament[head] >= 0:
-        diffuse_and_track(work, motor, head)

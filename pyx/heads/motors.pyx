@@ -1,4 +1,4 @@
-"""The loops over motors. The physics is in energy_law.pxd, range_law.pxd and motion.pxd.
+"""The loops over motors. The physics is in energy_law.pxd, range_law.pxd and the files that activities.pxd names.
 
 Each motor draws from its own stream and writes only its own row, so threads and the order of rows have no effect.
 """
@@ -11,22 +11,29 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from cyto_tools.pyx.core.buffers cimport Workspace
-from cyto_tools.pyx.core.random cimport MOTOR_BINDING, MOTOR_MOTION, normal_vector, step_key, stream_of
+from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, Workspace
+from cyto_tools.pyx.core.random cimport MOTOR_BINDING, MOTOR_MOTION, step_key
 from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
-from cyto_tools.pyx.core.vec3 cimport Vec3, add, dot, load, store, sub, unit
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, load, store, sub
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
 from cyto_tools.pyx.geometry.space cimport Space, nearest_image
-from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, Surroundings, group_is_unbound, motor_at, step_rows
+from cyto_tools.pyx.heads.activities cimport SpeciesRates
+from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, Surroundings, act_rows, group_is_unbound, motor_at, step_rows
+from cyto_tools.pyx.heads.events cimport HeadEvent
 from cyto_tools.pyx.heads.motion cimport unbind
 from cyto_tools.pyx.heads.search cimport Work
 from cyto_tools.pyx.heads.state cimport (
-    A, ANCHORED, B, MINUS, ON_BODY, PLUS, TWO_HEADED, HeadPlace, Motor, Rates, Tether, TrackArrays, happens,
-    is_anchored, is_tethered, locate, measure, place_of, seek_ends, site_count, span, stretch_of,
+    A, ANCHORED, B, MINUS, ON_BODY, PLUS, HeadPlace, Motor, Rates, Tether, TrackArrays, is_anchored, is_tethered,
+    locate, measure, place_of, seek_ends, site_count, span, stretch_of,
 )
 from cyto_tools.pyx.heads.vicinity cimport MOVING, Vicinity, cell_of, draw_vicinity, shape_vicinity
 
 from cyto_tools.pyx.core.errors import InputError
+
+cdef SpeciesRates some_rates
+cdef HeadEvent some_event
+SPECIES_RATES = np.asarray(<SpeciesRates[:1]>&some_rates).dtype  # from the structs, so that each is declared once
+HEAD_EVENT = np.asarray(<HeadEvent[:1]>&some_event).dtype
 
 
 cdef enum:
@@ -45,7 +52,7 @@ cdef struct SpringColumns:
 
 
 cdef inline bint is_spring(const MotorTable* table, Py_ssize_t row) noexcept nogil:
-    cdef int anchored = table.rates[table.species[row]].kind >= ANCHORED
+    cdef int anchored = table.rates[table.species[row]].motor.kind >= ANCHORED
     return <int>(table.filament[2 * row + B] >= 0) & (<int>(table.filament[2 * row + A] >= 0) | anchored)
 
 
@@ -140,7 +147,7 @@ cdef MotorTable view_table(columns) except *:
 
 
 def place_heads(columns, tracks, Space space not None, const uint8_t[::1] anchored):
-    """Bring `position` up to date, in columns that give filaments by row. `anchored` is per species."""
+    """Write `position` (motors, 2, 3; um) in columns that give filaments by row. anchored: (species,), 0 or 1."""
     cdef TrackArrays filaments = view_filaments(tracks, space)
     cdef MotorTable table = view_table(columns)
     cdef Py_ssize_t row
@@ -173,33 +180,35 @@ cdef class MotorKernel:
     """Works in place on the columns it has adopted. See MotorPool."""
 
     cdef Workspace memory
-    cdef Rates* rates
+    cdef const SpeciesRates* rates
     cdef Py_ssize_t species_count, unbound, last_anchor
     cdef const uint8_t[:, :, ::1] binds_to
     cdef int32_t[::1] map_cell
     cdef Space space
     cdef uint64_t seed
-    cdef bint nucleates
+    cdef bint acts
     cdef MotorTable table
     cdef TrackArrays filaments
     cdef Vicinity vicinity
     cdef Surroundings around
     cdef SpringColumns spring_columns
-    cdef object columns, tracks, spring_arrays
+    cdef object records, columns, tracks, spring_arrays
 
     def __cinit__(self, rates, binds_to, Space space not None, uint64_t seed):
+        """rates: (species,) of SPECIES_RATES. binds_to: (species, 2 heads, filament types), 1 if it binds."""
+        if rates.dtype != SPECIES_RATES:  # a typed memoryview would misread records nested this deep
+            raise TypeError("rates must be records of SPECIES_RATES")
+        cdef const uint8_t[::1] data = rates.view(np.uint8)
+        self.records, self.rates = rates, <const SpeciesRates*>&data[0] if len(rates) else NULL
         self.species_count, self.binds_to, self.space, self.seed = len(rates), binds_to, space, seed
-        self.memory = Workspace()
-        self.rates = <Rates*>self.memory.reserve("rates", len(rates) * sizeof(Rates))
+        self.memory, self.acts = Workspace(), rates["motor"]["acts"].any()
         self.vicinity.occupied = <uint8_t*>self.memory.reserve("occupied", MOVING + 1)
         self.vicinity.occupied[MOVING] = 1
-        for index, one in enumerate(rates):
-            self.rates[index] = one
-            self.nucleates |= self.rates[index].nucleation_chance > 0
-        reach = max([one["free_reach"] for one in rates], default=0.0)
+        reach = rates["motor"]["free_reach"].max(initial=0)
         shape_vicinity(&self.vicinity, sub(space.high, space.low), space.planar, reach)
 
     def adopt(self, columns):
+        """columns: those of layout.MOTOR, with filaments by row. They are kept, and changed in place."""
         cdef MotorTable table = view_table(columns)
         cdef Py_ssize_t row, last_anchor = -1
         cdef int kind
@@ -207,7 +216,7 @@ cdef class MotorKernel:
         for row in range(table.count):
             if not 0 <= table.species[row] < self.species_count:
                 raise InputError(f"motor {table.id[row]} is of a species that the scenario does not have")
-            kind = self.rates[table.species[row]].kind
+            kind = self.rates[table.species[row]].motor.kind
             if (kind == ON_BODY) != (table.anchor[row] >= 0) or (kind >= ANCHORED and table.filament[2 * row] >= 0):
                 raise InputError(f"motor {table.id[row]} is held in a way that its species' kind does not allow")
             last_anchor = max(last_anchor, table.anchor[row])
@@ -239,9 +248,12 @@ cdef class MotorKernel:
             self.tracks = tracks
 
     def step(self, tracks, int64_t step, int threads, const int64_t[::1] filled):
-        """Returns whether some motor had more events than could be followed."""
+        """Advance the columns by one step. filled: (filaments,) as from `filled_sites`, or None.
+
+        Returns the heads' HEAD_EVENTs by row, or None; and whether some motor's binding was too fast to follow.
+        """
         if not self.table.count:
-            return False
+            return None, False
         cdef SegmentGrid grid = tracks.grid
         self.look_at(tracks)
         if grid is None or grid.count != self.filaments.segments:
@@ -250,16 +262,17 @@ cdef class MotorKernel:
         self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius)
         threads = max(1, min(threads, self.table.count // MOTORS_PER_THREAD))
         cdef int chunk, chunks = chunk_count(threads)
-        cdef uint64_t key = step_key(self.seed, step, MOTOR_BINDING)
+        cdef ThreadBuffers queued = ThreadBuffers(chunks) if self.acts else None
+        cdef Buffer* buffers = queued.of if self.acts else NULL
         cdef bint out_of_memory = False, out_of_events = False
         cdef Work* works = <Work*>self.memory.reserve("works", chunks * sizeof(Work))
         with nogil:
             draw_vicinity(&self.vicinity, &self.filaments, self.unbound)
             if chunks == 1:
-                works[0] = self.step_chunk(<void*>grid, key, 0, 1)
+                works[0] = self.step_chunk(<void*>grid, buffers, step, 0, 1)
             else:
                 for chunk in prange(chunks, num_threads=threads, schedule="dynamic"):
-                    works[chunk] = self.step_chunk(<void*>grid, key, chunk, chunks)
+                    works[chunk] = self.step_chunk(<void*>grid, buffers, step, chunk, chunks)
         self.unbound = 0
         for chunk in range(chunks):
             self.unbound += works[chunk].unbound
@@ -267,18 +280,27 @@ cdef class MotorKernel:
             out_of_events |= works[chunk].out_of_events
         if out_of_memory:
             raise MemoryError
-        return out_of_events
+        if not (self.acts and queued.total()):
+            return None, out_of_events
+        cdef HeadEvent[::1] events = np.empty(queued.total(), HEAD_EVENT)
+        queued.concatenate(&events[0], sizeof(HeadEvent), 1)
+        return events.base, out_of_events
 
-    cdef Work step_chunk(self, void* grid, uint64_t key, int chunk, int chunks) noexcept nogil:
+    cdef Work step_chunk(self, void* grid, Buffer* events, int64_t step, int chunk, int chunks) noexcept nogil:
         cdef Work work
         cdef Py_ssize_t start = chunk_start(self.table.count, chunk, chunks)
+        cdef Py_ssize_t stop = chunk_start(self.table.count, chunk + 1, chunks)
         memset(&work, 0, sizeof(Work))
         work.filaments, work.grid, work.space = &self.filaments, grid, <void*>self.space
-        step_rows(&work, &self.table, &self.around, key, start, chunk_start(self.table.count, chunk + 1, chunks))
+        step_rows(&work, &self.table, &self.around, step_key(self.seed, step, MOTOR_BINDING), start, stop)
+        if events:
+            work.events, work.first_head = events + chunk, self.table.filament
+            act_rows(&work, &self.table, step_key(self.seed, step, MOTOR_MOTION), start, stop)
         free(work.memory.items)
         return work
 
     def springs(self, tracks, int threads):
+        """The fields of tracks.Springs, as views that the next call overwrites."""
         self.look_at(tracks)
         cdef Py_ssize_t count = self.table.count, total
         threads = max(1, min(threads, count // (8 * MOTORS_PER_THREAD)))
@@ -304,6 +326,7 @@ cdef class MotorKernel:
         return [array[:total] for array in self.spring_arrays]
 
     def filled_sites(self, tracks):
+        """(filaments,) int64: the share of each one's sites that saturating heads fill, in units of 2^-32."""
         self.look_at(tracks)
         cdef int64_t[::1] filled = np.zeros(self.filaments.count, np.int64)
         cdef const Rates* rates
@@ -311,41 +334,15 @@ cdef class MotorKernel:
         cdef int32_t row
         with nogil:
             for head in range(2 * self.table.count):
-                rates, row = self.rates + self.table.species[head // 2], self.table.filament[head]
+                rates, row = &self.rates[self.table.species[head // 2]].motor, self.table.filament[head]
                 if rates.saturates and row >= 0:
                     filled[row] += <int64_t>ceil(
                         4294967296.0 / max(1.0, site_count(&self.filaments, row, rates.site_density))
                     )
         return filled.base
 
-    def nucleations(self, tracks, int64_t step):
-        """A list of (row, position, direction)."""
-        cdef uint64_t key = step_key(self.seed, step, MOTOR_MOTION)
-        cdef Py_ssize_t row
-        cdef Motor motor
-        cdef Vec3 point, direction
-        cdef double chance
-        found = []
-        self.look_at(tracks)
-        for row in range(self.table.count if self.nucleates else 0):
-            motor = motor_at(&self.table, row)
-            chance = motor.rates.nucleation_chance
-            if not chance or motor.filament[B] >= 0:
-                continue
-            if motor.rates.kind == TWO_HEADED and not motor.rates.by_energy and motor.filament[A] < 0:
-                chance = 0 if motor.rates.trans_activated else 0.5 * chance  # as for binding
-            motor.stream = stream_of(key, self.table.id[row])
-            if happens(&motor, chance):
-                point, direction = place_of(&self.filaments, &motor, A).point, motor.rates.nucleation_direction
-                if self.filaments.planar:
-                    direction.z = 0
-                if not dot(direction, direction):
-                    direction = normal_vector(&motor.stream, self.filaments.planar)
-                direction = unit(direction)
-                found.append((row, (point.x, point.y, point.z), (direction.x, direction.y, direction.z)))
-        return found
-
     def renumber(self, const int32_t[::1] new_rows, tracks):
+        """new_rows: (old filaments,), -1 for one that is gone. Heads let go of those, where `tracks` has them."""
         cdef Py_ssize_t row
         cdef Motor motor
         cdef int head
@@ -369,6 +366,7 @@ cdef class MotorKernel:
                 unbind(&motor, head)
 
     def elastic_forces(self, tracks):
+        """(motors,) in pN, positive when pushing apart; 0 without a tether."""
         cdef double[::1] force = np.zeros(self.table.count)
         cdef Py_ssize_t row
         cdef Motor motor

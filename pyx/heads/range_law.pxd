@@ -6,11 +6,12 @@ from libc.stdint cimport int32_t
 from cyto_tools.pyx.core.random cimport uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot
 from cyto_tools.pyx.geometry.grid cimport Nearby
-from cyto_tools.pyx.heads.motion cimport let_go, move_head
+from cyto_tools.pyx.heads.activities cimport move_head
+from cyto_tools.pyx.heads.motion cimport let_go
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
-    A, ALONE, B, MINUS, PLUS, TWO_HEADED, Head, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across, axis_of,
-    filament_of, happens, inlined_void, is_sphere, is_tethered, measure, place_of, stretch_of,
+    A, ALONE, B, MINUS, PLUS, TWO_HEADED, Binding, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across, axis_of,
+    binding, filament_of, happens, inlined_void, is_sphere, is_tethered, measure, place_of, stretch_of,
 )
 
 
@@ -22,7 +23,7 @@ cdef inline bint is_tip(const TrackArrays* filaments, int32_t segment, int end) 
 
 
 cdef inline bint is_near_wanted_end(
-    const TrackArrays* filaments, const Head* rates, int32_t row, double abscissa
+    const TrackArrays* filaments, const Binding* rates, int32_t row, double abscissa
 ) noexcept nogil:
     cdef double distance = abscissa - filaments.origin[row]
     cdef int end
@@ -36,7 +37,7 @@ cdef inline bint is_near_wanted_end(
 cdef inline void consider(Work* work, const Motor* motor, int head, int32_t held, const Nearby* nearby) noexcept nogil:
     """Make a site of the foot of the perpendicular, if the head may bind it. `held` is the other head's segment."""
     cdef const TrackArrays* filaments = work.filaments
-    cdef const Head* rates = &motor.rates.head[head]
+    cdef const Binding* rates = binding(motor, head)
     cdef int32_t row = filament_of(filaments, nearby.segment)
     cdef Vec3 axis = axis_of(filaments, nearby.segment), gap
     cdef double foot = -dot(nearby.offset, axis), half = 0.5 * filaments.segment_length[nearby.segment], abscissa
@@ -66,7 +67,7 @@ cdef inline void consider(Work* work, const Motor* motor, int head, int32_t held
 
 cdef inline void try_sites(Work* work, Motor* motor, int head, double draw) noexcept nogil:
     """Each segment in range gets its chance in turn, nearest first. One draw says which try is the first to succeed."""
-    cdef const Head* rates = &motor.rates.head[head]
+    cdef const Binding* rates = binding(motor, head)
     cdef HeadPlace place = place_of(work.filaments, motor, 1 - head)
     cdef double failures
     cdef const BindingSite* site
@@ -92,12 +93,12 @@ cdef inline void try_sites(Work* work, Motor* motor, int head, double draw) noex
 
 cdef inline inlined_void try_to_bind(Work* work, Motor* motor, int head) noexcept nogil:
     cdef double draw = uniform(&motor.stream)
-    if draw < motor.crowd * motor.rates.head[head].chance:
+    if draw < motor.crowd * binding(motor, head).chance:
         try_sites(work, motor, head, draw)
 
 
 cdef inline inlined_void leave_or_move(Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
-    cdef const Head* rates = &motor.rates.head[head]
+    cdef const Binding* rates = binding(motor, head)
     cdef double exponent = 0, draw, rate = rates.off[ALONE]
     if rate:
         draw = uniform(&motor.stream)

@@ -28,6 +28,8 @@ cdef struct Work:  # one thread's view of a step
     int capacity, site_count
     bint sorted, out_of_events
     Py_ssize_t unbound
+    Buffer* events
+    const int32_t* first_head  # the `filament` column, from which a motor's row follows
 
 
 cdef inline int search(Work* work, Vec3 point, double reach) noexcept nogil:

@@ -31,33 +31,31 @@ cdef enum:
     MINUS, PLUS, NO_END  # a set of ends has the bits 1 << MINUS and 1 << PLUS
 
 
-cdef struct Head:  # rates and distances are per step
-    double[3] travel
-    double inverse_stall
-    double[2] speed_limits  # in unloaded speeds
-    double step_size, step_unbinding
-    double[2] diffusion
-    bint feels_force
-    double[2] hold, hold_shrinking
-    double[2] off, on
+cdef struct Binding:  # of one head. In all these records, rates and distances are per step
     double chance, range, inverse_unbinding_force, end_range
-    int also_end, only_end, track_end
+    double[2] hold, hold_shrinking, off, on
+    int also_end, only_end
 
 
-cdef struct Rates:
-    bint by_energy, well_mixed, confined, saturates, slanted, trans_activated
-    int kind
-    double stiffness, rest_length, inverse_kT
+cdef struct EnergyLaw:
+    bint slanted
     double added_radius  # to the rest length, for each filament held; negative for the filament's own
-    double spread  # standard deviation of a free step on one axis
-    double free_reach, bridge_reach, capture_radius, min_loop, site_density
     double[2] most_on  # the highest rate of binding to one segment, or of being offered it
     double steepness, peak_stretch, most_stretch  # a second head binds as exp(-steepness (stretch - peak_stretch)^2)
     double off_square, off_linear  # and lets go as exp((off_square stretch + off_linear) stretch)
-    double[2] parallel_factor, cosines
-    double nucleation_chance
-    Vec3 nucleation_direction
-    Head[2] head
+    double capture_radius
+    double[2] parallel_factor
+
+
+cdef struct Rates:
+    int kind
+    bint by_energy, well_mixed, confined, saturates, trans_activated
+    bint acts  # some activity has a `chance`
+    double stiffness, rest_length, inverse_kT, reach, free_reach, bridge_reach, min_loop, site_density
+    double spread  # standard deviation of a free step on one axis
+    double[2] cosines
+    EnergyLaw energy
+    Binding a, b
 
 
 cdef struct TrackArrays:  # see filaments/heads/tracks.py
@@ -102,6 +100,10 @@ cdef struct Tether:
     Vec3 vector
     double length, rest_length
     double[2] load  # the force on each bound head, toward the plus end
+
+
+cdef inline const Binding* binding(const Motor* motor, int head) noexcept nogil:
+    return &motor.rates.a + head
 
 
 cdef inline bint happens(Motor* motor, double chance) noexcept nogil:
@@ -206,7 +208,7 @@ cdef inline HeadPlace place_of(const TrackArrays* filaments, const Motor* motor,
 cdef inline double added_radius(const TrackArrays* filaments, const Rates* rates, int32_t row) noexcept nogil:
     if row < 0:
         return 0
-    return rates.added_radius if rates.added_radius >= 0 else filaments.radius[row]
+    return rates.energy.added_radius if rates.energy.added_radius >= 0 else filaments.radius[row]
 
 
 cdef inline inlined_void seek_ends(const TrackArrays* filaments, const Motor* motor, Tether* tether) noexcept nogil:
@@ -229,7 +231,7 @@ cdef inline inlined_void span(const TrackArrays* filaments, const Motor* motor, 
         arrive(filaments, &tether.end[A])
     arrive(filaments, &tether.end[B])
     tether.vector = nearest_image(&filaments.periods, sub(tether.end[B].point, tether.end[A].point))
-    if rates.slanted and radii > 0:  # the share of the tether that lies inside the two filaments
+    if rates.energy.slanted and radii > 0:  # the share of the tether that lies inside the two filaments
         axis, half = axis_of(filaments, tether.end[B].segment), 0.5 * filaments.segment_length[tether.end[B].segment]
         foot = clamp(tether.end[B].along - dot(tether.vector, axis), -half, half)
         radii *= norm(tether.vector) / max(radii, norm(axpy(tether.vector, axis, foot - tether.end[B].along)))

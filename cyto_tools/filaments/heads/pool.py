@@ -7,15 +7,18 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from cyto_tools.base.frame import Array, Columns, take_rows
+from cyto_tools.base.frame import Array, Columns
+from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.layout import MOTOR, anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.filaments.heads.rates import binding_table, species_rates
-from cyto_tools.filaments.heads.tracks import Nucleations, Springs, Tracks
+from cyto_tools.filaments.heads.tracks import Springs, Tracks
 from cyto_tools.pyx.geometry.space import Space
-from cyto_tools.pyx.heads.motors import MotorKernel, place_heads
+from cyto_tools.pyx.heads.motors import SPECIES_RATES, MotorKernel, place_heads
 from cyto_tools.scenario.motors import Species
 
 log = logging.getLogger(__name__)
+
+PLUS, NO_END = 1, 2
 
 
 class MotorPool:
@@ -42,12 +45,16 @@ class MotorPool:
     ) -> None:
         """`space` has the walls that hold unbound motors; `largest_radius` is that of any filament there may be."""
         self._space, self._anchored = space, anchored_species(species)
-        rates = [species_rates(name, one, space, largest_radius, time_step, kT) for name, one in species.items()]
-        self.reach: float = max((one["reach"] for one in rates), default=0.0)
+        each = [species_rates(*named, space, largest_radius, time_step, kT, type_names) for named in species.items()]
+        rates = np.array(each, SPECIES_RATES)
+        self.reach = float(rates["motor"]["reach"].max(initial=0))
         """The farthest from a motor that it looks for a filament's axis."""
+        self.acts = bool(rates["motor"]["acts"].any())
+        """Whether some species can queue events."""
         self._kernel = MotorKernel(rates, binding_table(list(species.values()), type_names), space, seed)
         self._saturates = any(one.saturates for one in species.values())
         self._warned = False
+        self._events: Array | None = None
         self.load(table, filament_ids)
 
     def __len__(self) -> int:
@@ -56,7 +63,7 @@ class MotorPool:
     def step(
         self, tracks: Tracks, step: int, threads: int = 1, sum_over_ranks: Callable[[Array], Array] | None = None
     ) -> None:
-        """Bind, unbind, walk and diffuse for one time step, with the filaments standing still.
+        """Bind, unbind and carry out the heads' activities for one time step, with the filaments standing still.
 
         Only where sites saturate, `sum_over_ranks` gets the share of each filament's sites that this pool fills, in
         whole units of 2^-32 (int64, so the order of a sum does not matter), and returns that of all pools.
@@ -66,7 +73,8 @@ class MotorPool:
             filled = self._kernel.filled_sites(tracks)
             if sum_over_ranks:
                 filled = np.ascontiguousarray(sum_over_ranks(filled), np.int64)
-        if self._kernel.step(tracks, step, threads, filled) and not self._warned:
+        self._events, too_fast = self._kernel.step(tracks, step, threads, filled)
+        if too_fast and not self._warned:
             self._warned = True
             log.warning(
                 "some motors bind and unbind too often to be followed through one step, so bound counts will be off;"
@@ -76,16 +84,32 @@ class MotorPool:
     def springs(self, tracks: Tracks, threads: int = 1) -> Springs:
         return Springs(*self._kernel.springs(tracks, threads))
 
-    def nucleations(self, tracks: Tracks, step: int) -> Nucleations:
-        """The model makes these filaments, and passes those to be held to `hold`."""
-        found = sorted(self._kernel.nucleations(tracks, step), key=lambda one: self.columns["id"][one[0]])
-        vectors = np.array([one[1:] for one in found]).reshape(-1, 2, 3)
-        return Nucleations(np.array([one[0] for one in found], np.int32), vectors[:, 0], vectors[:, 1])
+    def queue_events(self, queue: EventQueue, outward: Callable[[Array, Array], Array]) -> None:
+        """Pass on what heads asked for in the last step (`HeadEvent` in events.pxd), before rows change.
 
-    def hold(self, motors: Array, filaments: Array, abscissas: Array) -> None:
-        """Put head B of these motors on these filaments, both by row."""
-        self.columns["filament"][motors, 1] = filaments
-        self.columns["abscissa"][motors, 1] = abscissas
+        `outward` turns the directions of new filaments away from the bodies' points that it is given with them.
+        """
+        if self._events is None:
+            return
+        inserts, splits, deletions, moves = (self._events[self._events["kind"] == kind] for kind in range(4))
+        self._events = None
+        if len(inserts):
+            ids, species, anchor = (self.columns[name][inserts["motor"]] for name in ("id", "species", "anchor"))
+            start, direction, length = inserts["position"], inserts["direction"], inserts["length"]
+            if (turned := (inserts["outward"] > 0) & (anchor >= 0)).any():
+                direction[turned] = outward(anchor[turned], direction[turned])
+            by_plus = inserts["end"] == PLUS
+            start[by_plus] += length[by_plus, None] * direction[by_plus]
+            direction[by_plus] *= -1
+            held = {"motor": np.where(inserts["end"] == NO_END, -1, ids), "head": inserts["head"]}
+            shape = inserts["type"], start, direction, length, inserts["state"]
+            queue.insert(*shape, **held, held_at=length * by_plus, source=species, key=ids)
+        if len(splits):
+            queue.split(splits["filament"], splits["abscissa"], splits["length"], splits["state"])
+        if len(deletions):
+            queue.delete(deletions["filament"])
+        if len(moves):
+            queue.move(moves["filament"], moves["position"], moves["direction"])
 
     def table(self, tracks: Tracks, forces_from_geometry: bool = False) -> Columns:
         """A copy of the columns as they are stored: filaments by id, and all positions up to date.
@@ -101,11 +125,9 @@ class MotorPool:
 
     def load(self, table: Columns, filament_ids: Array) -> None:
         """Replace all motors by those of a stored table, whose arrays the pool may keep and change."""
-        self._adopt({**table, "filament": rows_of_ids(table["filament"], filament_ids)})
-
-    def reorder(self, rows: Array) -> None:
-        """Keep these rows, in this order. The order has no effect on what motors do."""
-        self._adopt(take_rows(self.columns, rows))
+        table = {**table, "filament": rows_of_ids(table["filament"], filament_ids)}
+        self.columns = {name: np.require(table[name], variable.dtype, ["C", "W"]) for name, variable in MOTOR.items()}
+        self._kernel.adopt(self.columns)
 
     def renumber(self, new_rows: Array, tracks: Tracks | None = None) -> None:
         """Filament i is now row `new_rows[i]`, or gone if that is -1.
@@ -113,7 +135,3 @@ class MotorPool:
         Heads let go of a filament that is gone; `tracks`, in the old numbering, must then say where it was.
         """
         self._kernel.renumber(np.ascontiguousarray(new_rows, np.int32), tracks)
-
-    def _adopt(self, columns: Columns) -> None:
-        self.columns = {name: np.require(columns[name], variable.dtype, ["C", "W"]) for name, variable in MOTOR.items()}
-        self._kernel.adopt(self.columns)

@@ -61,12 +61,3 @@ class Springs(NamedTuple):
     stiffness: Array
     force: Array
     """From the `force` column: the last solve's, or for a new tether the one it was bound with."""
-
-
-class Nucleations(NamedTuple):
-    """The heads that make a filament in this step, in order of motor id."""
-
-    motor: Array
-    position: Array
-    direction: Array
-    """The species' direction, or a random one."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
@@ -49,7 +48,7 @@ class HeadContext(NamedTuple):
     time_step: float
     by_energy: bool
     lets_go: bool
-    type_names: Sequence[str]
+    type_index: dict[str, int]
 
 
 class Activity(Section):

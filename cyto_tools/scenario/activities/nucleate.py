@@ -1,7 +1,7 @@
 """Making new filaments."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import model_validator
 
@@ -39,4 +39,12 @@ class NucleateKeys(Activity):
         keys = self.nucleation
         if head == 0 or not keys.rate:
             return {}
-        return {"chance": -math.expm1(-keys.rate * context.time_step), "direction": keys.direction}
+        event = {
+            "type": context.type_index.get(keys.type, -1),
+            "length": keys.length,
+            "direction": keys.direction,
+            "outward": keys.outward,
+            "end": ("minus", "plus", "none").index(keys.hold),
+            "state": [get_args(FirstState).index(state) - 1 for state in (keys.minus_end, keys.plus_end)],
+        }
+        return {"chance": -math.expm1(-keys.rate * context.time_step), "event": event}

@@ -7,6 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import take_rows
 from cyto_tools.filaments.heads.layout import ids_of_rows, motors_snapshot, rows_of_ids
 from cyto_tools.filaments.heads.start import topped_up
 from cyto_tools.scenario.motor_presets import PRESETS
@@ -37,7 +38,7 @@ def assert_same(table, expected):
 def test_threads_motor_order_and_restarts_change_nothing(tangle, cut):
     plain, other = tangle(**cut).run(12), tangle(**cut).run(4, threads=3)
     assert plain.shares.min() > 0.03
-    other.pool.reorder(np.random.default_rng(1).permutation(len(other.pool)))
+    other.pool.load(take_rows(other.table, np.random.default_rng(1).permutation(len(other.pool))), other.tracks.id)
     other.open(other.run(4).table)
     assert_same(other.run(4).table, plain.table)
     expected = [array.copy() for array in plain.springs]
@@ -127,8 +128,6 @@ def test_impossible_starts(rig, keys, message):
 def test_warnings(rig, caplog):
     rig(ROD, {"preset": "kinesin-5"}, dt=1e-4, size=0.15)
     assert "half the periodic box" in caplog.text
-    rig(ROD, {"preset": "dynein"}, dt=0.02)
-    assert "2 times the stall force" in caplog.text
     keys = {"count": 1, "association": 50.0, "off_rate": 1e12, "place": {"region": "point", "center": (1, 1, 1)}}
     rig(ROD, keys, dt=1e-4).run(3)
     assert caplog.text.count("too often") == 1

@@ -131,13 +131,3 @@ def test_no_motor_of_a_large_lawn_misses_a_filament(rig, planar):
     in_range = (beside & (np.linalg.norm(offset - foot[..., None] * axis, axis=2) < 0.02)).any(axis=1)
     assert in_range.sum() > 50
     assert np.array_equal(system.run(1).held[:, 1], in_range)
-
-
-def test_nucleation(rig):
-    system = rig(ROD, at(1, 1.5, 1, nucleation={"rate": 30.0, "type": "tubule"}), dt=0.01)
-    made = system.pool.nucleations(system.tracks, 0)
-    assert len(made.motor) / 6000 == pytest.approx(CHANCE, abs=0.015)
-    assert (made.position == (1, 1.5, 1)).all()
-    assert np.mean(made.direction**2, axis=0) == pytest.approx(1 / 3, abs=0.03)
-    system.pool.hold(made.motor, 0, 0.0)
-    assert not np.isin(system.pool.nucleations(system.tracks, 1).motor, made.motor).any()
