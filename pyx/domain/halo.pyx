@@ -9,6 +9,7 @@ ctypedef fused number:
 
 
 def add_rows(number[:, ::1] table, const int32_t[::1] rows, const number[:, ::1] message):
+    """table[rows] += message, where rows may repeat."""
     cdef Py_ssize_t i, k
     with nogil:
         for i in range(rows.shape[0]):
@@ -17,7 +18,7 @@ def add_rows(number[:, ::1] table, const int32_t[::1] rows, const number[:, ::1]
 
 
 cdef class Relay:
-    """Adds a message of motions to a table, then fills it with the sums. It holds its arrays, to be quick to call."""
+    """table[rows] += message; message = table[rows], FREEDOMS wide. It holds its arrays, to be quick to call."""
 
     cdef float[:, ::1] table, message
     cdef const int32_t[::1] rows

@@ -1,7 +1,7 @@
 """Boxes around what each rank owns, and how near rods are to them.
 
-A box is a centre and a half-width per axis, in any periodic image; an empty one has half-widths of -inf.
-Distances are the largest over the three axes.
+A box (2, 3) is a centre and half-widths, in any periodic image; an empty one has half-widths of -inf. `rod_ends` and
+`heads` are (n, 2, 3). Distances, in um, are the largest over the three axes.
 """
 
 import numpy as np
@@ -70,6 +70,7 @@ def enclosing(
 
 
 def box_gaps(Space space, const double[:, ::1] box, const double[:, :, ::1] others):
+    """The distance to each of the other boxes, negative where they overlap."""
     cdef double[::1] gaps = np.empty(others.shape[0])
     cdef Py_ssize_t i
     for i in range(others.shape[0]):

@@ -45,16 +45,12 @@ cdef struct Band:
 
 
 def draw_capsules(
-    const float[:, :, ::1] ends,
-    const float[::1] radius,
-    const float[:, ::1] palette,
-    int samples,
-    double depth_range,
+    const float[:, :, ::1] ends, const float[::1] radius, const float[:, ::1] palette, int samples, double depth_range,
     float[:, :, ::1] pixels,
 ):
-    """Fill `pixels` with red, green, blue, cover and z: means over `samples` squared rays, a miss counting as zero.
+    """Fill `pixels` (height, width, 5) with red, green, blue, cover and z: means of `samples`^2 rays, a miss as zero.
 
-    Each of a capsule's two `ends` is x, y, z and tone. Lengths are in pixels from the picture's upper left corner, and
+    `ends` (capsules, 2, 4) are x, y, z and tone. Lengths are in pixels from the picture's upper left corner, and
     z grows toward the viewer. The tone, interpolated along the axis, is a row of `palette`. Drawing is quickest if z
     stays within half of `depth_range` of zero.
     """
@@ -235,16 +231,10 @@ cdef inline double positive(double value) noexcept nogil:
 
 
 def add_depth_cues(
-    const float[:, :, ::1] pixels,
-    const int[::1] reaches,
-    double darkening,
-    double near,
-    double far,
-    double haze,
-    const double[::1] background,
-    unsigned char[:, :, ::1] image,
+    const float[:, :, ::1] pixels, const int[::1] reaches, double darkening, double near, double far, double haze,
+    const double[::1] background, unsigned char[:, :, ::1] image,
 ):
-    """Turn what `draw_capsules` filled into RGBA bytes over the background.
+    """Turn what `draw_capsules` filled into `image` (height, width, 4), RGBA bytes over the background.
 
     For each of `reaches`, a pixel is darkened by up to `darkening` as it lies behind the pixels within that reach.
     Between z = `near` and `far`, up to `haze` of its colour gives way to the background's.

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t
 
+from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3
 from cyto_tools.pyx.rods.bodies cimport Motion, Pose, RigidRods
 
@@ -21,7 +22,7 @@ cdef struct Trial:
 cdef class Paths:
     cdef RigidRods bodies
     cdef int threads
-    cdef object storage
+    cdef Workspace memory
     cdef bint at_start
     cdef readonly bint has_strays  # at the last `follow`, ghosts included
     cdef readonly double longest_sweep  # of an owned rod, in any motion of this step

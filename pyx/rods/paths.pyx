@@ -39,11 +39,10 @@ cdef inline double envelope_radius(const RodShape* shape, const Envelope* envelo
 cdef class Paths:
     def __cinit__(self, RigidRods bodies, int threads):
         self.bodies, self.threads, self.change = bodies, threads, np.empty(bodies.count, np.float32)
-        sizes = sizeof(Envelope), sizeof(Motion), sizeof(Trial)
-        self.storage = [np.empty((bodies.count + 1, size // 8)) for size in sizes]
-        cdef double[:, ::1] envelopes = self.storage[0], motions = self.storage[1], trials = self.storage[2]
-        self.envelopes, self.motions = <Envelope*>&envelopes[0, 0], <Motion*>&motions[0, 0]
-        self.trials = <Trial*>&trials[0, 0]
+        self.memory = Workspace()
+        self.envelopes = <Envelope*>self.memory.reserve("envelopes", bodies.count * sizeof(Envelope))
+        self.motions = <Motion*>self.memory.reserve("motions", bodies.count * sizeof(Motion))
+        self.trials = <Trial*>self.memory.reserve("trials", bodies.count * sizeof(Trial))
 
     def restart(self):
         self.at_start, self.longest_sweep = True, 0
@@ -100,7 +99,7 @@ cdef class Paths:
         return np.flatnonzero(np.isinf(self.change))
 
     def each_once(self, int32_t[:, ::1] pairs):
-        """Of pairs that start with a stray, those with an owned rod, turned so that the earlier rod is first."""
+        """Of the grid's (n, 5) pairs that start with a stray, those with an owned rod, earlier rod first. In place."""
         cdef Py_ssize_t i, kept = 0
         cdef int32_t a, b
         cdef int k
@@ -115,7 +114,7 @@ cdef class Paths:
         return pairs.base[:kept]
 
     def capsules(self, const Py_ssize_t[::1] rods, bint redraw=False):
-        """These rods' envelopes (centre, axis, length, radius), first drawn anew around their paths if asked."""
+        """These rods' envelopes as `SegmentGrid.build` takes them, first drawn anew around their paths if asked."""
         cdef Py_ssize_t i, count = rods.shape[0]
         capsules = np.empty((count, 3)), np.empty((count, 3)), np.empty(count), np.empty(count)
         cdef double[:, ::1] center = capsules[0], axis = capsules[1]

@@ -1,4 +1,7 @@
-"""Finds the forces and motions of one step: collects the constraints, solves, and holds the overlap bound."""
+"""Finds the forces and motions of one step: collects the constraints, solves, and holds the overlap bound.
+
+Equations are those of Yan et al. 2022.
+"""
 
 from __future__ import annotations
 
