@@ -1,10 +1,8 @@
-from typing import Any
-
 import numpy as np
 
 from cyto_tools.base.frame import Array
 
-ASSEMBLY_LAW: np.dtype[Any]
+ASSEMBLY_LAW: np.dtype
 STATES: dict[str, int]
 
 def step_ends(

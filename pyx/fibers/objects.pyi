@@ -1,10 +1,8 @@
-from typing import Any
-
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns
 
-OBJECT_TYPE: np.dtype[Any]
+OBJECT_TYPE: np.dtype
 
 class Objects:
     def __init__(self, types: Array, fiber_types: int, planar: bool) -> None: ...

@@ -1,11 +1,9 @@
-from typing import Any
-
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.pyx.geometry.space import Space
 
-ROD_TYPE: np.dtype[Any]
+ROD_TYPE: np.dtype
 
 def drag(length: float, radius: float, viscosity: float) -> tuple[float, float, float]: ...
 

@@ -19,38 +19,18 @@ cdef enum:  # A state is these numbers, then each rod's angle, then each rod's s
 
 cdef struct ChainConstants:
     Py_ssize_t rods
-    double half_length  # This and the rest are of one rod or one joint.
-    double mass
-    double inertia
-    double normal_drag
-    double tangential_drag
-    double spin_drag
-    double stiffness
-    double damping
+    double half_length, mass, inertia, normal_drag, tangential_drag, spin_drag  # Of one rod.
+    double stiffness, damping  # Of one joint.
 
 cdef struct ChainRod:
-    double tx  # Tangent.
-    double ty
-    double vx  # Velocity of the centre.
-    double vy
+    double tx, ty, vx, vy  # The tangent, and the velocity of the centre.
     # Of the joint ahead of the rod: its leverage, and its rate of bending as a function of the motion ahead of it.
-    double leverage
-    double rate
-    double rate_per_vx
-    double rate_per_vy
-    double rate_per_spin
+    double leverage, rate, rate_per_vx, rate_per_vy, rate_per_spin
 
 # The rods from one joint to the tail need the force and torque H (vx, vy, spin) - b there to move that way.
 cdef struct ArticulatedBody:
-    double xx
-    double xy
-    double yy
-    double xs
-    double ys
-    double ss
-    double bx
-    double by
-    double bs
+    double xx, xy, yy, xs, ys, ss  # H, the articulated inertia.
+    double bx, by, bs  # b, the bias force.
 
 
 cdef inline void forward_kinematics(const ChainConstants* body, const double* state, ChainRod* links) noexcept nogil:

@@ -1,11 +1,9 @@
-from typing import Any
-
 import numpy as np
 
 from cyto_tools.base.frame import Array
 
-JOINT_WAVE: np.dtype[Any]
-PULSE: np.dtype[Any]
+JOINT_WAVE: np.dtype
+PULSE: np.dtype
 
 class Chain:
     clock: tuple[float, float]
@@ -22,8 +20,6 @@ class Chain:
         damping: float,
         tolerance: float,
     ) -> None: ...
-    @property
-    def solves(self) -> int: ...
     def follow_wave(self, wave: Array, frequency: float, pulses: Array) -> None: ...
     def follow_table(self, time: Array, rows: Array, linear: bool) -> None: ...
     def aim(self) -> None: ...

@@ -36,15 +36,12 @@ cdef class Chain:
     cdef ChainConstants body
     cdef Targets targets
     cdef double tolerance
-    cdef double[::1] state
-    cdef double[::1] target
-    cdef double[::1] trial
+    cdef double[::1] state, target, trial
     cdef double[:, ::1] tableau
     cdef Workspace memory
     cdef ChainRod* start_links
     cdef ChainRod* links
     cdef object borrowed  # The arrays that `targets` points into.
-    cdef readonly long long solves
 
     def __cinit__(
         self, double[::1] state, double[::1] target, *, double length, double mass, double normal_drag,
@@ -156,7 +153,6 @@ cdef class Chain:
             for k in range(1, order + 1):
                 find_targets(&self.targets, start + stride * k / order, &self.target[0])
                 euler_step(&self.body, &self.target[0], stride / order, trial, self.links)
-            self.solves += order
             for k in range(1, order):  # Aitken and Neville's scheme.
                 lower = &self.tableau[k - 1, 0]
                 weight = <double> (order - k) / k

@@ -18,17 +18,13 @@ cdef struct Pulse:  # A Gaussian bend that is at the head at `time`, and at the 
 
 cdef struct Targets:
     Drive drive
-    Py_ssize_t joints
-    double time  # At the start of the step, as is the phase.
-    double phase
-    double frequency
+    Py_ssize_t joints, pulse_count, row_count
+    Py_ssize_t row  # The row in force.
+    double time, phase, frequency  # At the start of the step.
     const JointWave* wave
     const Pulse* pulses
-    Py_ssize_t pulse_count
     const double* row_time
     const double* rows
-    Py_ssize_t row_count
-    Py_ssize_t row  # The row in force.
 
 
 cdef inline double next_breakpoint(Targets* targets, double elapsed, double step) noexcept nogil:
