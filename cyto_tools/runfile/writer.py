@@ -120,6 +120,7 @@ class RunWriter:
             else:
                 write_at(self._file.descriptor, encode_count(final_step), header.attribute_offsets["final_step"])
                 write_at(self._file.descriptor, history, header.attribute_offsets["history"])
+                self._file = RecordFile(self._file.descriptor, self._description, len(self))  # which has the defaults
 
     def _is_laid_out_by_us(self) -> bool:
         """Other NetCDF tools may have put the variables in another order, and an earlier release stored fewer."""

@@ -33,9 +33,13 @@ def add_variables(monkeypatch, table):
     monkeypatch.setitem(
         layout.TABLES["motor"], "mark", Variable("i4", "1", "mark", default=-1, rule=id_in("mark", True))
     )
-    values = layout.VALUES | {"tilt": Variable("f8", "1", "tilt", default=0.25)}
-    tables = layout.TABLES | {"mark": optional({"id": Variable("i4", "1", "id of the mark")})}
-    monkeypatch.setattr(layout, "layout", lambda scenario: Layout(values, tables))
+    tilt, marks = Variable("f8", "1", "tilt", default=0.25), optional({"id": Variable("i4", "1", "id of the mark")})
+    old = layout.layout
+
+    def newer(scenario):
+        return Layout({**old(scenario).values, "tilt": tilt}, {**old(scenario).tables, "mark": marks})
+
+    monkeypatch.setattr(layout, "layout", newer)
 
 
 def test_a_released_file_shows_the_defaults(cyto, monkeypatch, table):

@@ -15,8 +15,10 @@ import netCDF4
 import pytest
 
 from cyto_tools import open_run
+from cyto_tools.base.frame import Variable
 from cyto_tools.runfile import writer
 from cyto_tools.runner import operations
+from support.runs import WALKER
 
 WRITES = ("pwrite", "replace", "ftruncate", "unlink")
 
@@ -101,6 +103,21 @@ def test_disaster_before_every_write(cyto, toy, contents, monkeypatch, is_hit, l
         assert contents("run.nc") == whole, moment
         assert sorted(os.listdir()) == ["part.nc", "run.nc", "start.nc", "toy.toml", "whole.nc"], moment
     assert moment > 30
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_kill_while_an_older_file_gains_a_column(cyto, toy, contents, monkeypatch):
+    monkeypatch.setattr(os, "fdatasync", lambda descriptor: None)
+    cyto("cyto-run start.nc -o older.nc --steps 7")
+    monkeypatch.setitem(WALKER, "twice", Variable("f8", "um", "twice x", default=lambda rows: 2 * rows["x"]))
+    cyto("cyto-run start.nc -o whole.nc --steps 8")
+    for moment in itertools.count():
+        shutil.copy("older.nc", "run.nc")
+        if not is_killed(cyto, "cyto-run run.nc --resume --steps 8", moment):
+            break
+        assert "at step 5 " not in cyto("cyto-run run.nc --resume --steps 8").stderr, "work was lost"
+        assert contents("run.nc") == contents("whole.nc"), moment
+    assert moment > 15 and "walker_twice" in open_run("run.nc").header.variables
 
 
 def test_a_truncated_file_is_refused_unless_forced(cyto, toy, contents):
