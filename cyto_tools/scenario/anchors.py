@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 from cyto_tools.scenario.base import Count, NonNegative, Section, Vector, _not_nan, key
 
 INFINITY = float("inf")
-Stiffness = Annotated[float, AfterValidator(_not_nan), Field(ge=0, allow_inf_nan=True)]
+Stiffness = Annotated[float, Field(ge=0, allow_inf_nan=True), AfterValidator(_not_nan)]
 
 
 class Trap(Section):
@@ -78,7 +78,7 @@ class LinkSite(Section):
 class Link(Section):
     """Permanent springs between sites. A link goes when a filament that it holds is deleted."""
 
-    count: Count = key(1, "", "How many links.")
+    count: Count = key(1, "", "How many links between sites. Raising it in [[changes]] makes the rest then.")
     first: LinkSite = key(LinkSite, "", "One end.")
     second: LinkSite = key(LinkSite, "", "The other end. If it is on nothing, it is a fixed point.")
     anchors: tuple[Vector, ...] = key(
@@ -99,7 +99,6 @@ class Link(Section):
 class RodLink(Link):
     """With `first`, springs between sites. Without it, a type of link from a rod's plus end to another's minus end."""
 
-    count: Count = key(1, "", "How many links between sites.", fixed=True)
     stiffness: Stiffness = key(INFINITY, "pN/um", "Against stretching; inf is rigid. With `first` the default is 100.")
     kind: Literal["spring", "joint"] = key(
         "joint",

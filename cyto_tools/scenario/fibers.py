@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cyto_tools.scenario.anchors import FiberTrap, Link, check_anchors
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads, Movable
@@ -157,46 +158,6 @@ class BodyType(Matter, Counted):
         return self
 
 
-class LinkSite(Section):
-    """A place on a fiber or on a body."""
-
-    on: str = key("", "", "Name of a fiber type or a body type.", fixed=True)
-    index: Count = key(
-        0, "", "Which of that type's present objects, oldest first. Further links take the next ones.", fixed=True
-    )
-    stride: Count = key(1, "", "How far the index moves from one link to the next.", fixed=True)
-    end: Literal["minus", "plus", "center"] = key("minus", "", "On a fiber: where `distance` is measured from.")
-    distance: float = key(0.0, "um", "On a fiber: distance inward from that end, or plusward from the centre.")
-    point: Count = key(0, "", "On a body: which point.", fixed=True)
-    point_stride: Count = key(0, "", "How far `point` moves from one link to the next.", fixed=True)
-
-    @property
-    def from_minus_end(self) -> tuple[float, float]:
-        """On a fiber, the site is at this share of the length, plus this distance."""
-        return {"minus": 0.0, "center": 0.5, "plus": 1.0}[self.end], self.distance * (-1 if self.end == "plus" else 1)
-
-
-class FiberLink(Section):
-    """Permanent springs. A link goes when a fiber that it holds is deleted."""
-
-    count: Count = key(1, "", "How many links.")
-    first: LinkSite = key(LinkSite, "", "One end.")
-    second: LinkSite = key(LinkSite, "", "The other end. If it is on nothing, it is a fixed point.")
-    anchors: tuple[Vector, ...] = key(
-        (), "um", "The fixed point of each link; by default, where `first` starts.", fixed=True
-    )
-    stiffness: NonNegative = key(100.0, "pN/um", "Stiffness.")
-    rest_length: NonNegative = key(0.0, "um", "Length at which there is no force.")
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if 0 < len(self.anchors) < self.count:
-            raise ValueError(f"anchors has {len(self.anchors)} entries, but count is {self.count}")
-        if self.anchors and self.second.on:
-            raise ValueError("give anchors or a second site, not both")
-        return self
-
-
 class FiberNucleation(BulkNucleation):
     fibers: str = key("", "", "Name of the fiber type.")
 
@@ -215,7 +176,8 @@ class FibersScenario(Scenario):
     sterics: Sterics = key(Sterics, "", "Soft repulsion between objects.")
     fibers: dict[str, FiberType] = key(dict, "", "Types of fiber, by name.")
     bodies: dict[str, BodyType] = key(dict, "", "Types of solid, bead, sphere and aster, by name.")
-    links: dict[str, FiberLink] = key(dict, "", "Permanent links, by name.")
+    links: dict[str, Link] = key(dict, "", "Permanent links, by name.")
+    traps: dict[str, FiberTrap] = key(dict, "", "Pins, clamps and traps, by name.")
     nucleation: dict[str, FiberNucleation] = key(dict, "", "Sources of new fibers, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 
@@ -235,12 +197,7 @@ class FibersScenario(Scenario):
         for place, name, table, known in self._references():
             if name not in known:
                 raise ValueError(f"{place} must name one of the {table}: {', '.join(known) or 'none'}")
-        for name, links in self.links.items():
-            for site in (links.first, links.second):
-                if site.on in self.fibers and (site.point or site.point_stride):
-                    raise ValueError(f"links.{name}: a fiber has no point; give end and distance")
-                if site.on in self.bodies and (site.distance or site.end != "minus"):
-                    raise ValueError(f"links.{name}: a body has no end or distance; give point")
+        check_anchors(self.traps, self.links, self.box.planar, fibers=self.fibers, bodies=self.bodies)
         check_motors(self.motors, self.fibers, self.bodies)
         return self
 
@@ -255,9 +212,5 @@ class FibersScenario(Scenario):
         for name, bodies in self.bodies.items():
             if bodies.aster.count:
                 yield f"bodies.{name}.aster.fibers", bodies.aster.fibers, "[fibers]", self.fibers
-        for name, links in self.links.items():
-            yield f"links.{name}.first.on", links.first.on, "[fibers] or [bodies]", objects
-            if links.second.on:
-                yield f"links.{name}.second.on", links.second.on, "[fibers] or [bodies]", objects
         for name, nucleation in self.nucleation.items():
             yield f"nucleation.{name}.fibers", nucleation.fibers, "[fibers]", self.fibers

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cyto_tools.base.spheres import is_sphere
+from cyto_tools.scenario.anchors import RodLink, RodTrap, check_anchors
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import (
     NonNegative,
@@ -22,7 +23,6 @@ from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.space import Box, Medium, Wall
 
-INFINITY = float("inf")
 MOST_WALLS = 255
 LENGTH = "Length of a filament's axis, without the caps; the mean if they vary, or the median if log-normal."
 
@@ -90,48 +90,6 @@ class RodType(FilamentLoads, RodBatch):
         return self.segment_length or self.length / self.segments
 
 
-class RodLink(Section):
-    """One type of permanent link from a rod's plus end to another's minus end."""
-
-    kind: Literal["spring", "joint"] = key(
-        "joint",
-        "",
-        "A spring keeps the caps `gap` apart. A joint makes one filament: the ends meet, the two rods do not collide,"
-        " and motors walk across.",
-        fixed=True,
-    )
-    stiffness: PositiveOrInfinite = key(INFINITY, "pN/um", "Stiffness against stretching; inf is rigid.")
-    gap: NonNegative = key(0.0, "um", "A spring's rest gap between the caps.")
-    rigidity: NonNegative = key(0.0, "pN um^2", "Bending rigidity of the filament; 0 bends freely.")
-    persistence_length: NonNegative = key(0.0, "um", "Another way to give the rigidity: this times kT.")
-    bending: Literal["torque", "springs"] = key(
-        "torque", "", "An angular constraint (Appendix 7, method 2), or a compressed spring over the joint (method 1)."
-    )
-
-    def rigidity_at(self, kT: float) -> float:
-        return self.rigidity or self.persistence_length * kT
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if self.rigidity and self.persistence_length:
-            raise ValueError("give rigidity or persistence_length, not both")
-        if self.kind == "joint" and self.gap:
-            raise ValueError('a joint has no gap; use kind = "spring"')
-        if self.kind == "spring" and (self.rigidity or self.persistence_length):
-            raise ValueError('only a joint resists bending; use kind = "joint"')
-        return self
-
-
-class Trap(Section):
-    """Holds one end of filaments where it starts: a pin, a clamp or an optical trap. Its force is saved."""
-
-    rods: str = key("", "", "Name of the rod type whose filaments are held.", fixed=True)
-    end: Literal["minus", "plus"] = key("minus", "", "Which end is held.", fixed=True)
-    stiffness: PositiveOrInfinite = key(INFINITY, "pN/um", "Stiffness of the trap; inf pins the end.")
-    clamp: bool = key(False, "", "Hold the end's direction too.")
-    velocity: Vector = key((0.0, 0.0, 0.0), "um/s", "How the trap moves.")
-
-
 class RodsScenario(Scenario):
     medium: Medium = key(Medium, "", "The fluid.")
     flow: Vector = FLOW
@@ -141,8 +99,8 @@ class RodsScenario(Scenario):
     solver: RodSolver = key(RodSolver, "", "The quadratic program of each step.")
     start: RodStart = key(RodStart, "", "What cyto-init does to the first state.", fixed=True)
     rods: dict[str, RodType] = key(dict, "", "Types of rod, by name.")
-    links: dict[str, RodLink] = key(dict, "", "Types of link, by name.")
-    traps: dict[str, Trap] = key(dict, "", "Pins, clamps and traps, by name.")
+    links: dict[str, RodLink] = key(dict, "", "Types of link in chains, and links between sites, by name.")
+    traps: dict[str, RodTrap] = key(dict, "", "Pins, clamps and traps, by name.")
     nucleation: dict[str, RodNucleation] = key(dict, "", "Sources of new filaments, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 
@@ -151,14 +109,14 @@ class RodsScenario(Scenario):
         for name, rods in self.rods.items():
             if (rods.link or rods.segments > 1) and rods.link not in self.links:
                 raise ValueError(f"rods.{name}.link must name one of the [links]: {', '.join(self.links) or 'none'}")
-        for name, trap in self.traps.items():
-            if trap.rods not in self.rods:
-                raise ValueError(f"traps.{name}.rods must name one of the [rods]: {', '.join(self.rods) or 'none'}")
+            if rods.link and self.links[rods.link].first.on:
+                raise ValueError(f"rods.{name}.link cannot name links.{rods.link}, which joins sites")
         for name, source in self.nucleation.items():
             if source.rods not in self.rods:
                 raise ValueError(
                     f"nucleation.{name}.rods must name one of the [rods]: {', '.join(self.rods) or 'none'}"
                 )
+        check_anchors(self.traps, self.links, self.box.planar, rods=self.rods)
         check_motors(self.motors, self.rods)
         return self
 
@@ -171,10 +129,6 @@ class RodsScenario(Scenario):
                 raise ValueError(f'rods.{name}: a chain that grows or shrinks needs links of kind = "joint"')
             if rods.piece_length < 4 * rods.diameter:
                 raise ValueError(f"rods.{name}: a chain that grows or shrinks needs rods of at least 4 diameters")
-        for name, trap in self.traps.items():
-            end = getattr(self.rods[trap.rods].assembly, trap.end)
-            if end.growing_speed or end.growing_off_speed or end.shrinking_speed:
-                raise ValueError(f"traps.{name}: a trap cannot hold an end that grows or shrinks")
         return self
 
     @model_validator(mode="after")
@@ -186,11 +140,6 @@ class RodsScenario(Scenario):
                     f"rods.{name}: joined rods cannot be shorter than their diameter; use fewer segments, or length = 0"
                     " for beads"
                 )
-        for name, trap in self.traps.items():
-            if any(trap.velocity) and not self.rods[trap.rods].mobile:
-                raise ValueError(f"traps.{name}: cannot move, because rods.{trap.rods} is not mobile")
-            if self.box.planar and trap.velocity[2]:
-                raise ValueError(f"traps.{name}: in a planar box a trap moves in the xy plane")
         return self
 
     @model_validator(mode="after")

@@ -4,15 +4,29 @@ Each kind fills a block with the same number of rows per object, and reads its f
 An implicit spring fluctuates too little; shaking its rest length with variance kT / stiffness makes up for it.
 """
 
+import numpy as np
+
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
-from cyto_tools.pyx.core.random cimport LINK_NOISE, TETHER_NOISE, TRAP_NOISE, Stream, normal, step_key, stream_of
+from cyto_tools.pyx.core.random cimport (
+    LINK_NOISE, TETHER_NOISE, TRAP_NOISE, Purpose, Stream, normal, step_key, stream_of,
+)
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, cross, dot, load, norm, perpendicular, scaled, store, sub, vec
-from cyto_tools.pyx.geometry.space cimport nearest_image
-from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape
+from cyto_tools.pyx.geometry.restraints cimport SiteLinkRecord, TrapRecord, kept_image
+from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape, half_span
 from cyto_tools.pyx.rods.constraints cimport TURN_ONLY, Constraints, Row, narrow, set_row, widened
+
+CHAIN_LINK_TYPE = np.dtype(
+    [("stiffness", "f8"), ("gap", "f8"), ("rigidity", "f8"), ("is_joint", "i4"), ("by_springs", "i4")]
+)
+cdef double SLACK = 1e30  # um/pN: a spring softer than this has no row
+
+
+cdef struct ChainLinkRecord:
+    double stiffness, gap, rigidity
+    int32_t is_joint, by_springs
 
 
 cdef struct Spring:
@@ -31,6 +45,9 @@ cdef struct Noise:
 cdef inline void spring_row(
     Row* row, const Spring* spring, Vec3 direction, double stretch, double force, const RodShape* shapes, Noise* noise
 ) noexcept nogil:
+    if spring.compliance > SLACK:
+        row.force = 0
+        return
     if noise.kT and spring.compliance:
         stretch += sqrt(noise.kT * spring.compliance) * normal(&noise.stream)
     set_row(row, spring.a, spring.b, spring.flags, direction, spring.arm_a, spring.arm_b, stretch)
@@ -39,7 +56,7 @@ cdef inline void spring_row(
         narrow(row.separation, axpy(
             axpy(spring.vector, shapes[spring.a].pose.axis, spring.arm_a), shapes[spring.b].pose.axis, -spring.arm_b
         ))
-    if not shapes[spring.a].mobile and not shapes[spring.b].mobile and not spring.compliance:
+    if not spring.compliance and (spring.a == spring.b or not (shapes[spring.a].mobile or shapes[spring.b].mobile)):
         row.flags = 0
 
 
@@ -94,12 +111,6 @@ cdef inline Vec3 total_force(const Row* rows, int count) noexcept nogil:
     return total
 
 
-cdef inline double joint_arm(RigidRods bodies, Py_ssize_t rod) noexcept nogil:
-    """A joint is at the end of a rod's axis, and on the surface of a sphere."""
-    cdef bint is_sphere = bodies.length[rod] < 2 * bodies.radius[rod] and not bodies.shapes[rod].grows
-    return 0.5 * bodies.length[rod] + is_sphere * bodies.radius[rod]
-
-
 cdef class Tethers:
     cdef Py_ssize_t first
     cdef int width
@@ -113,6 +124,7 @@ cdef class Tethers:
         self, Constraints constraints, RigidRods bodies, springs, const int32_t[::1] motor_ids, int64_t step,
         int threads,
     ):
+        """Append to `constraints` the rows of the motors' `Springs`; `motor_ids` (motors,) key their noise."""
         cdef const int32_t[:, ::1] segment = springs.segment
         cdef const double[:, ::1] arm = springs.along, vector = springs.vector
         cdef const double[::1] rest_length = springs.rest_length, stiffness = springs.stiffness, force = springs.force
@@ -133,6 +145,7 @@ cdef class Tethers:
             )
 
     def store_forces(self, Constraints constraints, double[::1] motor_force, int threads):
+        """Out: `motor_force` (motors,), pN, positive when pushing apart, for those that have a tether."""
         cdef const Row* rows
         cdef Py_ssize_t i
         for i in prange(self.motor.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
@@ -154,69 +167,80 @@ cdef inline void tether_rows(
         vector_rows(rows, &spring, scaled(direction_of(spring.vector, vec(0, 0, 0)), force), shapes, &noise, planar)
 
 
-cdef class Holds:
-    """What links and traps share: a table of them, with three rows for each one's force and two for its moment."""
+cdef class Restraints:
+    """A table of links or traps, each with up to three rows for its force and two for its moment.
+
+    Takes a record per type, the table's columns, and the rows of the rods held, (n, 2) or (n,).
+    """
 
     cdef Py_ssize_t first
     cdef int width
-    cdef int sign  # a row's force is on its second body, but a trap reports that on its rod
+    cdef int sign  # a row's force is on its second body; -1 reports that on the first
     cdef bint noisy
-    cdef const double[:, ::1] parameters
-    cdef const int32_t[::1] id
-    cdef const int32_t[::1] type
-    cdef double[:, ::1] force
-    cdef double[:, ::1] moment
-
-    def __cinit__(self, parameters, columns, rods, bint noisy):
-        self.parameters, self.noisy, self.width, self.sign = parameters, noisy, 5, 1
-        self.id, self.type = columns["id"], columns["type"]
-        self.force, self.moment = columns["force"], columns["bending_force"]
-
-    def store_forces(self, Constraints constraints):
-        cdef const Row* rows
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(self.id.shape[0]):
-                rows = constraints.rows + self.first + self.width * i
-                store(&self.force[i, 0], scaled(total_force(rows, min(3, self.width)), self.sign))
-                store(&self.moment[i, 0], scaled(total_force(rows + 3, self.width - 3), self.sign))
-
-
-cdef struct LinkType:
-    double is_joint, compliance, gap, rigidity, by_springs
-
-
-cdef class Links(Holds):
-    """`parameters` has a `LinkType` per row; `rods` are rows."""
-
+    cdef Purpose purpose
+    cdef int64_t first_stream
+    cdef const int32_t[::1] id, type
     cdef const int32_t[:, ::1] rods
+    cdef int32_t[:, ::1] image
+    cdef int8_t[::1] has_image
+    cdef double[:, ::1] force, moment
 
-    def __cinit__(self, parameters, columns, rods, bint noisy):
-        self.rods = rods
-        is_joint, _, _, rigidity, _ = parameters.T
-        self.width = 5 if rigidity.any() else 3 if is_joint.any() else 1
+    def __cinit__(self, types, columns, rods, bint noisy):
+        self.noisy, self.width, self.sign, self.purpose = noisy, 5, -1, LINK_NOISE
+        self.id, self.type, self.rods = columns["id"], columns["type"], rods.reshape(len(rods), -1)
+        self.force, self.moment = columns["force"], columns.get("bending_force")
+        self.image, self.has_image = columns.get("image"), columns.get("has_image")
 
     def add_rows(self, Constraints constraints, RigidRods bodies, int64_t step, int threads):
-        cdef uint64_t key = step_key(bodies.seed, step, LINK_NOISE)
+        """Append the rows to `constraints`, starting from the table's forces. A new link's image is chosen here."""
+        cdef uint64_t key = step_key(bodies.seed, step, self.purpose)
         cdef double kT = bodies.kT if self.noisy else 0
         cdef Py_ssize_t i
         self.first = constraints.count
         cdef Row* rows = constraints.extend(self.width * self.id.shape[0])
         for i in prange(self.id.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
-            self.fill(blank(rows + self.width * i, self.width), bodies, i, Noise(stream_of(key, self.id[i]), kT))
+            self.fill(
+                blank(rows + self.width * i, self.width), bodies, i,
+                Noise(stream_of(key, self.first_stream + self.id[i]), kT),
+            )
 
     cdef void fill(self, Row* rows, RigidRods bodies, Py_ssize_t i, Noise noise) noexcept nogil:
-        cdef const LinkType* kind = <const LinkType*>&self.parameters[self.type[i], 0]
+        """The rows of restraint i, which each kind defines."""
+
+    def store_forces(self, Constraints constraints):
+        """Out: the table's `force` and any `bending_force`, (n, 3), pN, from the solved rows."""
+        cdef const Row* rows
+        cdef Py_ssize_t i
+        cdef bint has_moment = self.moment is not None
+        with nogil:
+            for i in range(self.id.shape[0]):
+                rows = constraints.rows + self.first + self.width * i
+                store(&self.force[i, 0], scaled(total_force(rows, min(3, self.width)), self.sign))
+                if has_moment:
+                    store(&self.moment[i, 0], scaled(total_force(rows + 3, self.width - 3), self.sign))
+
+
+cdef class ChainLinks(Restraints):
+    """Joints and springs from one rod's plus end to another's minus end."""
+
+    cdef const ChainLinkRecord[::1] types
+
+    def __cinit__(self, types, columns, rods, bint noisy):
+        self.types, self.sign = types, 1
+        self.width = 5 if types["rigidity"].any() else 3 if types["is_joint"].any() else 1
+
+    cdef void fill(self, Row* rows, RigidRods bodies, Py_ssize_t i, Noise noise) noexcept nogil:
+        cdef const ChainLinkRecord* kind = &self.types[self.type[i]]
         cdef int32_t a = self.rods[i, 0], b = self.rods[i, 1]
         cdef const RodShape* shapes = bodies.shapes
         cdef Vec3 axis_a = shapes[a].pose.axis, axis_b = shapes[b].pose.axis, force = load(&self.force[i, 0])
         cdef Vec3 moment = load(&self.moment[i, 0])
-        cdef double arm_a = joint_arm(bodies, a) if kind.is_joint else 0.5 * bodies.length[a]
-        cdef double arm_b = joint_arm(bodies, b) if kind.is_joint else 0.5 * bodies.length[b]
-        cdef Vec3 vector = nearest_image(&bodies.space.periods, sub(
+        cdef double arm_a = half_span(bodies, a) if kind.is_joint else 0.5 * bodies.length[a]
+        cdef double arm_b = half_span(bodies, b) if kind.is_joint else 0.5 * bodies.length[b]
+        cdef Vec3 vector = kept_image(&bodies.space.periods, sub(
             axpy(shapes[b].pose.center, axis_b, -arm_b), axpy(shapes[a].pose.center, axis_a, arm_a)
-        ))
-        cdef Spring spring = Spring(a, b, arm_a, -arm_b, vector, kind.compliance, 0)
+        ), &self.image[i, 0], &self.has_image[i])
+        cdef Spring spring = Spring(a, b, arm_a, -arm_b, vector, 1 / kind.stiffness, 0)
         cdef double flexibility, setback
         if not kind.is_joint:
             distance_row(
@@ -244,51 +268,54 @@ cdef class Links(Holds):
             )
 
 
-cdef struct TrapType:
-    double end_sign, compliance, clamps
-    double flexibility  # of the filament held: one over its rigidity, or zero
-    Vec3 velocity
+cdef class SiteLinks(Restraints):
+    """Springs from a place on a rod's axis to another, or to a fixed point."""
 
+    cdef const SiteLinkRecord[::1] types
+    cdef const double[:, ::1] arm, anchor
 
-cdef class Traps(Holds):
-    """`parameters` has a `TrapType` per row; `rods` are rows."""
-
-    cdef const int32_t[::1] rods
-    cdef double[:, ::1] position
-    cdef const double[:, ::1] axis
-
-    def __cinit__(self, parameters, columns, rods, bint noisy):
-        self.rods, self.position, self.axis, self.sign = rods, columns["position"], columns["axis"], -1
-
-    def move(self, double time_step):
-        cdef Py_ssize_t i
-        cdef const TrapType* kind
-        for i in range(self.id.shape[0]):
-            kind = <const TrapType*>&self.parameters[self.type[i], 0]
-            store(&self.position[i, 0], axpy(load(&self.position[i, 0]), kind.velocity, time_step))
-
-    def add_rows(self, Constraints constraints, RigidRods bodies, int64_t step):
-        cdef uint64_t key = step_key(bodies.seed, step, TRAP_NOISE)
-        cdef double kT = bodies.kT if self.noisy else 0
-        cdef Py_ssize_t i
-        self.first = constraints.count
-        cdef Row* rows = constraints.extend(self.width * self.id.shape[0])
-        with nogil:
-            for i in range(self.id.shape[0]):
-                self.fill(blank(rows + self.width * i, self.width), bodies, i, Noise(stream_of(key, self.id[i]), kT))
+    def __cinit__(self, types, columns, rods, bint noisy):
+        self.types, self.arm, self.anchor, self.width = types, columns["arm"], columns["anchor"], 3
+        self.first_stream = 2**32  # past the ids of the chains' links
 
     cdef void fill(self, Row* rows, RigidRods bodies, Py_ssize_t i, Noise noise) noexcept nogil:
-        cdef const TrapType* kind = <const TrapType*>&self.parameters[self.type[i], 0]
-        cdef int32_t rod = self.rods[i]
+        cdef const SiteLinkRecord* kind = &self.types[self.type[i]]
         cdef const RodShape* shapes = bodies.shapes
-        cdef double arm = kind.end_sign * 0.5 * bodies.length[rod], lever = joint_arm(bodies, rod)
+        cdef int32_t a = self.rods[i, 0], b = self.rods[i, 1]
+        cdef double arm_a = self.arm[i, 0], arm_b = self.arm[i, 1]
+        cdef Vec3 far = axpy(shapes[b].pose.center, shapes[b].pose.axis, arm_b) if b >= 0 else load(&self.anchor[i, 0])
+        cdef Vec3 vector = sub(far, axpy(shapes[a].pose.center, shapes[a].pose.axis, arm_a))
+        cdef Vec3 force = scaled(load(&self.force[i, 0]), -1)
+        if kind.wraps:
+            vector = kept_image(&bodies.space.periods, vector, &self.image[i, 0], &self.has_image[i])
+        cdef Spring spring = Spring(a, b, arm_a, arm_b, vector, 1 / kind.stiffness, 0)
+        if kind.rest_length:
+            distance_row(
+                rows, &spring, kind.rest_length, dot(force, direction_of(vector, shapes[a].pose.axis)), shapes, &noise
+            )
+        else:
+            vector_rows(rows, &spring, force, shapes, &noise, bodies.space.planar)
+
+
+cdef class Traps(Restraints):
+    """A trap starts on its rod's end and both are unwrapped, so no periodic image is taken."""
+
+    cdef const TrapRecord[::1] types
+    cdef const double[:, ::1] position, axis
+
+    def __cinit__(self, types, columns, rods, bint noisy):
+        self.types, self.position, self.axis, self.purpose = types, columns["position"], columns["axis"], TRAP_NOISE
+
+    cdef void fill(self, Row* rows, RigidRods bodies, Py_ssize_t i, Noise noise) noexcept nogil:
+        cdef const TrapRecord* kind = &self.types[self.type[i]]
+        cdef int32_t rod = self.rods[i, 0]
+        cdef const RodShape* shapes = bodies.shapes
+        cdef double arm = (0.5 if kind.at_plus_end else -0.5) * bodies.length[rod], lever = half_span(bodies, rod)
         cdef Vec3 vector = sub(load(&self.position[i, 0]), axpy(shapes[rod].pose.center, shapes[rod].pose.axis, arm))
-        cdef Spring spring = Spring(
-            rod, -1, arm, 0, nearest_image(&bodies.space.periods, vector), kind.compliance, 0
-        )
+        cdef Spring spring = Spring(rod, -1, arm, 0, vector, 1 / kind.stiffness, 0)
         vector_rows(rows, &spring, scaled(load(&self.force[i, 0]), -1), shapes, &noise, bodies.space.planar)
         if kind.clamps:  # in a filament that bends, the half rod next to the clamp gives like any other stretch
-            spring = Spring(rod, -1, lever, 0, vector, kind.flexibility * lever**3, TURN_ONLY)
+            spring = Spring(rod, -1, lever, 0, vector, 1 / kind.rigidity * lever**3 if kind.rigidity else 0, TURN_ONLY)
             turn_rows(
                 rows + 3, &spring, scaled(shapes[rod].pose.axis, lever), scaled(load(&self.axis[i, 0]), lever),
                 scaled(load(&self.moment[i, 0]), -1), shapes, &noise, bodies.space.planar,

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 
 class TrapForces(Measure):
-    """Where each pin, clamp or trap is, and the force that it put on its rod in the frame's last step."""
+    """Where each pin, clamp or trap is, and the force that it put on what it holds in the frame's last step."""
 
-    models = ("rods",)
+    models = ("rods", "fibers")
 
     def start(self) -> dict[str, Column]:
         self.names = tuple(getattr(self.source.scenario, "traps", ()))
@@ -29,7 +29,7 @@ class TrapForces(Measure):
             **TIME,
             "trap": Column("", "id of the trap", int),
             "type": Column("", "type of the trap", str),
-            "rod": Column("", "id of the rod", int),
+            "rod": Column("", "id of the rod, fiber or body", int),
             **vector_columns("", "um", ""),
             **vector_columns("force_", "pN", "force"),
             "force": Column("pN", "size of the force"),

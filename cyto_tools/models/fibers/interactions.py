@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.frame import Array
+from cyto_tools.filaments.anchors import move_traps, site_link_types, trap_types
+from cyto_tools.models.fibers.anchors import held_objects
 from cyto_tools.models.fibers.layout import first_rows
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.pyx.fibers.contacts import SoftContacts
 from cyto_tools.pyx.fibers.objects import Objects
-from cyto_tools.pyx.fibers.springs import ASTER, CONFINEMENT, LINK, POINTS, SIDES, SpringList
+from cyto_tools.pyx.fibers.springs import ASTER, CONFINEMENT, POINTS, SIDES, SpringList
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
 
@@ -18,7 +20,8 @@ class Interactions:
     def __init__(self, scenario: FibersScenario, objects: Objects) -> None:
         space = Space(scenario.box, scenario.walls.values())
         self.springs = SpringList(objects, space)
-        self._links = link_types(scenario)
+        self._scenario, self._links = scenario, site_link_types(scenario)
+        self._traps = trap_types(scenario, {name: one.rigidity for name, one in scenario.fibers.items()})
         self._asters = np.array(
             [(*bodies.aster.stiffness, bodies.aster.end == "plus") for bodies in scenario.bodies.values()], ASTER
         )
@@ -28,13 +31,15 @@ class Interactions:
         if sterics.stiffness or sterics.attraction:
             self._contacts = SoftContacts(objects, space, sterics.stiffness, sterics.attraction)
 
-    def list_springs(self, population: Population, threads: int) -> None:
-        """Start the list anew, with the links first."""
+    def list_springs(self, population: Population, step: int, threads: int) -> None:
+        """Start the list anew, with the links first and then the traps."""
         self.springs.clear()
         if len(population.links["type"]):
-            sites = self._links[population.links["type"]]
-            sites["offset"] += population.links["shift"]
-            self.springs.add_links(sites, population.links | {"type": np.arange(len(sites), dtype=np.int32)})
+            self.springs.add_links(self._links, population.links)
+        if len(self._traps):
+            scenario, held = self._scenario, held_objects(population, self._traps)
+            kT = scenario.medium.kT * scenario.medium.brownian
+            self.springs.add_traps(self._traps, population.traps, held, scenario.time.step, kT, scenario.seed, step)
         if len(population.sites["type"]):
             self.springs.add_asters(self._asters, population.sites)
         if len(self._confinements):
@@ -42,15 +47,10 @@ class Interactions:
         if self._contacts:
             self._contacts.add_to(self.springs, threads)
 
-
-def link_types(scenario: FibersScenario) -> Array:
-    types = np.zeros(len(scenario.links), LINK)
-    for row, links in zip(types, scenario.links.values(), strict=True):
-        row["stiffness"], row["rest_length"] = links.stiffness, links.rest_length
-        for end, site in enumerate((links.first, links.second)):
-            row["share"][end], row["offset"][end] = site.from_minus_end
-            row["on_fiber"][end] = site.on in scenario.fibers
-    return types
+    def finish_step(self, population: Population) -> None:
+        """Keep the forces of links and traps, and move the traps."""
+        self.springs.read_forces(population.links["force"], self._traps, population.traps)
+        move_traps(self._scenario, population.traps, self._scenario.time.step)
 
 
 def _confinements(scenario: FibersScenario) -> tuple[Array, Array]:

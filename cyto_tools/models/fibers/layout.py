@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
-from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Variable
+from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Variable, optional
 from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, positive, rising, shares_out
 from cyto_tools.base.snapshot import Bodies, Filaments, Snapshot
+from cyto_tools.filaments.anchors import SITE_LINK, TRAP, holding
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
 from cyto_tools.scenario.fibers import FibersScenario
@@ -31,6 +32,13 @@ def _link_ends(holds: Array, scenario: FibersScenario, lookup: Lookup | None) ->
     )
     on_point = (holds >= (0, -1)) & (holds < lookup("point_count"))
     return dangling(holds, np.where(on_fiber[lookup("link_type")], np.isin(holds, lookup("fiber_id")), on_point))
+
+
+def _trapped(ids: Array, scenario: FibersScenario, lookup: Lookup | None) -> str | None:
+    if not lookup or not len(ids):
+        return None
+    on_body = np.array([bool(trap.bodies) for trap in scenario.traps.values()])[lookup("trap_type")]
+    return dangling(ids, np.where(on_body, np.isin(ids, lookup("body_id")), np.isin(ids, lookup("fiber_id"))))
 
 
 PHASES = ("links", "solve", "assembly", "search", "motors")
@@ -80,26 +88,14 @@ NUCLEATION_SITE = {
     ),
     "fiber": Variable("i4", "1", "id of that fiber, or -1", rule=id_in("fiber", or_none=True)),
 }
-LINK = {
-    "type": Variable("i4", "1", "index among the scenario's links", rule=index_of("links")),
-    "holds": Variable(
-        "i4",
-        "1",
-        "per end, the id of a fiber, the row of a body's point, or -1 for the anchor",
-        (END,),
-        rule=_link_ends,
-    ),
-    "anchor": Variable("f8", "um", "the fixed point, if there is one", (XYZ,), rule=finite),
-    "force": Variable("f8", "pN", "force on the first end during the last step", (XYZ,)),
-    "shift": Variable("f8", "um", "how far plusward of its type's site each end is, since a cut", (END,), default=0),
-}
 TABLES = {
     "fiber": FIBER,
     "vertex": VERTEX,
     "body": BODY,
     "point": POINT,
     "socket": NUCLEATION_SITE,
-    "link": LINK,
+    "link": holding(SITE_LINK, _link_ends),
+    "trap": optional(holding(TRAP, _trapped)),
     "batch": BATCH,
     "motor": MOTOR,
 }

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, join_rows, zero_columns
+from cyto_tools.filaments.anchors import make_links
 from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.making import draw_lengths, named_batches
 from cyto_tools.models.fibers import shapes
-from cyto_tools.models.fibers.layout import LINK, NUCLEATION_SITE, first_rows
+from cyto_tools.models.fibers.anchors import find_sites
+from cyto_tools.models.fibers.layout import NUCLEATION_SITE
 from cyto_tools.models.fibers.population import Population
-from cyto_tools.scenario.fibers import FiberBatch, FibersScenario, LinkSite
+from cyto_tools.scenario.fibers import FiberBatch, FibersScenario
 from cyto_tools.scenario.placement import Placement
-from cyto_tools.space.extent import in_plane
 from cyto_tools.space.placement import generator, place
 from cyto_tools.space.vectors import unit
 
@@ -25,8 +28,10 @@ def make_missing(scenario: FibersScenario, population: Population) -> None:
             _make_fibers(scenario, population, name, batch, source)
     for name in scenario.bodies:
         _make_bodies(scenario, population, name)
-    for name in scenario.links:
-        _make_links(scenario, population, name)
+    for name, links in scenario.links.items():
+        if new := population.tally.missing(f"links.{name}", links.count):
+            made = make_links(scenario, name, new, partial(find_sites, scenario, population))
+            population.links = join_rows(population.links, made)
 
 
 def _make_fibers(scenario: FibersScenario, population: Population, name: str, batch: FiberBatch, source: str) -> None:
@@ -88,44 +93,3 @@ def aster_fibers(
     minus, direction = (root, outward) if aster.end == "minus" else (root + length[:, None] * outward, -outward)
     states = first_states(assembly, aster.minus_end, aster.plus_end)
     return list(scenario.fibers).index(aster.fibers), minus, direction, length, states
-
-
-def _make_links(scenario: FibersScenario, population: Population, name: str) -> None:
-    links = scenario.links[name]
-    if not (new := population.tally.missing(f"links.{name}", links.count)):
-        return
-    added = zero_columns(LINK, len(new))
-    added["type"][:], added["holds"][:] = list(scenario.links).index(name), -1
-    added["holds"][:, 0], start = _find_sites(scenario, population, links.first, new, f"links.{name}.first")
-    if links.second.on:
-        added["holds"][:, 1], _ = _find_sites(scenario, population, links.second, new, f"links.{name}.second")
-    elif links.anchors:
-        added["anchor"][:] = in_plane(np.array(links.anchors[new.start : new.stop]), scenario.box)
-    else:
-        added["anchor"][:] = start
-    population.links = join_rows(population.links, added)
-
-
-def _find_sites(
-    scenario: FibersScenario, population: Population, site: LinkSite, new: range, source: str
-) -> tuple[Array, Array]:
-    """What each link holds, as its table says it, and where that is now."""
-    on_fiber = site.on in scenario.fibers
-    table, names = (
-        (population.fibers, list(scenario.fibers)) if on_fiber else (population.bodies, list(scenario.bodies))
-    )
-    of_type = np.flatnonzero(table["type"] == names.index(site.on))
-    if (last := site.index + site.stride * (new.stop - 1)) >= len(of_type):
-        raise InputError(f"{source} reaches index {last} of {site.on}, but there are {len(of_type)}")
-    rows = of_type[site.index + site.stride * np.array(new)]
-    first, points = first_rows(table["points"])[rows], table["points"][rows]
-    if not on_fiber:
-        point = site.point + site.point_stride * np.array(new)
-        if (point >= points).any():
-            raise InputError(f"{source} reaches point {point.max()}, but {site.on} has {points.min()}, counted from 0")
-        return first + point, population.body_points[first + point]
-    share, offset = site.from_minus_end
-    along = np.clip(share + offset / table["length"][rows], 0, 1) * (points - 1)
-    segment = np.minimum(along.astype(int), points - 2)
-    before, after = population.position[first + segment], population.position[first + segment + 1]
-    return table["id"][rows], before + (along - segment)[:, None] * (after - before)

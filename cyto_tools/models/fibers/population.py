@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns
+from cyto_tools.filaments.anchors import Anchored, carry_over
 from cyto_tools.filaments.making import Tally
 from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.fibers.layout import TABLES, first_rows
@@ -33,7 +34,7 @@ class Population:
             if name != "motor"
         }
         self.fibers, self.bodies = tables["fiber"], tables["body"]
-        self.sites, self.links = tables["socket"], tables["link"]
+        self.sites, self.links, self.traps = tables["socket"], tables["link"], tables["trap"]
         self.position = np.concatenate([tables["vertex"]["position"], tables["point"]["position"]])
         self.tension, self.ball = tables["vertex"]["tension"], tables["point"]["radius"]
         self.next_fiber_id = int(frame.values["next_fiber_id"]) if frame else 0
@@ -65,15 +66,12 @@ class Population:
         self.tension = np.concatenate([self.tension, np.zeros(len(new.position)) if tension is None else tension])
         return ids
 
-    def delete_fibers(self, rows: Array, link_on_fiber: Array) -> Array:
-        """Empty their nucleation sites and drop their links; return each old row's new row, or -1.
-
-        `link_on_fiber` tells for each type of link which of its ends hold fibers.
-        """
+    def delete_fibers(self, rows: Array, scenario: Anchored) -> Array:
+        """Empty their nucleation sites and drop their links and traps; return each old row's new row, or -1."""
         gone = self.fibers["id"][rows]
         self.sites["fiber"][np.isin(self.sites["fiber"], gone)] = -1
-        broken = np.isin(self.links["holds"], gone) & link_on_fiber[self.links["type"]]
-        self.links = take_rows(self.links, ~(broken[:, 0] | broken[:, 1]))
+        lengths = self.fibers["length"][rows]
+        self.links, self.traps = (carry_over(scenario, table, gone, lengths) for table in (self.links, self.traps))
         kept = np.ones(len(self.fibers["id"]), bool)
         kept[rows] = False
         kept_vertices = np.repeat(kept, self.fibers["points"])
@@ -98,6 +96,7 @@ class Population:
             "point": {"position": self.body_points, "radius": self.ball},
             "socket": self.sites,
             "link": self.links,
+            "trap": self.traps,
             "batch": self.tally.columns(),
             "motor": motors,
         }

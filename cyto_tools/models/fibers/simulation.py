@@ -81,7 +81,7 @@ class FiberSimulation:
 
         if self._scenario.solver.enabled:
             # Section 8: every interaction, linearised as F = A x + G.
-            self._interactions.list_springs(population, threads)
+            self._interactions.list_springs(population, self.step, threads)
             if len(motors):
                 tethers = motors.springs(self._segments.tracks, threads)
                 springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
@@ -89,7 +89,7 @@ class FiberSimulation:
             # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
             external = external_forces(self.external_forces, population.position, self._scenario.box.planar)
             self._mechanics.step(self.step, population.tension, threads, external)
-            springs.read_forces(population.links["force"])
+            self._interactions.finish_step(population)
             watch.lap("solve")
 
         # Section 10, with the forces just found: assembly, then motors, then nucleation.

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from cyto_tools.base.frame import Frame, zero_values
+from cyto_tools.filaments.anchors import make_traps
 from cyto_tools.filaments.heads.rates import species_rates
 from cyto_tools.filaments.heads.start import BodyPoints, first_motors
+from cyto_tools.models.fibers.anchors import find_ends
 from cyto_tools.models.fibers.layout import VALUES, first_rows
 from cyto_tools.models.fibers.making import make_missing
 from cyto_tools.models.fibers.objects import new_objects
@@ -20,6 +24,7 @@ def initial_frame(scenario: FibersScenario) -> Frame:
     _check_motors(scenario)
     population, objects = Population(), new_objects(scenario)
     make_missing(scenario, population)
+    population.traps = make_traps(scenario, partial(find_ends, scenario, population))
     objects.bind(population.fibers, population.bodies, population.position, population.ball)
     motors = first_motors(
         scenario.motors,

@@ -6,13 +6,13 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns, take_rows
+from cyto_tools.filaments.anchors import carry_over, site_link_types
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.making import with_default_states
 from cyto_tools.filaments.pieces import Pieces, cut
 from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named
 from cyto_tools.models.fibers import shapes
-from cyto_tools.models.fibers.interactions import link_types
 from cyto_tools.models.fibers.population import NewFibers, Population, rows_of_points
 from cyto_tools.models.fibers.tracks import FiberTracks
 from cyto_tools.pyx.fibers.objects import Objects
@@ -28,7 +28,7 @@ class FiberTopology:
     ) -> None:
         self.events = EventQueue()
         self._scenario, self._population, self._objects, self._motors = scenario, population, objects, motors
-        self._grid, self._links = grid, link_types(scenario)
+        self._grid, self._links = grid, site_link_types(scenario)
         self._bind()
         self.regrow(np.zeros((len(population.fibers["id"]), 2)))  # the segmentation may have been changed
         self.lay_segments()
@@ -88,8 +88,7 @@ class FiberTopology:
             events["insert"]["site"] = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[events["insert"]["site"]]
 
     def _delete(self, rows: Array) -> None:
-        on_fiber = self._links["on_fiber"].astype(bool)
-        self._motors.renumber(self._population.delete_fibers(rows, on_fiber), self.segments.tracks)
+        self._motors.renumber(self._population.delete_fibers(rows, self._scenario), self.segments.tracks)
 
     def _points_of(self, bodies: Array) -> Array:
         table = self._population.bodies
@@ -103,12 +102,14 @@ class FiberTopology:
         population.position = np.concatenate([population.vertices, population.body_points[kept]])
         population.ball = population.ball[kept]
 
-        sites, links = population.sites, population.links
-        on_body = self._links["on_fiber"][links["type"]] == 0
+        sites, links, traps = population.sites, population.links, population.traps
+        on_body = self._links["on_filament"][links["type"]] == 0
         sites["point"][:], motors["anchor"][:] = new_point[sites["point"]], new_point[motors["anchor"]]
         links["holds"][on_body] = new_point[links["holds"][on_body]]
         population.sites = take_rows(sites, sites["point"] >= 0)
         population.links = take_rows(links, (links["holds"] >= -1).all(axis=1))
+        on_body = np.array([bool(trap.bodies) for trap in self._scenario.traps.values()], bool)[traps["type"]]
+        population.traps = take_rows(traps, ~(on_body & np.isin(traps["rod"], gone["id"])))
         self._motors.load(take_rows(motors, motors["anchor"] >= -1), population.fibers["id"])
 
     def _split(self, cuts: Columns) -> None:
@@ -162,24 +163,22 @@ class FiberTopology:
         return motors[~is_lost], heads[~is_lost], piece[~is_lost]
 
     def _carry_anchors(self, old: Columns, pieces: Pieces, piece_ids: Array) -> None:
-        """Links and asters keep their places. `piece_ids` ends with -1, for a place that is on no piece."""
-        population, sites, links = self._population, self._population.sites, self._population.links
+        """Links, traps and asters keep their places. `piece_ids` ends with -1, for a place that is on no piece."""
+        population, sites = self._population, self._population.sites
         if len(held := np.flatnonzero(np.isin(sites["fiber"], old["id"]))):
             filament = np.searchsorted(old["id"], sites["fiber"][held])
             at_plus = np.array([one.aster.end == "plus" for one in self._scenario.bodies.values()])[sites["type"][held]]
             sites["fiber"][held] = piece_ids[pieces.locate(filament, at_plus * old["length"][filament])]
 
-        rows, ends = np.nonzero(np.isin(links["holds"], old["id"]) & (self._links["on_fiber"][links["type"]] > 0))
-        if len(rows):
-            filament = np.searchsorted(old["id"], links["holds"][rows, ends])
-            share, offset = (self._links[name][links["type"][rows], ends] for name in ("share", "offset"))
-            length = old["length"][filament]
-            distance = np.clip(share * length + offset + links["shift"][rows, ends], 0, length)
-            piece = pieces.locate(filament, distance)
+        def locate(ids: Array, distance: Array) -> tuple[Array, Array, Array]:
+            piece = pieces.locate(np.searchsorted(old["id"], ids), distance)
             start, stop = np.append(pieces.start, 0)[piece], np.append(pieces.stop, 0)[piece]
-            links["holds"][rows, ends] = piece_ids[piece]
-            links["shift"][rows, ends] = distance - start - share * (stop - start) - offset
-            population.links = take_rows(links, np.delete(np.arange(len(links["type"])), rows[piece < 0]))
+            return piece_ids[piece], distance - start, stop - start
+
+        population.links, population.traps = (
+            carry_over(self._scenario, table, old["id"], old["length"], locate)
+            for table in (population.links, population.traps)
+        )
 
     def _insert(self, inserts: Columns) -> None:
         population, columns, type = self._population, self._motors.columns, inserts["type"]

@@ -59,7 +59,7 @@ class Ghosts:
         while True:
             self._halo = Halo(self._comm, self._choose_exports(rods, tables["motor"]), len(rods["id"]))
             together = join_rows(rods, self._halo.fetch(rods))
-            wanted = np.concatenate([tables["link"]["rod"][:, 1], tables["motor"]["filament"].ravel()])
+            wanted = np.concatenate([tables["link"]["rod"], tables["site_link"]["rod"], tables["motor"]["filament"]])
             if not self._comm.largest(not np.isin(wanted[wanted >= 0], together["id"]).all()):
                 break
             self._reach *= 1.5  # a link is longer than anything else

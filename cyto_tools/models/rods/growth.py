@@ -26,6 +26,8 @@ class RodGrowth:
         self._laws = Growth([kind.assembly for kind in scenario.rods.values()], scenario.seed, scenario.time.step)
         self._is_dynamic = np.array([kind.assembly.changes_length for kind in scenario.rods.values()], bool)
         self._limits = segmentation.Limits(scenario)
+        linked = {site.on for link in scenario.links.values() for site in (link.first, link.second) if site.on}
+        self._moves_sites = any(scenario.rods[name].assembly.changes_length for name in linked)
 
     def step(self, step: int) -> None:
         if not self._laws.active:
@@ -43,6 +45,8 @@ class RodGrowth:
             for end in (segmentation.PLUS, segmentation.MINUS):
                 tables, topology.next_id = segmentation.resegmented(tables, end, self._limits, topology.next_id, comm)
             system.bind(tables)
+        elif self._moves_sites:
+            system.follow_sites()
 
     def keep_loads(self, constraints: Constraints) -> None:
         if self._laws.active:

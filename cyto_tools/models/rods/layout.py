@@ -5,12 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
-from cyto_tools.base.frame import END, XYZ, Frame, Layout, Variable, optional
-from cyto_tools.base.rules import at_least, finite, id_in, index_of, rising, unit_vectors
+from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Rule, Variable, optional
+from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, rising, unit_vectors
 from cyto_tools.base.snapshot import Filaments, Snapshot, places_in_chains
+from cyto_tools.filaments import anchors
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
 from cyto_tools.scenario.rods import RodsScenario
+
+
+def _first_and_any_second(column: str) -> Rule:
+    def rule(held: Array, scenario: RodsScenario, lookup: Lookup | None) -> str | None:
+        return (
+            dangling(held, np.isin(held, lookup(column)) | ((held == -1) & (False, True)))
+            if lookup and len(held)
+            else None
+        )
+
+    return rule
+
 
 PHASES = ("exchange", "search", "motors", "constraints", "solve", "move")
 MEANS = {
@@ -63,22 +76,30 @@ LINK = {
     ),
     "force": Variable("f8", "pN", "force on the second rod", (XYZ,)),
     "bending_force": Variable("f8", "pN", "force in the constraints that resist bending", (XYZ,)),
+    **anchors.IMAGE,
 }
-TRAP = {
-    "id": Variable("i4", "1", "id of the trap", rule=rising),
-    "type": Variable("i4", "1", "index among the scenario's trap types", rule=index_of("traps")),
-    "rod": Variable("i4", "1", "id of the rod held", rule=id_in("rod")),
-    "position": Variable("f8", "um", "centre of the trap", (XYZ,), rule=finite),
-    "axis": Variable("f8", "1", "direction that a clamp holds", (XYZ,)),
-    "force": Variable("f8", "pN", "force of the trap on the rod", (XYZ,)),
-    "bending_force": Variable("f8", "pN", "torque of a clamp over half the rod's length, as a force", (XYZ,)),
+SITE_LINK = {
+    "id": Variable("i4", "1", "id of the link", rule=rising),
+    **anchors.holding(anchors.SITE_LINK, _first_and_any_second("rod_chain")),
+    "rod": Variable(
+        "i4", "1", "id of the rod that bears each site, or -1", (END,), rule=_first_and_any_second("rod_id")
+    ),
+    "arm": Variable("f8", "um", "from that rod's centre to the site, along its axis", (END,)),
 }
+TRAP = anchors.holding(anchors.TRAP, id_in("rod"))
 CONTACT = {
     "rod": Variable("i4", "1", "id of a rod, then of the rod it presses on, or -1 minus the index of a wall", (END,)),
     "site": Variable("i4", "1", "tells apart the contacts of one pair"),
     "force": Variable("f8", "pN", "force of the contact in the last step"),
 }
-TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": MOTOR | SLOT}
+TABLES = {
+    "rod": ROD,
+    "link": LINK,
+    "site_link": optional(SITE_LINK),
+    "trap": TRAP,
+    "contact": CONTACT,
+    "motor": MOTOR | SLOT,
+}
 
 
 def layout(scenario: RodsScenario) -> Layout:

@@ -49,8 +49,8 @@ class RodMechanics:
         if with_motors and len(system.pool):
             springs = system.pool.springs(system.tracks, threads)
             system.tethers.add_rows(rows, bodies, springs, system.pool.columns["id"], step, threads)
-        system.links.add_rows(rows, bodies, step, threads)
-        system.traps.add_rows(rows, bodies, step)
+        for restraints in system.restraints:
+            restraints.add_rows(rows, bodies, step, threads)
         system.contacts.add_rows(rows, bodies, self._pairs, threads)
 
     def solve(self) -> None:
@@ -68,8 +68,8 @@ class RodMechanics:
         system, rows = self._system, self.constraints
         if len(system.pool):
             system.tethers.store_forces(rows, system.pool.columns["force"], system.threads)
-        system.links.store_forces(rows)
-        system.traps.store_forces(rows)
+        for restraints in system.restraints:
+            restraints.store_forces(rows)
         loaded = self.problem.loaded_rows()
         system.contacts.remember(rows, loaded, system.bodies)
         rows.stresses(loaded, system.bodies, volume, stresses, system.threads)

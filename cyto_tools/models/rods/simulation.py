@@ -8,10 +8,12 @@ import numpy as np
 
 from cyto_tools.base.averages import Averages, Stopwatch
 from cyto_tools.base.frame import Array, Frame, MemoryTable, State
+from cyto_tools.filaments.anchors import move_traps
 from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
+from cyto_tools.models.rods.anchors import with_missing_links
 from cyto_tools.models.rods.growth import RodGrowth
 from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.rods.mechanics import RodMechanics
@@ -40,7 +42,8 @@ class RodsSimulation:
         rods, links = making.make_missing(scenario, self._tally, next_id, next_id)
         if len(rods["id"]):
             tables = with_added(scenario, tables, rods, links, self._comm)
-        self.system = RodSystem(scenario, within_bound(scenario, tables, resources), resources)
+        tables = with_missing_links(scenario, within_bound(scenario, tables, resources), self._tally, self._comm)
+        self.system = RodSystem(scenario, tables, resources)
         self.mechanics = RodMechanics(self.system, solve_for(self._comm))
         self._topology = RodTopology(self.system, next_id + len(rods["id"]))
         self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
@@ -88,7 +91,7 @@ class RodsSimulation:
         mechanics.keep_forces(self._volume, self._sums)
         self._growth.keep_loads(mechanics.constraints)
         system.bodies.move(system.threads)  # equation 7a
-        system.traps.move(self._scenario.time.step)
+        move_traps(self._scenario, system.held["trap"], self._scenario.time.step)
         if self._nucleator.active:  # asking the other ranks for their events costs a message
             self.apply_events()
         self._record(clock)

@@ -14,10 +14,12 @@ from cyto_tools.filaments.heads.layout import anchored_species, ids_of_rows, row
 from cyto_tools.filaments.heads.start import first_motors, topped_up
 from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.filaments.making import Tally
-from cyto_tools.models.rods.layout import LINK, ROD, SLOT, TABLES, TRAP, VALUES
+from cyto_tools.models.rods.anchors import first_traps, with_missing_links
+from cyto_tools.models.rods.layout import LINK, ROD, SLOT, TABLES, VALUES
 from cyto_tools.models.rods.making import make_missing
 from cyto_tools.models.rods.relax import relax
 from cyto_tools.models.rods.tracks import joined_ids, tracks_of
+from cyto_tools.parallel.communicator import SingleProcess
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.heads.motors import place_heads
 from cyto_tools.scenario.rods import RodsScenario
@@ -53,7 +55,9 @@ def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Co
     if len(rods["id"]):
         frame = relax(scenario, frame)
     rods = frame.tables["rod"].read()
-    frame = dataclasses.replace(frame, tables={**frame.tables, "trap": MemoryTable(_traps(scenario, rods, links))})
+    tables = with_missing_links(scenario, tables | {"rod": rods}, tally, SingleProcess())
+    tables |= {"trap": first_traps(scenario, rods, links), "batch": tally.columns()}
+    frame = dataclasses.replace(frame, tables={name: MemoryTable(columns) for name, columns in tables.items()})
     return _with_motors(frame, _motors(scenario, tracks_of(scenario, rods), motors))
 
 
@@ -75,21 +79,6 @@ def _with_motors(frame: Frame, motors: Columns) -> Frame:
 
 def _next_id(rods: Columns) -> int:
     return int(rods["id"].max(initial=-1)) + 1
-
-
-def _traps(scenario: RodsScenario, rods: Columns, links: Columns) -> Columns:
-    parts = [zero_columns(TRAP, 0)]
-    for index, trap in enumerate(scenario.traps.values()):
-        at_plus = trap.end == "plus"
-        linked = np.isin(rods["id"], links["rod"][:, 0 if at_plus else 1])
-        held = take_rows(rods, (rods["type"] == list(scenario.rods).index(trap.rods)) & ~linked)
-        part = zero_columns(TRAP, len(held["id"]))
-        part["type"][:], part["rod"][:], part["axis"][:] = index, held["id"], held["axis"]
-        part["position"][:] = held["center"] + (0.5 if at_plus else -0.5) * held["length"][:, None] * held["axis"]
-        parts.append(part)
-    traps = join_rows(*parts)
-    traps["id"][:] = np.arange(len(traps["id"]))
-    return traps
 
 
 def _motors(scenario: RodsScenario, tracks: Tracks, given: Columns | None) -> Columns:

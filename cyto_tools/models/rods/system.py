@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cyto_tools.base.frame import Array, Columns, take_rows
+from cyto_tools.base.frame import Columns, take_rows
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.loads import ForceField, external_forces
 from cyto_tools.models import Resources
+from cyto_tools.models.rods.anchors import RESTRAINTS, relocated, restraints
 from cyto_tools.models.rods.bodies import body_maker, filament_ends
 from cyto_tools.models.rods.ghosts import Ghosts
 from cyto_tools.models.rods.placing import Tables
@@ -17,7 +18,7 @@ from cyto_tools.models.rods.tracks import tracks_of
 from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.rods.contacts import HardContacts
-from cyto_tools.pyx.rods.springs import Links, Tethers, Traps
+from cyto_tools.pyx.rods.springs import Tethers
 from cyto_tools.scenario.rods import RodsScenario
 
 OBJECTS_PER_THREAD = 500
@@ -55,7 +56,8 @@ class RodSystem:
         self.bind(tables)
 
     def bind(self, tables: Tables) -> None:
-        scenario, noisy = self.scenario, self.scenario.solver.spring_noise
+        scenario = self.scenario
+        tables = tables | {"site_link": relocated(scenario, tables, self.comm)}
         self.owned = len(tables["rod"]["id"])
         self.rods = self.ghosts.gather(tables)
         ids = self.rods["id"]
@@ -66,11 +68,8 @@ class RodSystem:
         self.bodies = self._make_bodies(self.space, self.rods, self.owned, following, is_end)
         self._grid_is_bound = False
         self.pool.load(tables["motor"], ids)
-        self._links, self._traps = (
-            take_rows(tables[name], np.argsort(tables[name]["id"])) for name in ("link", "trap")
-        )
-        self.links = Links(_link_types(scenario), self._links, rows_of_ids(self._links["rod"], ids), noisy)
-        self.traps = Traps(_trap_types(scenario), self._traps, rows_of_ids(self._traps["rod"], ids), noisy)
+        self.held = {name: take_rows(tables[name], np.argsort(tables[name]["id"])) for name in RESTRAINTS}
+        self.restraints = restraints(scenario, self.held, ids)
         pressed = tables["contact"]
         self.contacts.recall(
             self.owned, rows_of_ids(pressed["rod"][:, 0], ids), pressed["rod"][:, 1], pressed["site"], pressed["force"]
@@ -81,11 +80,19 @@ class RodSystem:
         contacts: Columns = {"rod": np.column_stack([self.rods["id"][rows], partners]), "site": sites, "force": forces}
         return {
             "rod": take_rows(self.rods, slice(self.owned)),
-            "link": self._links,
-            "trap": self._traps,
+            **self.held,
             "contact": contacts,
             "motor": self.pool.table(self.tracks),
         }
+
+    def follow_sites(self) -> None:
+        """A link's sites are measured from the ends, so they move along a filament that grows."""
+        links = self.held["site_link"]
+        moved = relocated(self.scenario, self.held | {"rod": take_rows(self.rods, slice(self.owned))}, self.comm)
+        if self.comm.largest(not np.array_equal(moved["rod"], links["rod"])):
+            self.bind(self.tables())
+        else:
+            links["arm"][:] = moved["arm"]
 
     def renew_ghosts_if_due(self) -> None:
         if self.ghosts.are_stale(self.rods, self.pool.columns):
@@ -103,27 +110,3 @@ class RodSystem:
         elif self.scenario.contacts.enabled or len(self.pool):
             rods, self._grid_is_bound = self.rods, True
             self.grid.build(rods["center"], rods["axis"], rods["length"], self.bodies.padding, self.threads)
-
-
-def _link_types(scenario: RodsScenario) -> Array:
-    rows = [
-        [
-            link.kind == "joint",
-            1 / link.stiffness,
-            link.gap,
-            link.rigidity_at(scenario.medium.kT),
-            link.bending == "springs",
-        ]
-        for link in scenario.links.values()
-    ]
-    return np.array(rows, float).reshape(-1, 5)
-
-
-def _trap_types(scenario: RodsScenario) -> Array:
-    rows = []
-    for trap in scenario.traps.values():
-        link = scenario.links.get(scenario.rods[trap.rods].link)
-        bending = link.rigidity_at(scenario.medium.kT) if link else 0
-        end = 1 if trap.end == "plus" else -1
-        rows.append([end, 1 / trap.stiffness, trap.clamp, 1 / bending if bending else 0, *trap.velocity])
-    return np.array(rows, float).reshape(-1, 7)

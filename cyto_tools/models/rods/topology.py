@@ -15,6 +15,7 @@ from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.making import with_default_states
 from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named
 from cyto_tools.models.rods import making
+from cyto_tools.models.rods.anchors import carried_through
 from cyto_tools.models.rods.clearing import Clearing, write_poses
 from cyto_tools.models.rods.placing import Tables, rows_where_present
 from cyto_tools.models.rods.segmentation import MINUS, PLUS, from_all_ranks, new_link_ids, without
@@ -98,7 +99,8 @@ class RodTopology:
         comm, links, traps, motors = self._comm, tables["link"], tables["trap"], tables["motor"]
         old = self._chains(tables["rod"], cuts["chain"])
         is_inside = np.isin(links["rod"][:, 0], old["id"])
-        split = SplitChains(self._scenario, old, from_all_ranks(links, is_inside, comm)["rod"], cuts, self.next_id)
+        linked = from_all_ranks(links, is_inside, comm)["rod"]
+        split = SplitChains(self._scenario, old, linked, cuts, self.next_id)
         new, self.next_id = split.rods, split.next_id
         ids, chains, ranks = (np.append(new[name], -1) for name in ("id", "chain", "rank"))
 
@@ -118,6 +120,7 @@ class RodTopology:
         traps["rod"][:] = ids[trapped]
 
         rest = without(tables, old["id"])
+        rest["site_link"] = carried_through(self._scenario, tables["site_link"], old, linked, split)
         carried = {
             "rod": take_rows(new, new["rank"] == comm.rank),
             "link": comm.route(take_rows(links, holds), ranks[first[holds]]),
