@@ -92,18 +92,11 @@ CONTACT = {
     "site": Variable("i4", "1", "tells apart the contacts of one pair"),
     "force": Variable("f8", "pN", "force of the contact in the last step"),
 }
-TABLES = {
-    "rod": ROD,
-    "link": LINK,
-    "site_link": optional(SITE_LINK),
-    "trap": TRAP,
-    "contact": CONTACT,
-    "motor": MOTOR | SLOT,
-}
+TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": MOTOR | SLOT}
 
 
 def layout(scenario: RodsScenario) -> Layout:
-    return Layout(VALUES, TABLES | {"batch": optional(BATCH)})
+    return Layout(VALUES, TABLES | {"site_link": optional(SITE_LINK), "batch": optional(BATCH)})
 
 
 def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:
