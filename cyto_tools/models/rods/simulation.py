@@ -13,7 +13,6 @@ from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
-from cyto_tools.models.rods.anchors import with_missing_links
 from cyto_tools.models.rods.growth import RodGrowth
 from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.rods.mechanics import RodMechanics
@@ -21,7 +20,7 @@ from cyto_tools.models.rods.relax import within_bound
 from cyto_tools.models.rods.solver import solve_for
 from cyto_tools.models.rods.start import with_topped_up_motors
 from cyto_tools.models.rods.system import RodSystem
-from cyto_tools.models.rods.topology import RodTopology, with_added
+from cyto_tools.models.rods.topology import RodTopology
 from cyto_tools.parallel.tables import read_share
 from cyto_tools.scenario.rods import RodsScenario
 
@@ -40,14 +39,11 @@ class RodsSimulation:
         self._sums = np.zeros(19)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
         tables["site_link"] = read_share(frame.tables["site_link"], self._comm)
-        self._tally, next_id = making.stored_tally(scenario, frame), int(frame.values["next_rod_id"])
-        rods, links = making.make_missing(scenario, self._tally, next_id, next_id)
-        if len(rods["id"]):
-            tables = with_added(scenario, tables, rods, links, self._comm)
-        tables = with_missing_links(scenario, within_bound(scenario, tables, resources), self._tally, self._comm)
-        self.system = RodSystem(scenario, tables, resources)
+        self.system = RodSystem(scenario, within_bound(scenario, tables, resources), resources)
         self.mechanics = RodMechanics(self.system, solve_for(self._comm))
-        self._topology = RodTopology(self.system, next_id + len(rods["id"]))
+        self._topology = RodTopology(self.system, int(frame.values["next_rod_id"]))
+        self._tally = making.stored_tally(scenario, frame)
+        self._topology.add_missing(self._tally)
         self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
         place = partial(making.place_minus_ends, scenario)
         self._nucleator = Nucleator(scenario, scenario.rods, self._tally, place, self._comm.rank)

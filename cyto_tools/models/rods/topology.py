@@ -12,12 +12,14 @@ import numpy as np
 from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
 from cyto_tools.filaments.events import EventQueue
-from cyto_tools.filaments.making import with_default_states
+from cyto_tools.filaments.making import Tally, with_default_states
 from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named
+from cyto_tools.models import Resources
 from cyto_tools.models.rods import making
-from cyto_tools.models.rods.anchors import carried_through
+from cyto_tools.models.rods.anchors import carried_through, with_missing_links
 from cyto_tools.models.rods.clearing import Clearing, write_poses
 from cyto_tools.models.rods.placing import Tables, rows_where_present
+from cyto_tools.models.rods.relax import within_bound
 from cyto_tools.models.rods.segmentation import MINUS, PLUS, from_all_ranks, new_link_ids, without
 from cyto_tools.models.rods.splitting import SplitChains
 from cyto_tools.models.rods.system import RodSystem
@@ -42,6 +44,21 @@ class RodTopology:
         """Collective, like all that follows."""
         if self._comm.largest(bool(self.events)):
             self._system.bind(self.changed_tables())
+
+    def add_missing(self, tally: Tally) -> None:
+        """Make the filaments and links that raised counts ask for. Unlike nucleated rods, these must all fit."""
+        system, scenario = self._system, self._scenario
+        tables = present = system.tables()
+        rods, links = making.make_missing(scenario, tally, self.next_id, self.next_id)
+        if len(rods["id"]):
+            self.next_id += len(rods["id"])
+            tables = _with_added(scenario, tables, rods, links, self._comm)
+            try:
+                tables = self._clearing.cleared(tables, rods["chain"])
+            except InputError:
+                tables = within_bound(scenario, tables, Resources(system.threads, self._comm))
+        if (tables := with_missing_links(scenario, tables, tally, self._comm)) is not present:
+            system.bind(tables)
 
     def changed_tables(self) -> Tables:
         """Apply the queued events. The system must then be bound to the tables returned."""
@@ -149,7 +166,7 @@ class RodTopology:
         }
         rods, links = making.straight_chains(scenario, filaments, self.next_id, self.next_id)
         try:
-            grown = self._clearing.cleared(with_added(scenario, tables, rods, links, self._comm), rods["chain"])
+            grown = self._clearing.cleared(_with_added(scenario, tables, rods, links, self._comm), rods["chain"])
         except InputError:
             if len(type) > 1:  # find those that do not fit by halving
                 half = len(type) // 2
@@ -171,7 +188,7 @@ class RodTopology:
         return grown
 
 
-def with_added(scenario: RodsScenario, tables: Tables, rods: Columns, links: Columns, comm: Communicator) -> Tables:
+def _with_added(scenario: RodsScenario, tables: Tables, rods: Columns, links: Columns, comm: Communicator) -> Tables:
     """This rank's tables with its share of new chains, which every rank gives whole. Their links get ids."""
     if len(links["id"]):
         links["id"][:] = new_link_ids(tables, len(links["id"]), comm)
