@@ -5,7 +5,6 @@ import pytest
 
 from cyto_tools import analyze
 from cyto_tools.base.errors import InputError
-from cyto_tools.filaments.anchors import carry_over
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.write import to_toml
 
@@ -255,26 +254,6 @@ def test_threads_and_resuming_change_no_bit_and_the_traps_are_read_out(cyto, con
     assert last["force_z"].mean() > 0
 
 
-def test_a_cut_leaves_each_link_and_trap_at_its_place(simulate):
-    sites = [("minus", 0.5), ("minus", 2.5), ("plus", 2.2), ("center", 0.3), ("minus", 1.1)]
-    links = {str(k): {"first": {"on": "a", "end": end, "distance": d}} for k, (end, d) in enumerate(sites)}
-    traps = {end: {"fibers": "a", "end": end} for end in ("minus", "plus")}
-    run = simulate(filaments("fibers", 0.1, [0, 0, 0], links=links, traps=traps))
-
-    def locate(ids, distance):
-        """From 1.0 to 1.2 um is cut out."""
-        beyond = distance > 1.2
-        return np.where(beyond, 7, np.where(distance < 1, ids, -1)), distance - 1.2 * beyond, 1 + 0.8 * beyond
-
-    links, traps = (
-        carry_over(run.scenario, run.start.tables[name].read(), np.array([0]), np.array([3.0]), locate)
-        for name in ("link", "trap")
-    )
-    assert traps["rod"].tolist() == [0, 7]
-    assert links["holds"].tolist() == [[0, -1], [7, -1], [0, -1], [7, -1]]
-    np.testing.assert_allclose([0.5, 2.5, 1 - 2.2, 0.9 + 0.3] + links["shift"][:, 0], [0.5, 1.3, 0.8, 0.6])
-
-
 @pytest.mark.parametrize(
     ("model", "tables", "message"),
     [
@@ -293,3 +272,48 @@ def test_a_cut_leaves_each_link_and_trap_at_its_place(simulate):
 def test_bad_keys_are_refused(simulate, model, tables, message):
     with pytest.raises(InputError, match=message):
         simulate(filaments(model, 0.1, [0, 0, 0], **tables))
+
+
+@pytest.mark.parametrize("segments", [1, 5])
+@both
+def test_a_cut_leaves_each_link_and_trap_at_its_place(simulate, model, segments):
+    """From 1.0 to 1.16 um is cut out. A link that had slipped would pull."""
+    sites = [("minus", 0.5), ("minus", 2.5), ("plus", 2.2), ("center", 0.3), ("minus", 1.1)]
+    links = {str(k): {"first": {"on": "a", "end": end, "distance": far}} for k, (end, far) in enumerate(sites)}
+    traps = {end: {model: "a", "end": end, "stiffness": 3} for end in ("minus", "plus")}
+    run = simulate(filaments(model, 0.1, [0, 0, 0], segments=segments, links=links, traps=traps))
+    in_second_rod = model == "rods" and segments > 1
+    run.simulation.events.split(int(in_second_rod), 1.08 - 0.6 * in_second_rod, width=0.16)
+    frame = run.advance(3)
+    links, traps = links_of(frame), frame.tables["trap"].read()
+    assert (links["holds"][:, 0] > 0).tolist() == [False, True, False, True]
+    assert len(set(traps["rod"])) == 2
+    assert max(np.abs(links["force"]).max(), np.abs(traps["force"]).max()) < 1e-4
+
+
+@both
+def test_changes_add_links_and_move_their_sites(simulate, model):
+    data = filaments(model, 0.5, [0, 0, 0], [0, 1, 0], links={"l": {"first": {"on": "a"}}})
+    data["changes"] = [{"time": 1, "set": {"links.l.count": 2}}, {"time": 2, "set": {"links.l.first.distance": 0.7}}]
+    run = simulate(data)
+    np.testing.assert_allclose(links_of(run.advance(20))["anchor"], [[-1.5, 0, 0], [-1.5, 1, 0]], atol=1e-9)
+    np.testing.assert_allclose([end[0] for end in ends(run)], [-2.2, 0.8], atol=1e-4)
+
+
+@both
+def test_a_clamp_in_a_plane_pushes_a_filament_at_the_load_of_its_drag(simulate, model):
+    """Sideways, so that the clamp's torque is that force at half the length."""
+    traps = {"t": {model: "a", "clamp": True, "velocity": [0, 0.01, 0]}}
+    run = simulate(filaments(model, 1.0, [0, 0, 0], box=OPEN | {"planar": True}, traps=traps))
+    trap = run.advance(60).tables["trap"].read()
+    assert trap["force"][0, 1] > 0.01 and not trap["force"][0, 2]
+    assert trap["bending_force"][0, 1] * 0.125 == pytest.approx(trap["force"][0, 1] * 1.5, rel=2e-3)
+
+
+def test_a_trap_goes_with_its_body_and_the_others_keep_theirs(simulate):
+    _, kind = beads("fibers", [0, 0, 0], [0, 1, 0], force=1.5)
+    run = simulate(scenario("fibers", 0.5, bodies={"b": kind}, traps={"t": {"bodies": "b", "stiffness": 3}}))
+    run.simulation.events.delete_bodies(0)
+    frame = run.advance(30)
+    assert frame.tables["trap"].read()["rod"].tolist() == [1]
+    np.testing.assert_allclose(bead_centers(frame), [[0.5, 1, 0]], atol=1e-5)
