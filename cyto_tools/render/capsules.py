@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from cyto_tools.base.frame import Array
 from cyto_tools.pyx.render.clipping import cut_segments
+from cyto_tools.space.periodic import UnitCell
 
 NOWHERE = np.zeros(3)
+OPEN = UnitCell(NOWHERE)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def joined(parts: Iterable[Capsules]) -> Capsules:
     return Capsules(np.concatenate([part.ends for part in parts]), np.concatenate([part.radius for part in parts]))
 
 
-def cut(shapes: Capsules, window: Array, corner: Array = NOWHERE, period: Array = NOWHERE) -> Capsules:
+def cut(shapes: Capsules, window: Array, corner: Array = NOWHERE, cell: UnitCell = OPEN) -> Capsules:
     """The parts whose axes lie between the window's two corners, once folded into the periodic cell at `corner`."""
-    ends, rows = cut_segments(shapes.ends, corner, period, window[0], window[1])
+    ends, rows = cut_segments(shapes.ends, corner, cell.period, window[0], window[1], cell.tilt)
     return Capsules(ends, shapes.radius[rows])

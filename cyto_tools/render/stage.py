@@ -18,8 +18,8 @@ from cyto_tools.render.options import RenderOptions
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.scenario.space import Box, Wall
-from cyto_tools.space.extent import periods
-from cyto_tools.space.vectors import ratio
+from cyto_tools.space.periodic import UnitCell
+from cyto_tools.space.state import tilt_in, walls_in
 
 FARTHEST = 1e5
 """In periods from the origin. Only a run that blew up goes farther, and cutting it would fill the memory."""
@@ -30,23 +30,26 @@ def box_of(scenario: Scenario) -> Box:
 
 
 def stages_of(source: Source, frames: Sequence[int], options: RenderOptions, default_mode: str) -> dict[int, Stage]:
-    """Frames share a stage unless the scenario's changes move the walls between them."""
+    """Frames share a stage unless the walls or the box's tilt change between them."""
     schedule = Schedule(source.scenario) if source.scenario.changes else None
-    stage = cache(lambda box, walls: Stage(box, walls, options, default_mode))
+    stage = cache(lambda box, tilt, walls: Stage(box, tilt, walls, options, default_mode))
     stages = {}
     for index in frames:
+        frame = source.frame(index)
         # A frame was made by the step before it.
-        scenario = schedule.scenario_at(max(source.frame(index).step - 1, 0)) if schedule else source.scenario
-        stages[index] = stage(box_of(scenario), tuple(scenario.walls.values()))  # type: ignore[attr-defined]
+        scenario = schedule.scenario_at(max(frame.step - 1, 0)) if schedule else source.scenario
+        walls = walls_in(frame, scenario.walls)  # type: ignore[attr-defined]
+        stages[index] = stage(box_of(scenario), tilt_in(frame.values), tuple(walls.values()))
     return stages
 
 
 class Stage:
-    def __init__(self, box: Box, walls: Sequence[Wall], options: RenderOptions, default_mode: str) -> None:
+    def __init__(self, box: Box, tilt: float, walls: Sequence[Wall], options: RenderOptions, default_mode: str) -> None:
         self.box, self.walls = box, walls
         self.planar, self.mode = box.planar, options.periodic or default_mode
         self.cell = np.array([box.low, box.high])
-        self.period = periods(box)
+        self.unit_cell = UnitCell.of(box, tilt)
+        self.period = self.unit_cell.period
         if box.planar:
             self.cell[:, 2] = self.cell[:, 2].mean()
         if options.center is not None:
@@ -88,7 +91,7 @@ class Stage:
         """What is seen of the shapes of an arranged snapshot."""
         if uncut or self.mode != "cut":
             return cut(shapes, self.slabs)
-        return cut(shapes, self.slabs, self.cell[0], self.period)
+        return cut(shapes, self.slabs, self.cell[0], self.unit_cell)
 
     def within_slabs(self, bounds: Array) -> Array:
         return np.clip(bounds, self.slabs[0], self.slabs[1])
@@ -108,12 +111,12 @@ class Stage:
             bound = np.flatnonzero(motors.filament.max(axis=1) >= 0)
             head = (motors.filament[bound, 0] < 0).astype(int)  # a motor goes with the first filament that it holds
             held = motors.filament[bound, head]
-            shift[bound] = -self.period * images_under(filaments, self.period, held, heads[bound, head])
+            shift[bound] = -self.unit_cell.shift(images_under(filaments, self.unit_cell, held, heads[bound, head]))
             motors = replace(motors, head_position=heads + shift[:, None])
         return replace(snapshot, filaments=filaments, motors=motors)
 
     def _into_cell(self, points: Array) -> Array:
-        return -self.period * np.floor(ratio(points - self.cell[0], self.period, 0.0))
+        return self.unit_cell.into_box(points, self.cell[0])
 
     def _check(self, snapshot: Snapshot) -> None:
         farthest = FARTHEST * self.period.max() if self.period.any() else 1e30

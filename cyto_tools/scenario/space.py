@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from cyto_tools.scenario.base import Direction, NonNegative, Positive, PositiveOrInfinite, Section, Vector, key
+
+SHAPE_KEYS = {
+    "plane": {"axis"},
+    "sphere": {"radius"},
+    "cylinder": {"radius", "axis", "length"},
+    "capsule": {"radius", "axis", "length"},
+    "box": {"size"},
+    "ellipsoid": {"size"},
+}
 
 
 class Medium(Section):
@@ -32,7 +42,7 @@ class Box(Section):
         return self
 
 
-class Shape(Section):
+class Wall(Section):
     """A convex region. Each shape uses the centre and the keys that name it."""
 
     shape: Literal["plane", "sphere", "cylinder", "capsule", "box", "ellipsoid"] = key("sphere", "", "The shape.")
@@ -41,22 +51,60 @@ class Shape(Section):
     axis: Direction = key((1.0, 0.0, 0.0), "", "Axis of a cylinder or capsule; a plane's normal, pointing inside.")
     length: PositiveOrInfinite = key(float("inf"), "um", "Length of a cylinder, or of a capsule without its caps.")
     size: tuple[Positive, Positive, Positive] = key((2.0, 2.0, 2.0), "um", "Full extent of a box or ellipsoid.")
+    side: Literal["inside", "outside"] = key("inside", "", "Where things are kept. Two spheres make a shell.")
+    bounds: bool = key(
+        True, "", "Whether it bounds the system: free motors bounce off it, and objects are placed clear of it."
+    )
 
     @model_validator(mode="after")
     def _sets_only_its_own_keys(self) -> Self:
-        used = {
-            "plane": {"axis"},
-            "sphere": {"radius"},
-            "cylinder": {"radius", "axis", "length"},
-            "capsule": {"radius", "axis", "length"},
-            "box": {"size"},
-            "ellipsoid": {"size"},
-        }[self.shape]
-        for name in sorted({"radius", "axis", "length", "size"} - used):
-            if getattr(self, name) != Shape.model_fields[name].default:
+        used = SHAPE_KEYS[self.shape]
+        for name in sorted(set().union(*SHAPE_KEYS.values()) - used):
+            if getattr(self, name) != Wall.model_fields[name].default:
                 raise ValueError(f"a {self.shape} has no {name}; it takes {', '.join(sorted(used))}")
         return self
 
 
-class Wall(Shape):
-    side: Literal["inside", "outside"] = key("inside", "", "Where things are kept. Two spheres make a shell.")
+def bounding(walls: Mapping[str, Wall]) -> dict[str, Wall]:
+    return {name: wall for name, wall in walls.items() if wall.bounds}
+
+
+class WallChoice(Section):
+    wall: str = key("", "", "Name of the wall; empty means every wall that bounds the system.")
+
+    def among(self, walls: Mapping[str, Wall]) -> Iterator[tuple[int, str]]:
+        """The index and name of each wall chosen."""
+        for index, (name, wall) in enumerate(walls.items()):
+            if name == self.wall if self.wall else wall.bounds:
+                yield index, name
+
+
+class HardConfinement(WallChoice):
+    """A hard, frictionless wall for the whole of each rod."""
+
+    mode: Literal["inside", "outside"] = key(
+        "inside", "", "Keep rods on the wall's allowed side, or on its other side."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_soft(cls, data: Any) -> Any:
+        for name, value in data.items() if isinstance(data, dict) else ():
+            if name in ("stiffness", "points", "whole_balls") or (name, value) == ("mode", "on"):
+                given = 'mode = "on"' if name == "mode" else name
+                raise ValueError(f"{given} is for the soft walls of fibers; a hard wall keeps all of a rod on one side")
+        return data
+
+
+def wall_sides(confine: Iterable[HardConfinement], walls: Mapping[str, Wall], place: str) -> list[int]:
+    """Per wall, 1 if it keeps a type on its allowed side, -1 if on the other, and 0 if it lets the type through."""
+    sides = [0] * len(walls)
+    for one in confine:
+        if one.wall and one.wall not in walls:
+            raise ValueError(f"{place}.wall must name one of the [walls]: {', '.join(walls) or 'none'}")
+        side = 1 if one.mode == "inside" else -1
+        for index, name in one.among(walls):
+            if sides[index] == -side:
+                raise ValueError(f"{place} asks for both sides of walls.{name}")
+            sides[index] = side
+    return sides

@@ -9,14 +9,10 @@ import numpy as np
 
 from cyto_tools.base.frame import Array
 from cyto_tools.scenario.space import Box, Wall
-from cyto_tools.space.vectors import unit
+from cyto_tools.space.periodic import UnitCell
+from cyto_tools.space.shapes import reach
 
 log = logging.getLogger(__name__)
-
-
-def periods(box: Box) -> Array:
-    """Zero along an open axis, and across a planar box."""
-    return np.where(box.periodic, np.subtract(box.high, box.low), 0.0) * (1, 1, not box.planar)
 
 
 def in_plane(points: Array, box: Box) -> Array:
@@ -26,17 +22,7 @@ def in_plane(points: Array, box: Box) -> Array:
 
 def wall_extent(wall: Wall) -> Array:
     """The lower and upper corner of the smallest box around its surface; infinite where that has no end."""
-    axis = unit(np.array(wall.axis, float))
-    if wall.shape == "plane":
-        reach = np.where(np.abs(axis) == 1, 0.0, np.inf)
-    elif wall.shape in ("box", "ellipsoid"):
-        reach = 0.5 * np.array(wall.size)
-    elif wall.shape == "sphere":
-        reach = np.full(3, wall.radius)
-    else:
-        along = np.where(axis != 0, 0.5 * wall.length, 0.0) * np.abs(axis)
-        reach = along + wall.radius * (np.sqrt(1 - axis**2) if wall.shape == "cylinder" else 1)
-    return wall.center + np.array([-reach, reach])
+    return wall.center + np.outer([-1, 1], reach(wall))
 
 
 def allowed_extent(wall: Wall) -> Array:
@@ -49,7 +35,7 @@ def allowed_extent(wall: Wall) -> Array:
 
 
 def warn_of_cut_walls(box: Box, walls: Mapping[str, Wall]) -> None:
-    period = periods(box)
+    period = UnitCell.of(box).period
     for name, wall in walls.items():
         low, high = wall_extent(wall)
         if (cut := (period > 0) & np.isfinite(high) & (high - low > period * (1 + 1e-9))).any():

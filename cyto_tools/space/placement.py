@@ -14,7 +14,7 @@ from cyto_tools.base.frame import Array
 from cyto_tools.scenario.base import Vector
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Wall
-from cyto_tools.space.extent import in_plane
+from cyto_tools.space.extent import in_plane, wall_extent
 from cyto_tools.space.room import Cover, Room
 from cyto_tools.space.vectors import random_directions, unit
 
@@ -47,7 +47,7 @@ def place(
     radius: ArrayLike = 0.0,
     first: int = 0,
 ) -> tuple[Array, Array]:
-    """Centres and unit directions, each of shape (count, 3), of capsules clear of the walls.
+    """Centres and unit directions, each of shape (count, 3), of capsules clear of the walls that bound.
 
     `name` is the placement's dotted key, such as "rods.actin.place": it keys the random numbers and names the errors.
     `length` and `radius` are one value or one for each capsule. Listed positions are kept whatever the walls.
@@ -59,7 +59,7 @@ def place(
     _check(placement, walls, name)
     random = generator(seed, f"{name} {first}")
     sense = np.where(random.permutation(count) < round(placement.reversed * count), -1.0, 1.0)
-    room = Room(box, [wall for wall_name, wall in walls.items() if wall_name != placement.wall])
+    room = Room(box, [wall for wall_name, wall in walls.items() if wall.bounds and wall_name != placement.wall])
 
     def posed(rows: Array, points: Array) -> tuple[Array, Array]:
         direction = sense[rows, None] * _directions(placement, box, points, first + rows, random, name)
@@ -202,8 +202,7 @@ def _cylinder(placement: Placement, center: Array, room: Room, random: np.random
 
 def _surface(room: Room, random: np.random.Generator, name: str) -> Draw:
     """Points of a thin band around the room's one wall, dropped onto it. The box bounds an endless wall."""
-    wall = room.walls[0]
-    endless = wall.shape == "plane" or (wall.shape in ("cylinder", "capsule") and math.isinf(wall.length))
+    endless = np.isinf(wall_extent(room.walls[0])).any()
     low, high = (room.low, room.high) if endless else room.around(room.walls)
     band = Cover(low, high, lambda points: -np.abs(room.clearance(points))).size.max() / 2
     cover = Cover(low, high, lambda points: band - np.abs(room.clearance(points)))

@@ -9,9 +9,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cyto_tools.base.frame import Array
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.extent import in_plane
+from cyto_tools.space.shapes import reach as reach_of
+from cyto_tools.space.state import make_space
 
 MOST_CELLS = 30_000
 BISECTIONS = 14
@@ -48,7 +49,7 @@ class Room:
     """A box and its walls."""
 
     def __init__(self, box: Box, walls: Sequence[Wall]) -> None:
-        self.box, self.walls, self.space = box, list(walls), Space(box, walls)
+        self.box, self.walls, self.space = box, list(walls), make_space(box, walls)
         self.low, self.high = in_plane(np.array(box.low), box), in_plane(np.array(box.high), box)
 
     def clearance(self, points: Array) -> Array:
@@ -90,6 +91,7 @@ class Room:
         low, high = self.low.copy(), self.high.copy()
         for wall in walls:
             reach = 2 * (wall.radius + max(wall.size) + (wall.length if math.isfinite(wall.length) else 0))
+            reach = max(reach, 2 * np.nan_to_num(reach_of(wall), posinf=0).max())
             low = np.where(self.box.periodic, low, np.minimum(low, np.subtract(wall.center, reach)))
             high = np.where(self.box.periodic, high, np.maximum(high, np.add(wall.center, reach)))
         return in_plane(low, self.box), in_plane(high, self.box)

@@ -39,15 +39,6 @@ def even_directions(count: int, planar: bool) -> Array:
     return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
 
 
-def images(separations: Array, period: Array) -> Array:
-    """How many periods to subtract to make each separation shortest. An open axis has a period of zero."""
-    return np.rint(separations / np.where(period > 0, period, np.inf))
-
-
-def nearest_image(separations: Array, period: Array) -> Array:
-    return separations - period * images(separations, period)
-
-
 def circular_mean(points: Array, period: Array) -> Array:
     """Where points crowd along each periodic axis, within half a period of zero; zero along an open one."""
     per_radian = period / (2 * np.pi)

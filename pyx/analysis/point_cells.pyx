@@ -6,17 +6,13 @@ Points are sorted into cells at least one reach wide. Every separation is the sh
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport fabs, floor, sqrt
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, store, vec
+from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, store, sub
+from cyto_tools.pyx.geometry.space cimport Periods, into_box, nearest_image, periods_of
 
 SEGMENT_SUMS = 21
-
-
-cdef inline double shortest(double separation, double period) noexcept nogil:
-    """For two places within one period. An open axis has a period of zero."""
-    return separation - period * ((separation > 0.5 * period) - (separation < -0.5 * period))
 
 
 cdef inline void add_segment(double* sums, Vec3 offset, Vec3 vector, double section, double radius) noexcept nogil:
@@ -48,12 +44,13 @@ cdef inline void add_segment(double* sums, Vec3 offset, Vec3 vector, double sect
 
 
 cdef class PointCells:
-    """Points in a region (`low`, `extent`, `period`), ready for searches within `reach`.
+    """Points in a region (`low`, `extent`, `period`, `cell.tilt`), ready for searches within `reach`.
 
     Points outside the region share its outermost cells. Along an axis of no extent, separations count as zero.
     """
 
     cdef double[3] low, period, used, cells_per_um
+    cdef Periods periods
     cdef Py_ssize_t[3] cells
     cdef double reach
     cdef const double[:, ::1] points  # folded into one period, in order of cell
@@ -67,13 +64,15 @@ cdef class PointCells:
         cdef Py_ssize_t[3] cell
         span = np.where(region.period > 0, region.period, region.extent)
         counts = np.clip(np.floor(span / reach), 1, 1 << 20)
+        if region.cell.tilt:  # cells would not line up across the faces in y
+            counts[0] = 1
         while counts.prod() > 8 * count + 64:
             counts = np.ceil(counts / 2)
         for k in range(3):
             self.low[k], self.period[k], self.used[k] = region.low[k], region.period[k], span[k] > 0
             self.cells[k] = 1 if self.period[k] and counts[k] < 3 else int(counts[k])
             self.cells_per_um[k] = self.cells[k] / span[k] if span[k] else 0
-        self.reach = reach
+        self.reach, self.periods = reach, periods_of(load(self.period), region.cell.tilt)
 
         folded_points, point_cells = np.empty((count, 3)), np.empty(count, np.int64)
         cdef double[:, ::1] folded = folded_points
@@ -89,12 +88,11 @@ cdef class PointCells:
 
     cdef Vec3 fold(self, Vec3 place, Py_ssize_t* cell) noexcept nogil:
         cdef double[3] x
+        cdef int32_t[3] image
         cdef int k
-        store(x, place)
+        store(x, into_box(&self.periods, sub(place, load(self.low)), image))
         for k in range(3):
-            x[k] = (x[k] - self.low[k]) * self.used[k]
-            if self.period[k]:
-                x[k] -= self.period[k] * floor(x[k] / self.period[k])
+            x[k] *= self.used[k]
             cell[k] = <Py_ssize_t>min(x[k] * self.cells_per_um[k], self.cells[k] - 1) if x[k] > 0 else 0
         return load(x)
 
@@ -118,11 +116,7 @@ cdef class PointCells:
                 for m in range(choices[2]):
                     cell = (around[0][i] * self.cells[1] + around[1][j]) * self.cells[2] + around[2][m]
                     for point in range(max(self.first[cell], least), self.first[cell + 1]):
-                        gap = vec(
-                            shortest(place.x - self.points[point, 0], self.period[0]),
-                            shortest(place.y - self.points[point, 1], self.period[1]),
-                            shortest(place.z - self.points[point, 2], self.period[2]),
-                        )
+                        gap = nearest_image(&self.periods, sub(place, load(&self.points[point, 0])))
                         found[count] = <int32_t>point
                         store(separations + 3 * count, gap)
                         count += dot(gap, gap) <= self.reach * self.reach

@@ -8,7 +8,7 @@ precision, with slack for its rounding. No result depends on the cell size, whic
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.stdint cimport int64_t
 
 from cyto_tools.pyx.core.buffers cimport ThreadBuffers
@@ -16,12 +16,13 @@ from cyto_tools.pyx.core.lanes cimport (
     LANES, Lanes, cloned_void, lanes_bits, lanes_less, lanes_load, lanes_of, lowest_bit,
 )
 from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
-from cyto_tools.pyx.core.vec3 cimport axpy, clamp, dot, load, lower, store, upper, vec
+from cyto_tools.pyx.core.vec3 cimport add, axpy, clamp, dot, load, lower, store, sub, upper, vec
 from cyto_tools.pyx.geometry.grid_cells cimport (
-    GridCapsule, GridInput, Lattice, Visit, capsule_of, divide_buckets, fill_buckets, image_digit, into_box,
-    visit_cells, whole_part, wrapped,
+    GridCapsule, GridInput, Lattice, Visit, capsule_of, cells_around, divide_buckets, fill_buckets, image_digit,
+    move_back, visit_cells, wrapped,
 )
 from cyto_tools.pyx.geometry.grid_pairs cimport Pair, find_pairs, find_partners, first_lanes, within
+from cyto_tools.pyx.geometry.space cimport image_shift, into_box
 
 from cyto_tools.pyx.core.errors import RunError
 
@@ -139,7 +140,7 @@ cdef class SegmentGrid:
     cdef double fill(self, Vec3 low, Vec3 high, int threads) except -1:
         cdef Cells* cells = &self.cells
         cdef Lattice* lattice = &cells.lattice
-        cdef double[3] least, most, corner
+        cdef double[3] least, most, corner, period
         cdef double span = 0, volume = 1
         cdef int64_t squares = 0
         cdef int32_t[MOST_SORTERS + 1] first_bucket
@@ -149,13 +150,15 @@ cdef class SegmentGrid:
         store(least, low)
         store(most, high)
         store(corner, self.space.low)
-        store(lattice.period, self.space.periods.length)
+        lattice.periods, lattice.lean = self.space.periods, self.space.periods.tilt * self.space.periods.inverse.y
         if self.space.planar:
-            lattice.period[2] = 0
+            lattice.periods.length.z = 0
+        store(period, lattice.periods.length)
         for k in range(2, -1, -1):
-            if lattice.period[k] > 0:
-                lattice.cells[k] = max(1, <int64_t>(lattice.period[k] / self.cell_size))
-                lattice.low[k], lattice.inverse_cell[k] = corner[k], lattice.cells[k] / lattice.period[k]
+            lattice.wraps[k] = period[k] > 0
+            if lattice.wraps[k]:
+                lattice.cells[k] = max(1, <int64_t>(period[k] / self.cell_size))
+                lattice.low[k], lattice.inverse_cell[k] = corner[k], lattice.cells[k] / period[k]
             else:
                 lattice.cells[k] = <int64_t>((most[k] - least[k]) / self.cell_size) + 3
                 lattice.low[k], lattice.inverse_cell[k] = least[k] - 0.5 * self.cell_size, 1 / self.cell_size
@@ -198,7 +201,7 @@ cdef class SegmentGrid:
     def pairs(self, int threads=1, Py_ssize_t leading=-1):
         """Rows (a, b, image) with a <= b, sorted: all capsules that touch, and a few that miss by a hair.
 
-        Segment b, moved by image x period, is the one near a. With `leading`, only rows with a < leading.
+        Segment b, moved by `image_shift`, is the one near a. With `leading`, only rows with a < leading.
         """
         cdef Py_ssize_t count = self.count if leading < 0 else min(leading, self.count)
         cdef int chunk, chunks = chunk_count(threads)
@@ -242,10 +245,9 @@ cdef class SegmentGrid:
         """List the segment images whose axis is within reach. A count above `capacity` is a capacity that will do."""
         cdef const Cells* cells = &self.cells
         cdef const Lattice* lattice = &cells.lattice
-        cdef double[3] exact, inside, offset
         cdef float[3] shifted
         cdef int64_t[3] first, last
-        cdef int32_t[3] home
+        cdef int32_t[3] home, apart
         cdef int32_t[65] entries
         cdef int64_t i, j, m, bucket_i, bucket_j, bucket
         cdef int32_t image_i, image_j, image
@@ -253,18 +255,13 @@ cdef class SegmentGrid:
         cdef int k, hit, count = 0
         cdef double beyond = max(0.0, reach - self.least_radius), half
         cdef Nearby new
-        cdef Vec3 gap, axis
+        cdef Vec3 gap, axis, inside
         if not self.count:
             return 0
-        store(exact, point)
-        for k in range(3):
-            inside[k] = into_box(lattice, k, exact[k], &home[k])
-            if not fabs(inside[k]) < 1e12:
-                return 0
-            first[k] = whole_part((inside[k] - beyond) * lattice.inverse_cell[k])
-            last[k] = whole_part((inside[k] + beyond) * lattice.inverse_cell[k])
-        if self.space.planar:
-            first[2] = last[2] = 0
+        inside = into_box(&lattice.periods, sub(point, load(lattice.low)), home)
+        if not dot(inside, inside) < 1e24:
+            return 0
+        cells_around(lattice, inside, beyond, self.space.planar, first, last)
         for i in range(first[0], last[0] + 1):
             image_i = 0
             bucket_i = wrapped(lattice, 0, i, &image_i)
@@ -276,8 +273,7 @@ cdef class SegmentGrid:
                     bucket = (bucket_j + wrapped(lattice, 2, m, &image)) & lattice.bucket_mask
                     end = cells.bucket_start[bucket + 1]
                     for start in range(cells.bucket_start[bucket], end, 64):
-                        for k in range(3):
-                            shifted[k] = inside[k] - image_digit(image, k) * lattice.period[k]
+                        move_back(lattice, image, inside, shifted)
                         entries_near(cells, start, min(start + 64, end), shifted, 1.001 * reach + cells.slack, entries)
                         for hit in range(64):
                             if entries[hit] < 0:
@@ -285,10 +281,12 @@ cdef class SegmentGrid:
                             new.segment = cells.entry_segment[entries[hit]]
                             new.image = image - cells.entry_image[entries[hit]]
                             for k in range(3):
-                                offset[k] = self.center[new.segment, k] - exact[k] + lattice.period[k] * (
-                                    image_digit(new.image, k) + home[k] - cells.home[3 * new.segment + k]
-                                )
-                            new.offset, axis = load(offset), load(&self.axis[new.segment, 0])
+                                apart[k] = image_digit(new.image, k) + home[k] - cells.home[3 * new.segment + k]
+                            new.offset = add(
+                                sub(load(&self.center[new.segment, 0]), point),
+                                image_shift(&lattice.periods, apart[0], apart[1], apart[2]),
+                            )
+                            axis = load(&self.axis[new.segment, 0])
                             half = 0.5 * self.length[new.segment]
                             gap = axpy(new.offset, axis, clamp(-dot(new.offset, axis), -half, half))
                             if dot(gap, gap) <= reach * reach:

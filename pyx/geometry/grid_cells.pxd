@@ -6,7 +6,8 @@ from libc.string cimport memset
 
 from cyto_tools.pyx.core.buffers cimport Buffer, room_in
 from cyto_tools.pyx.core.threads cimport chunk_start
-from cyto_tools.pyx.core.vec3 cimport clamp
+from cyto_tools.pyx.core.vec3 cimport Vec3, clamp, load, store, sub
+from cyto_tools.pyx.geometry.space cimport Periods, image_shift, into_box
 
 
 cdef enum:
@@ -33,10 +34,12 @@ cdef struct Visit:  # of a capsule to a cell
     int32_t entry  # at first the image, until the visit has its entry
 
 
-cdef struct Lattice:
+cdef struct Lattice:  # of cells, which lean with a tilted box so that they still tile it
+    Periods periods
+    double lean  # tilt over the period in y
     double low[3]
     double inverse_cell[3]
-    double period[3]
+    bint wraps[3]
     int64_t cells[3]
     int64_t stride[3]
     int64_t bucket_mask
@@ -68,7 +71,7 @@ cdef inline int32_t image_digit(int32_t image, int axis) noexcept nogil:
 
 cdef inline int64_t wrapped(const Lattice* lattice, int axis, int64_t cell, int32_t* image) noexcept nogil:
     """A cell's share of the bucket number. Adds to `image` the periods by which the cell lies outside the box."""
-    if lattice.period[axis] > 0:
+    if lattice.wraps[axis]:
         while cell < 0:
             cell += lattice.cells[axis]
             image[0] -= 1 << (10 * axis)
@@ -78,27 +81,50 @@ cdef inline int64_t wrapped(const Lattice* lattice, int axis, int64_t cell, int3
     return cell * lattice.stride[axis]
 
 
-cdef inline double into_box(const Lattice* lattice, int axis, double x, int32_t* home) noexcept nogil:
-    x -= lattice.low[axis]
-    home[0] = 0
-    if lattice.period[axis] > 0 and not 0 <= x < lattice.period[axis]:
-        home[0] = <int32_t>whole_part(x / lattice.period[axis])
-    return x - home[0] * lattice.period[axis]
+cdef inline Vec3 packed_shift(const Lattice* lattice, int32_t image) noexcept nogil:
+    return image_shift(&lattice.periods, image_digit(image, 0), image_digit(image, 1), image_digit(image, 2))
+
+
+cdef inline void move_back(const Lattice* lattice, int32_t image, Vec3 point, float* moved) noexcept nogil:
+    """A point as seen from a cell in that image."""
+    if image:
+        point = sub(point, packed_shift(lattice, image))
+    moved[0], moved[1], moved[2] = <float>point.x, <float>point.y, <float>point.z
+
+
+cdef inline void cells_around(
+    const Lattice* lattice, Vec3 point, double reach, bint planar, int64_t* first, int64_t* last
+) noexcept nogil:
+    """Per axis, the cells within reach of a point that has been brought into the box."""
+    cdef double[3] x
+    cdef double spread
+    cdef int k
+    store(x, point)
+    x[0] -= lattice.lean * x[1]
+    for k in range(3):
+        spread = reach if k else reach * (1 + fabs(lattice.lean))
+        first[k] = whole_part((x[k] - spread) * lattice.inverse_cell[k])
+        last[k] = whole_part((x[k] + spread) * lattice.inverse_cell[k]) if reach else first[k]
+    if planar:
+        first[2] = last[2] = 0
 
 
 cdef inline GridCapsule capsule_of(
     const Lattice* lattice, const GridInput* segments, Py_ssize_t i, int32_t* home
 ) noexcept nogil:
     cdef GridCapsule capsule
+    cdef double[3] center
     cdef int k
+    store(center, into_box(&lattice.periods, sub(load(segments.center + 3 * i), load(lattice.low)), home))
     for k in range(3):
-        capsule.center[k] = into_box(lattice, k, segments.center[3 * i + k], &home[k])
-        capsule.axis[k] = segments.axis[3 * i + k]
+        capsule.center[k], capsule.axis[k] = center[k], segments.axis[3 * i + k]
     capsule.half_length, capsule.radius = 0.5 * segments.length[i], segments.radius[i] + 1e-6 * segments.length[i]
     return capsule
 
 
-cdef inline void visit_cells(const Cells* cells, const GridCapsule* capsule, int32_t segment, Buffer* buffer) noexcept nogil:
+cdef inline void visit_cells(
+    const Cells* cells, const GridCapsule* capsule, int32_t segment, Buffer* buffer
+) noexcept nogil:
     """Slab by slab along its longest extent, list the cells that the capsule may touch."""
     cdef const Lattice* lattice = &cells.lattice
     cdef double[3] middle, half, pad
@@ -111,6 +137,11 @@ cdef inline void visit_cells(const Cells* cells, const GridCapsule* capsule, int
         middle[k] = capsule.center[k] * lattice.inverse_cell[k]
         half[k] = capsule.axis[k] * capsule.half_length * lattice.inverse_cell[k]
         pad[k] = (capsule.radius + cells.slack) * lattice.inverse_cell[k]
+    if lattice.lean:
+        middle[0] -= lattice.lean * capsule.center[1] * lattice.inverse_cell[0]
+        half[0] -= lattice.lean * capsule.axis[1] * capsule.half_length * lattice.inverse_cell[0]
+        pad[0] *= 1 + fabs(lattice.lean)
+    for k in range(1, 3):
         u = k if fabs(half[k]) > fabs(half[u]) else u
     v, w = (u + 1) % 3, (u + 2) % 3
     inverse = 1 / half[u] if half[u] else 0
@@ -142,16 +173,16 @@ cdef inline void copy_capsules(const Cells* cells, Py_ssize_t start, Py_ssize_t 
     cdef Py_ssize_t entry, stride = cells.entry_stride
     cdef const float* capsule
     cdef float* values = cells.entry_values
+    cdef double[3] shift
     cdef int k
     for entry in range(start, stop):
         capsule = <const float*>&cells.capsules[cells.entry_segment[entry]]
         for k in range(8):
             values[k * stride + entry] = capsule[k]
         if cells.entry_image[entry]:
+            store(shift, packed_shift(&cells.lattice, cells.entry_image[entry]))
             for k in range(3):
-                values[k * stride + entry] -= <float>(
-                    image_digit(cells.entry_image[entry], k) * cells.lattice.period[k]
-                )
+                values[k * stride + entry] -= <float>shift[k]
 
 
 cdef inline void divide_buckets(const Cells* cells, Py_ssize_t visits, int chunks, int32_t* first) noexcept nogil:

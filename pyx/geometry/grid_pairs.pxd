@@ -9,8 +9,9 @@ from cyto_tools.pyx.core.lanes cimport (
     LANES, Lanes, bit_count, cloned_void, lanes_bits, lanes_less, lanes_load, lanes_max, lanes_min, lanes_of,
     lowest_bit,
 )
+from cyto_tools.pyx.core.vec3 cimport vec
 from cyto_tools.pyx.geometry.grid_cells cimport (
-    NO_SHIFT, Cells, GridCapsule, GridInput, Visit, capsule_of, image_digit, visit_cells,
+    NO_SHIFT, Cells, GridCapsule, GridInput, Visit, capsule_of, image_digit, move_back, visit_cells,
 )
 
 
@@ -166,7 +167,9 @@ cdef inline void list_hits(
         add_pairs(cells, a, home, keys, count, buffer)
 
 
-cdef inline cloned_void find_pairs(const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Buffer* buffer) noexcept nogil:
+cdef inline cloned_void find_pairs(
+    const Cells* cells, Py_ssize_t start, Py_ssize_t stop, Buffer* buffer
+) noexcept nogil:
     """Each segment meets the later entries of its buckets."""
     cdef Search search
     cdef Py_ssize_t a, k, entry
@@ -190,7 +193,6 @@ cdef inline cloned_void find_partners(
     cdef int32_t[3] home
     cdef const Visit* visit
     cdef Py_ssize_t a, i
-    cdef int k
     begin_search(&search)
     for a in range(start, stop):
         shifted = capsule = capsule_of(&cells.lattice, strangers, a, home)
@@ -198,8 +200,10 @@ cdef inline cloned_void find_partners(
         visit_cells(cells, &capsule, <int32_t>a, &search.visits)
         for i in range(search.visits.count):
             visit = <const Visit*>search.visits.items + i
-            for k in range(3):
-                shifted.center[k] = capsule.center[k] - <float>(image_digit(visit.entry, k) * cells.lattice.period[k])
+            move_back(
+                &cells.lattice, visit.entry, vec(capsule.center[0], capsule.center[1], capsule.center[2]),
+                shifted.center
+            )
             test_entries(
                 cells, <const float*>&shifted, 1, visit.entry, cells.bucket_start[visit.bucket],
                 cells.bucket_start[visit.bucket + 1], &search,

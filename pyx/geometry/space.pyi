@@ -1,12 +1,20 @@
-from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
 
 from cyto_tools.base.frame import Array
-from cyto_tools.scenario.space import Box, Wall
+
+BOX: np.dtype[np.void]
+WALL: np.dtype[np.void]
+SHAPES: dict[str, int]
 
 class Space:
     planar: bool
     wall_count: int
-    def __init__(self, box: Box, walls: Iterable[Wall] = ()) -> None: ...
+    tilt: float
+    def __init__(self, box: Any, walls: Any = (), sides: Array | None = None) -> None: ...
     @property
     def period(self) -> Array: ...
+    @property
+    def displacement(self) -> Array: ...
     def clearances(self, wall: int, points: Array) -> tuple[Array, Array]: ...

@@ -3,15 +3,15 @@
 It reads the grid's cells in three stages, each run over a batch of points to overlap the cache misses.
 """
 
-from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from cyto_tools.pyx.core.lanes cimport (
     LaneMask, Lanes, cloned_void, lanes_keep, lanes_less, lanes_load, lanes_max, lanes_min, lanes_of, lanes_sum,
     prefetch,
 )
-from cyto_tools.pyx.core.vec3 cimport Vec3, store
-from cyto_tools.pyx.geometry.grid_cells cimport Cells, Lattice, whole_part
+from cyto_tools.pyx.core.vec3 cimport Vec3, dot, load, sub
+from cyto_tools.pyx.geometry.grid_cells cimport Cells, Lattice, cells_around, move_back, wrapped
+from cyto_tools.pyx.geometry.space cimport into_box
 
 
 cdef extern from "lanes.h" nogil:
@@ -37,51 +37,38 @@ cdef struct Probe:  # one point's look into one cell
     int* crowd
 
 
-cdef inline int64_t into_period(const Lattice* lattice, int k, int64_t cell, double x, float* shifted) noexcept nogil:
-    """A cell's share of its bucket's number. `shifted` is x as seen from the cell's image in the box."""
-    if lattice.period[k] > 0:
-        while cell < 0:
-            cell, x = cell + lattice.cells[k], x + lattice.period[k]
-        while cell >= lattice.cells[k]:
-            cell, x = cell - lattice.cells[k], x - lattice.period[k]
-    shifted[0] = <float>x
-    return cell * lattice.stride[k]
-
-
 cdef inline int aim_probes(
     const Cells* cells, double padding, bint planar, Vec3 point, double reach, int32_t own, int* crowd, Probe* probes
 ) noexcept nogil:
     """One probe for each cell that `SegmentGrid.near` would look into. Returns their number."""
     cdef const Lattice* lattice = &cells.lattice
-    cdef double[3] x
+    cdef int32_t[3] home
+    cdef int32_t image_i, image_j, image
     cdef int64_t[3] first, last
     cdef double beyond = max(0.0, reach - padding)
     cdef int64_t i, j, m, bucket_i, bucket_j
-    cdef int k, count = 0
+    cdef int count = 0
     cdef Probe probe
-    store(x, point)
-    for k in range(3):
-        x[k] -= lattice.low[k]
-        if not fabs(x[k]) < 1e9:
-            return 0
-        if lattice.period[k] > 0 and not 0 <= x[k] < lattice.period[k]:
-            x[k] -= lattice.period[k] * whole_part(x[k] / lattice.period[k])
-        first[k] = last[k] = whole_part((x[k] - beyond) * lattice.inverse_cell[k])
-        if beyond:
-            last[k] = whole_part((x[k] + beyond) * lattice.inverse_cell[k])
-    if planar:
-        first[2] = last[2] = 0
+    point = sub(point, load(lattice.low))
+    if not dot(point, point) < 3e18:
+        return 0
+    point = into_box(&lattice.periods, point, home)
+    cells_around(lattice, point, beyond, planar, first, last)
     if beyond and (last[0] - first[0] + 1.0) * (last[1] - first[1] + 1.0) * (last[2] - first[2] + 1.0) > MOST_PROBES:
         crowd[0] = UNKNOWN_CROWD
         return 0
     probe.reach, probe.own, probe.crowd = <float>(1.001 * reach) + cells.slack, own, crowd
     probe.start = probe.stop = 0
     for i in range(first[0], last[0] + 1):
-        bucket_i = into_period(lattice, 0, i, x[0], &probe.point[0])
+        image_i = 0
+        bucket_i = wrapped(lattice, 0, i, &image_i)
         for j in range(first[1], last[1] + 1):
-            bucket_j = bucket_i + into_period(lattice, 1, j, x[1], &probe.point[1])
+            image_j = image_i
+            bucket_j = bucket_i + wrapped(lattice, 1, j, &image_j)
             for m in range(first[2], last[2] + 1):
-                probe.bucket = (bucket_j + into_period(lattice, 2, m, x[2], &probe.point[2])) & lattice.bucket_mask
+                image = image_j
+                probe.bucket = (bucket_j + wrapped(lattice, 2, m, &image)) & lattice.bucket_mask
+                move_back(lattice, image, point, probe.point)
                 prefetch(cells.bucket_start + probe.bucket)
                 probes[count] = probe
                 count += 1

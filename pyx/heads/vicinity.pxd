@@ -75,7 +75,7 @@ cdef inline void draw_vicinity(Vicinity* map, const TrackArrays* filaments, Py_s
     cdef double cost = 0.005 * cells, length  # in searches
     cdef Vec3 center, axis
     map.in_use = False
-    if filaments.segments > searches or cells == 1:
+    if filaments.segments > searches or cells == 1 or filaments.periods.tilt:  # the table cannot lean
         return
     for segment in range(filaments.segments):
         cost += (filaments.segment_length[segment] * per_length + 1) * (1 if filaments.planar else 3)

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, floor
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
+
+from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, load, store, sub
+from cyto_tools.pyx.geometry.space cimport Periods, image_shift, into_box, periods_of
 
 # Of a segment: a shorter piece is only the rounding of an end that lies on a face.
 cdef double SLIVER = 1e-5
@@ -10,9 +14,10 @@ cdef double SLIVER = 1e-5
 
 cdef struct Window:
     double[3] corner, period, low, high
+    Periods periods
 
 
-def cut_segments(const float[:, :, ::1] ends, corner, period, low, high):
+def cut_segments(const float[:, :, ::1] ends, corner, period, low, high, double tilt=0):
     """The pieces of the segments, and the row that each comes from.
 
     An end is x, y, z and a value that is interpolated. What leaves the periodic cell, which starts at `corner`, comes
@@ -20,6 +25,7 @@ def cut_segments(const float[:, :, ::1] ends, corner, period, low, high):
     """
     cdef Window window
     window.corner, window.period, window.low, window.high = corner, period, low, high
+    window.periods = periods_of(load(window.period), tilt)
     cdef Py_ssize_t row, count = 0, first
     with nogil:
         for row in range(ends.shape[0]):
@@ -43,14 +49,16 @@ cdef inline int cut(const Window* window, const float* ends, float* pieces) noex
     cdef double[4] start, span
     cdef double[3] leaves
     cdef double entered = 0, left
+    cdef Vec3 beyond
+    cdef int32_t[3] image
     cdef int axis, crossed, count = 0
     for axis in range(4):
         start[axis], span[axis] = ends[axis], ends[4 + axis] - <double> ends[axis]
-    for axis in range(3):
-        if window.period[axis] and not 0 <= start[axis] - window.corner[axis] < window.period[axis]:
-            start[axis] -= window.period[axis] * floor((start[axis] - window.corner[axis]) / window.period[axis])
-        leaves[axis] = leaving(window, axis, start[axis], span[axis])
+    into_box(&window.periods, sub(load(start), load(window.corner)), image)
     while True:
+        store(start, sub(load(start), image_shift(&window.periods, image[0], image[1], image[2])))
+        for axis in range(3):
+            leaves[axis], image[axis] = leaving(window, axis, start[axis], span[axis]), 0
         crossed = 0 if leaves[0] <= leaves[1] else 1
         crossed = crossed if leaves[crossed] <= leaves[2] else 2
         left = min(leaves[crossed], 1)
@@ -59,8 +67,13 @@ cdef inline int cut(const Window* window, const float* ends, float* pieces) noex
         if left >= 1:
             return count
         entered = left
-        start[crossed] += -window.period[crossed] if span[crossed] > 0 else window.period[crossed]
-        leaves[crossed] = leaving(window, crossed, start[crossed], span[crossed])
+        if crossed == 1 and window.periods.tilt:  # it comes back in somewhere else along x
+            beyond = sub(axpy(load(start), load(span), left), load(window.corner))
+            beyond.y += 0.5 * window.period[1] * (1 if span[1] > 0 else -1)
+            into_box(&window.periods, beyond, image)
+            image[2] = 0
+        else:
+            image[crossed] = 1 if span[crossed] > 0 else -1
 
 
 cdef inline double leaving(const Window* window, int axis, double start, double span) noexcept nogil:

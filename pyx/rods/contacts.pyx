@@ -13,7 +13,7 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, sub
 from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape, sweep
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
 from cyto_tools.pyx.rods.gaps cimport (
-    MOST_WALL_TOUCHES, Touch, WallImages, image_center, image_shift, is_ours_and_collides, pair_site, touch_of,
+    MOST_WALL_TOUCHES, Touch, WallImages, image_center, is_ours_and_collides, pair_shift, pair_site, touch_of,
     wall_images, wall_touches,
 )
 
@@ -98,7 +98,7 @@ cdef class HardContacts:
         row.flags = 0
         if not is_ours_and_collides(bodies, pair[0], pair[1]):
             return
-        cdef Vec3 offset = add(sub(b.pose.center, a.pose.center), image_shift(bodies.space, pair + 2))
+        cdef Vec3 offset = add(sub(b.pose.center, a.pose.center), pair_shift(bodies.space, pair + 2))
         cdef Touch touch = touch_of(offset, a.pose.axis, a.half_length, b.pose.axis, b.half_length, bodies.space.planar)
         cdef double gap = touch.distance - (a.radius + b.radius)
         if gap >= bodies.buffer * (a.radius + b.radius):
@@ -118,10 +118,10 @@ cdef class HardContacts:
         cdef Row* row
         cdef int wall, image, k, count
         for wall in range(bodies.space.wall_count if shape.mobile and shape.collides else 0):
-            images = wall_images(bodies.space, wall, shape, reach)
+            images = wall_images(bodies, wall, rod, reach)
             for image in range(images.total):
-                center = image_center(&images, image)
-                count = wall_touches(bodies.space, wall, center, &shape.pose, shape.half_length, touches)
+                center = image_center(bodies.space, &images, image)
+                count = wall_touches(bodies.space, &images, center, &shape.pose, shape.half_length, touches)
                 for k in range(count):
                     if touches[k].distance >= reach:
                         continue

@@ -12,7 +12,7 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, norm, sub
 from cyto_tools.pyx.rods.bodies cimport Motion, Pose, RigidRods, RodShape, moved, sweep
 from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row
 from cyto_tools.pyx.rods.gaps cimport (
-    MOST_WALL_TOUCHES, Touch, WallImages, image_center, image_shift, is_obstacle, is_ours_and_collides, pair_site,
+    MOST_WALL_TOUCHES, Touch, WallImages, image_center, is_ours_and_collides, pair_shift, pair_site,
     touch_of, wall_images, wall_touches,
 )
 from cyto_tools.pyx.rods.paths cimport Paths, Trial
@@ -124,7 +124,7 @@ cdef class OverlapGuard:
         cdef const Trial* second = &self.paths.trials[pair[1]]
         cdef const RodShape* a = &self.bodies.shapes[pair[0]]
         cdef const RodShape* b = &self.bodies.shapes[pair[1]]
-        cdef Vec3 shift = image_shift(self.bodies.space, pair + 2)
+        cdef Vec3 shift = pair_shift(self.bodies.space, pair + 2)
         cdef Vec3 offset = add(sub(second.end.center, first.end.center), shift)
         cdef Vec3 start_offset = add(sub(b.pose.center, a.pose.center), shift)
         cdef double diameter = a.radius + b.radius
@@ -196,13 +196,11 @@ cdef class OverlapGuard:
         cdef Row* row
         cdef int wall, image, k, count, faults = 0
         for wall in range(self.bodies.space.wall_count if shape.mobile and shape.collides else 0):
-            images = wall_images(self.bodies.space, wall, shape, reach)
+            images = wall_images(self.bodies, wall, rod, reach)
             for image in range(images.total):
-                center = image_center(&images, image)
-                count = wall_touches(self.bodies.space, wall, center, end, shape.half_length, touches)
-                through = is_obstacle(&self.bodies.space.walls[wall]) and self.passes_obstacle(
-                    rod, wall, center, touches
-                )
+                center = image_center(self.bodies.space, &images, image)
+                count = wall_touches(self.bodies.space, &images, center, end, shape.half_length, touches)
+                through = images.is_obstacle and self.passes_obstacle(rod, &images, center, touches)
                 for k in range(1 if through else count):
                     depth = (shape.radius - touches[k].distance) / (2 * shape.radius)
                     if through or depth > EARLY_SHARE * self.bound:
@@ -214,7 +212,7 @@ cdef class OverlapGuard:
                             row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k
         return faults
 
-    cdef bint passes_obstacle(self, int32_t rod, int wall, Vec3 center, Touch* final) noexcept nogil:
+    cdef bint passes_obstacle(self, int32_t rod, const WallImages* wall, Vec3 center, Touch* final) noexcept nogil:
         """Whether the axis enters the obstacle on its way. If so, `final` is measured from where it was caught."""
         cdef const RodShape* shape = &self.bodies.shapes[rod]
         cdef const Pose* end = &self.paths.trials[rod].end

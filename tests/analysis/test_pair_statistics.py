@@ -8,7 +8,7 @@ from cyto_tools.base.errors import InputError
 def test_an_ideal_gas_has_no_structure_in_any_geometry(synthetic, geometry):
     frames = [synthetic.rods(geometry.gas(400), time=k) for k in range(40)]
     run = synthetic(*frames, **geometry.keys)
-    assert Region.of(run.scenario).volume == pytest.approx(geometry.volume, rel=1e-3)
+    assert Region.of(run.scenario, run.frame(0)).volume == pytest.approx(geometry.volume, rel=1e-3)
     rdf = run("rdf", max_distance=1.2, bins=12)
     assert np.all(np.abs(rdf["g"] - 1) < 4 / np.sqrt(rdf["pairs"]) + 0.02)
     factor = run("structure-factor", max_q=12, bins=4)["structure_factor"]

@@ -3,8 +3,7 @@ import pytest
 
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
-from cyto_tools.space.extent import allowed_extent, periods
-from cyto_tools.space.vectors import nearest_image
+from cyto_tools.space.extent import allowed_extent
 
 TILTED = {"axis": (1, -2, 0.5), "radius": 0.6, "length": 2.2}
 
@@ -42,8 +41,3 @@ def test_walls_without_an_end(keys, finite):
     for place, value in finite.items():
         expected[place] = value
     assert allowed_extent(Wall(center=(0.3, -0.2, 0.7), **keys)) == pytest.approx(expected)
-
-
-def test_only_periodic_axes_in_the_plane_have_images():
-    period = periods(Box(low=(-1, 0, 0), high=(2, 2, 2), periodic=(True, False, True), planar=True))
-    assert nearest_image(np.array([[7.6, 7.6, 7.6]]), period)[0] == pytest.approx([-1.4, 7.6, 7.6])

@@ -10,7 +10,8 @@ import numpy as np
 
 from cyto_tools.base.frame import PIECE_ROWS, Array
 from cyto_tools.base.snapshot import Filaments, Snapshot
-from cyto_tools.space.vectors import dot, images, norm, ratio
+from cyto_tools.space.periodic import UnitCell
+from cyto_tools.space.vectors import dot, norm, ratio
 
 
 class Segments(NamedTuple):
@@ -96,12 +97,12 @@ def centers(filaments: Filaments) -> Array:
     return sums(parts.filament, weight[:, None] * parts.middle, count) / sums(parts.filament, weight, count)[:, None]
 
 
-def images_under(filaments: Filaments, period: Array, rows: Array, places: Array) -> Array:
+def images_under(filaments: Filaments, cell: UnitCell, rows: Array, places: Array) -> Array:
     """By how many periods the filament in each row must move to pass through its place, such as a motor's head."""
     low, high = (extreme.reduceat(filaments.points, filaments.first_point[:-1]) for extreme in (np.minimum, np.maximum))
-    found = images(places - (0.5 * (low + high)).take(rows, 0), period).astype(np.int32)
+    found = cell.images(places - (0.5 * (low + high)).take(rows, 0)).astype(np.int32)
     # Only a filament that is about as wide as the box can be near a place in more than one image.
-    widest = np.where(period > 0, 0.98 * period, np.inf)
+    widest = np.where(cell.period > 0, 0.98 * cell.period, np.inf)
     doubtful = np.flatnonzero(np.any(high - low > widest, axis=1).take(rows))
     if not len(doubtful):
         return found
@@ -113,8 +114,8 @@ def images_under(filaments: Filaments, period: Array, rows: Array, places: Array
         head, place = expand(counts[rows[part]])
         tried = pieces.take(first_piece[rows[part]][head] + place)
         offset = places[part][head] - tried.middle
-        shifts = images(offset, period)
-        offset -= shifts * period
+        shifts = cell.images(offset)
+        offset -= cell.shift(shifts)
         along = np.clip(ratio(dot(offset, tried.vector), dot(tried.vector, tried.vector), 0.0), -0.5, 0.5)
         miss = offset - along[:, None] * tried.vector
         found[part] = shifts[np.lexsort((dot(miss, miss), head))[place == 0]]
@@ -158,7 +159,7 @@ def keep_filaments(snapshot: Snapshot, kept: Array) -> Snapshot:
     return _with_filaments(snapshot, filaments, np.where(kept, np.cumsum(kept) - 1, -1))
 
 
-def join_chains(snapshot: Snapshot, period: Array) -> tuple[Snapshot, Array]:
+def join_chains(snapshot: Snapshot, cell: UnitCell) -> tuple[Snapshot, Array]:
     """Each chain of rods as one polyline with its first rod's id, and for each old row its new one.
 
     The polyline runs through the joints of rods, and through the centres of beads.
@@ -176,8 +177,8 @@ def join_chains(snapshot: Snapshot, period: Array) -> tuple[Snapshot, Array]:
     is_last = np.append(is_first[1:], True)
 
     # Other programs wrap each rod by itself.
-    jumps = np.cumsum(images(minus - np.roll(plus, 1, axis=0), period), axis=0)
-    shift = (jumps - jumps[is_first][owner]) * period
+    jumps = np.cumsum(cell.images(minus - np.roll(plus, 1, axis=0)), axis=0)
+    shift = cell.shift(jumps - jumps[is_first][owner])
     minus, plus = minus - shift, plus - shift
 
     is_rod = norm(plus - minus) > 0

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cyto_tools.base.errors import InputError
-from cyto_tools.base.frame import Array
-from cyto_tools.pyx.geometry.space import Space
-from cyto_tools.scenario.space import Box, Wall
-from cyto_tools.space.extent import allowed_extent, periods
-from cyto_tools.space.vectors import even_directions, images, nearest_image, norm
+from cyto_tools.base.frame import Array, Frame
+from cyto_tools.scenario.space import Box, Wall, bounding
+from cyto_tools.space.extent import allowed_extent
+from cyto_tools.space.periodic import UnitCell
+from cyto_tools.space.state import make_space, tilt_in, walls_in
+from cyto_tools.space.vectors import even_directions, norm
 
 if TYPE_CHECKING:
     from cyto_tools.scenario.base import Scenario
@@ -42,8 +43,9 @@ class Region:
         self.dimensions = 2 if box.planar else 3
         self.in_space = np.arange(3) < self.dimensions
         """Per axis, whether things can move along it."""
-        self.period = periods(box)
-        self._space = Space(box, self.walls)
+        self.cell = UnitCell.of(box)
+        self.period = self.cell.period
+        self._space = make_space(box, self.walls)
 
         low, high = np.full(3, -np.inf), np.full(3, np.inf)
         for wall_low, wall_high in map(allowed_extent, self.walls):
@@ -58,9 +60,15 @@ class Region:
         self.middle = 0.5 * (self.low + self.high)
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Region:
+    def of(cls, scenario: Scenario, frame: Frame) -> Region:
+        """With the tilt and the walls' places of that frame."""
         box = getattr(scenario, "box", None) or Box(periodic=(False, False, False), planar=True)
-        return cls(box, getattr(scenario, "bounding_walls", getattr(scenario, "walls", {})).values())
+        region = cls(box, walls_in(frame, bounding(getattr(scenario, "walls", {}))).values())
+        region.set_tilt(tilt_in(frame.values))
+        return region
+
+    def set_tilt(self, tilt: float) -> None:
+        self.cell, self._space.tilt = self.cell._replace(tilt=tilt), tilt
 
     @property
     def shortest_period(self) -> float:
@@ -80,15 +88,9 @@ class Region:
             raise InputError("--axis z: the run is planar, so choose x or y")
         return "xyz".index(name)
 
-    def images(self, separations: Array) -> Array:
-        return images(separations, self.period)
-
-    def nearest(self, separations: Array) -> Array:
-        return nearest_image(separations, self.period)
-
     def wrap(self, points: Array) -> Array:
         """The periodic images that lie in the region's bounds."""
-        return self.middle + self.nearest(points - self.middle)
+        return self.middle + self.cell.nearest(points - self.middle)
 
     def by_place(self, points: Array) -> Array:
         """An order of the points in which neighbours come together, so that work on a large run stays in the cache."""
@@ -96,13 +98,10 @@ class Region:
         return np.argsort(cell @ (1 + self.extent.max() / SORTING_CELL) ** np.array([2, 1, 0]))
 
     def in_bounds(self, points: Array) -> Array:
-        inside = np.ones(len(points), bool)
-        for axis in np.flatnonzero(self.in_space & ~self.wraps):
-            offset, period = points[:, axis] - self.middle[axis], self.period[axis]
-            if period:
-                offset -= period * np.rint(offset / period)
-            inside &= np.abs(offset) <= 0.5 * self.extent[axis] * (1 + 1e-9)
-        return inside
+        if not (ends := self.in_space & ~self.wraps).any():
+            return np.ones(len(points), bool)
+        offsets = self.cell.nearest(points - self.middle) if self.period[ends].any() else points - self.middle
+        return (np.abs(offsets[:, ends]) <= 0.5 * self.extent[ends] * (1 + 1e-9)).all(axis=1)
 
     def clearances(self, points: Array) -> Array:
         """Per wall and point, the distance to the wall; negative beyond it."""

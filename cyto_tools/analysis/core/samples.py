@@ -53,7 +53,7 @@ def sample_points(region: Region, spacing: float) -> Array:
 def ball_volumes(region: Region, points: Array, radius: float) -> Array:
     """Per point, the volume of the region within that radius."""
     bounded = region.in_space & ~region.wraps
-    to_bounds = (0.5 * region.extent - np.abs(region.nearest(points - region.middle)))[:, bounded]
+    to_bounds = (0.5 * region.extent - np.abs(region.cell.nearest(points - region.middle)))[:, bounded]
     room = np.vstack([to_bounds.T, region.clearances(points)]).min(axis=0, initial=np.inf)
     share = np.ones(len(points))
     offsets, cut = radius * _fill_ball(region), np.flatnonzero(room < radius)

@@ -17,6 +17,8 @@ from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array
 from cyto_tools.base.snapshot import Snapshot
 from cyto_tools.scenario.base import Section, key
+from cyto_tools.scenario.schedule import Schedule
+from cyto_tools.space.state import tilt_in
 
 log = logging.getLogger(__name__)
 
@@ -50,20 +52,17 @@ class FilamentMeasure(Measure):
 
     @cached_property
     def region(self) -> Region:
-        """With the walls that the last chosen frame was made in."""
-        scenario = self.source.scenario
-        if not scenario.changes:
-            return Region.of(scenario)
-        from cyto_tools.scenario.schedule import Schedule
-
-        schedule, steps = Schedule(scenario), (self.source.frame(self.frames[k]).step for k in (0, -1))
-        first, last = (Region.of(schedule.scenario_at(max(step - 1, 0))) for step in steps)
+        """With the walls that the last chosen frame was made in, and the tilt of the latest snapshot."""
+        scenario, frames = self.source.scenario, [self.source.frame(self.frames[k]) for k in (0, -1)]
+        keys_at = Schedule(scenario).scenario_at if scenario.changes else lambda step: scenario
+        first, last = (Region.of(keys_at(max(frame.step - 1, 0)), frame) for frame in frames)
         if self.uses_walls and first.walls != last.walls:
             log.warning("the walls change within these frames; all are normalised for those of the last")
         return last
 
     def snapshot(self, index: int) -> Snapshot:
         snapshot = self.source.snapshot(index)
+        self.region.set_tilt(tilt_in(snapshot.values))
         filaments = snapshot.filaments
         if self.options.type is not None:
             wanted = index_of("type", self.options.type, filaments.type_names)
@@ -72,4 +71,4 @@ class FilamentMeasure(Measure):
             rods = getattr(self.source.scenario, "rods", {})
             mobile = np.array([name not in rods or rods[name].mobile for name in filaments.type_names], bool)
             snapshot = keep_filaments(snapshot, mobile[filaments.type])
-        return join_chains(snapshot, self.region.period)[0] if self.joins_chains else snapshot
+        return join_chains(snapshot, self.region.cell)[0] if self.joins_chains else snapshot

@@ -152,7 +152,7 @@ class Straining(FilamentMeasure):
         for number, place in enumerate(WINDOW_PLACES[: 2 * region.dimensions - 1]):
             center = region.middle.copy()
             center[sideways] += options.offset * place
-            inside = (np.abs(region.nearest(point - center)[:, sideways]) <= 0.5 * options.window).all(axis=1)
+            inside = (np.abs(region.cell.nearest(point - center)[:, sideways]) <= 0.5 * options.window).all(axis=1)
             windows.append(plane[inside].astype(np.intp) % options.planes * len(WINDOW_PLACES) + number)
             rows.append(row[inside])
         return np.concatenate(windows), parts.take(np.concatenate(rows))

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from cyto_tools.analysis.core.crosslinks import bridges, distinct_pairs
 from cyto_tools.analysis.core.polylines import ends, images_under, join_chains, sums
 from cyto_tools.analysis.core.region import Region
-from cyto_tools.base.frame import PIECE_ROWS, Array
+from cyto_tools.base.frame import PIECE_ROWS, Array, Frame
 from cyto_tools.base.snapshot import Snapshot
 from cyto_tools.pyx.analysis.point_cells import PointCells
 from cyto_tools.space.vectors import dot
@@ -40,8 +40,8 @@ class Clusters(NamedTuple):
 
 def aster_labels(snapshot: Snapshot, scenario: Scenario, method: str = "dbscan") -> Array:
     """Per row of the snapshot's filaments, its aster or -1, with the paper's settings. Aster 0 is the largest."""
-    region = Region.of(scenario)
-    joined, new_row = join_chains(snapshot, region.period)
+    region = Region.of(scenario, Frame(0, snapshot.time, snapshot.values))
+    joined, new_row = join_chains(snapshot, region.cell)
     return find_clusters(joined, region, method).label[new_row]
 
 
@@ -73,7 +73,7 @@ def find_clusters(
         images = _connected_images(label, pairs, shifts)
         closes_loop = (images.take(pairs[:, 1], 0) - images.take(pairs[:, 0], 0) != shifts).any(axis=1)
         spans_box[label[pairs[closes_loop, 0]]] = True
-        tips = tips + images * region.period
+        tips = tips + region.cell.shift(images)
     size = np.bincount(label[member], minlength=count)
     center = sums(label[member], tips[member], count) / size[:, None]
     offset = tips[member] - center[label[member]]
@@ -137,7 +137,7 @@ def _tip_images(tips: Array, region: Region, pairs: Array) -> Array:
     shifts = np.empty((len(pairs), 3), np.int32)
     for start in range(0, len(pairs), PIECE_ROWS):
         first, second = pairs[start : start + PIECE_ROWS].T
-        shifts[start : start + PIECE_ROWS] = region.images(tips.take(first, 0) - tips.take(second, 0))
+        shifts[start : start + PIECE_ROWS] = region.cell.images(tips.take(first, 0) - tips.take(second, 0))
     return shifts
 
 
@@ -149,7 +149,7 @@ def _bridge_images(snapshot: Snapshot, region: Region, motors: Array) -> Array:
     if snapshot.motors is None:
         return np.empty((0, 3), np.int32)
     held, heads = snapshot.motors.filament.take(motors, 0), snapshot.motors.head_position.take(motors, 0)
-    shifts = images_under(snapshot.filaments, region.period, held.ravel(), heads.reshape(-1, 3))
+    shifts = images_under(snapshot.filaments, region.cell, held.ravel(), heads.reshape(-1, 3))
     return shifts[1::2] - shifts[::2]
 
 

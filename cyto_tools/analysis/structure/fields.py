@@ -67,9 +67,7 @@ class Fields(FilamentMeasure):
         if sample_count(region, self.spacing) > MOST_SAMPLES:
             raise InputError(f"a spacing of {self.spacing:g} um makes over {MOST_SAMPLES:,} points; raise --spacing")
         self.points = sample_points(region, self.spacing)
-        self.volumes = ball_volumes(region, self.points, self.radius)
-        self.near_points = PointCells(region, self.points, self.radius)
-        self.near_pieces = PointCells(region, self.points, 1.5 * self.radius)
+        self.volumes, self._tilt = ball_volumes(region, self.points, self.radius), np.nan
         return {
             **TIME,
             "sample": Column("", "sample point", int),
@@ -94,6 +92,9 @@ class Fields(FilamentMeasure):
 
     def frame(self, index: int) -> Iterator[Rows]:
         snapshot, region = self.snapshot(index), self.region
+        if self._tilt != region.cell.tilt:
+            self.near_points, self.near_pieces = (PointCells(region, self.points, k * self.radius) for k in (1, 1.5))
+            self._tilt = region.cell.tilt
         filaments = snapshot.filaments
         totals = np.zeros((len(self.points), SEGMENT_SUMS))
         parts = segments(filaments)

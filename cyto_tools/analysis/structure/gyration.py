@@ -62,7 +62,7 @@ class Gyration(FilamentMeasure):
         """Whole periods that bring each place nearest to the circular mean of all."""
         region = self.region
         crowd = np.where(region.wraps, circular_mean(places, region.period), region.middle)
-        return -region.period * region.images(places - crowd)
+        return -region.cell.shift(region.cell.images(places - crowd))
 
     def plot(self, figure: Figure, table: Columns) -> None:
         plots.curves(figure, self.columns, table, "time", ["radius_of_gyration"])[0].set_ylim(bottom=0)

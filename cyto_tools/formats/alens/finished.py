@@ -23,8 +23,7 @@ from cyto_tools.formats.alens.vtp import read_arrays
 from cyto_tools.models.rods.layout import TABLES
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.load import validate
-from cyto_tools.space.extent import periods
-from cyto_tools.space.vectors import nearest_image
+from cyto_tools.space.periodic import UnitCell
 
 T = TypeVar("T")
 ROD_OUTPUT = re.compile(r"SylinderAscii_(\d+)\.dat|Sylinder_(\d+)\.pvtp")
@@ -135,14 +134,14 @@ class FinishedRun:
     def _rods(self, index: int) -> Columns:
         """aLENS wraps the centres, so each is followed from the first frame, by the shortest way between frames."""
         reached, center = self._followed if self._followed[0] <= index else (0, self._start)
-        period = periods(self._box)
-        for passed in [*(range(reached + 1, index) if period.any() else ()), index]:
+        cell = UnitCell.of(self._box)
+        for passed in [*(range(reached + 1, index) if cell.period.any() else ()), index]:
             rods = tables.rod_table(self._rod_records(passed), self._types, self._box)
             if not np.array_equal(rods["id"], self._ids):
                 raise InputError(
                     f"{self._file(passed, 'SylinderAscii_{}.dat')}: this frame has other rods than the first"
                 )
-            center = center + nearest_image(rods["center"] - center, period)
+            center = center + cell.nearest(rods["center"] - center)
         self._followed = index, center
         return rods | {"center": center, "chain": self._chains}
 

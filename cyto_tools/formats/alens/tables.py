@@ -14,8 +14,7 @@ from cyto_tools.filaments.heads.layout import unbound_motors
 from cyto_tools.formats.alens.dat import Records
 from cyto_tools.models.rods.layout import ROD
 from cyto_tools.scenario.space import Box
-from cyto_tools.space.extent import periods
-from cyto_tools.space.vectors import nearest_image
+from cyto_tools.space.periodic import UnitCell
 
 log = logging.getLogger(__name__)
 
@@ -114,11 +113,11 @@ def motor_table(proteins: Records, tags: Sequence[int], rods: Columns, box: Box)
     heads = proteins.values[:, 2:8].reshape(-1, 2, 3).copy()
     if box.planar:
         heads[..., 2] = (box.low[2] + box.high[2]) / 2
-    table, period = unbound_motors(species, heads[:, 0]), periods(box)
+    table, cell = unbound_motors(species, heads[:, 0]), UnitCell.of(box)
     for head in (0, 1):
         bound = np.flatnonzero(rows[:, head] >= 0)
         rod = rows[bound, head]
-        along, held = _along_rods(proteins.take(bound), heads[bound, head], rods, rod, period)
+        along, held = _along_rods(proteins.take(bound), heads[bound, head], rods, rod, cell)
         bound, rod, along = bound[held], rod[held], along[held]
         table["filament"][bound, head] = rods["id"][rod]
         table["abscissa"][bound, head] = along + rods["length"][rod] / 2
@@ -127,11 +126,11 @@ def motor_table(proteins: Records, tags: Sequence[int], rods: Columns, box: Box)
     held = (table["filament"] >= 0)[..., None]
     first = np.where(held[:, 1] & ~held[:, 0], heads[:, 1], heads[:, 0])
     table["position"][:, 0] = first
-    table["position"][:, 1] = first + held[:, 1] * nearest_image(heads[:, 1] - first, period)
+    table["position"][:, 1] = first + held[:, 1] * cell.nearest(heads[:, 1] - first)
     return proteins, table
 
 
-def _along_rods(proteins: Records, points: Array, rods: Columns, rod: Array, period: Array) -> tuple[Array, Array]:
+def _along_rods(proteins: Records, points: Array, rods: Columns, rod: Array, cell: UnitCell) -> tuple[Array, Array]:
     """How far each head is from its rod's centre, and whether that is on the rod."""
     axis, half, radius = rods["axis"][rod], rods["length"][rod] / 2, rods["radius"][rod]
     slack = END_SLACK * half + WRITTEN_PRECISION * np.abs(points).max(axis=1, initial=1) + (half < radius) * radius
@@ -140,13 +139,13 @@ def _along_rods(proteins: Records, points: Array, rods: Columns, rod: Array, per
         along = np.clip(np.einsum("ij,ij->i", offset, axis[rows]), -half[rows], half[rows])
         return np.linalg.norm(offset - along[:, None] * axis[rows], axis=1)
 
-    offset = nearest_image(points - rods["center"][rod], period)
+    offset = cell.nearest(points - rods["center"][rod])
     miss = distance(offset, slice(None))
     # On a rod longer than the box, the image nearest the centre need not be the one on the axis.
     astray = np.flatnonzero(miss > WRITTEN_PRECISION + radius / 2)
     nearest = offset[astray]
-    for image in itertools.product(*[(-1, 0, 1) if length else (0,) for length in period]):
-        moved = nearest + period * image
+    for image in itertools.product(*[(-1, 0, 1) if length else (0,) for length in cell.period]):
+        moved = nearest + cell.shift(np.array(image))
         closer = (other := distance(moved, astray)) < miss[astray]
         offset[astray[closer]], miss[astray[closer]] = moved[closer], other[closer]
 

@@ -15,7 +15,7 @@ from cyto_tools.parallel.communicator import Communicator
 from cyto_tools.parallel.partition import bisect, local_order
 from cyto_tools.parallel.tables import SpreadTable, read_share
 from cyto_tools.scenario.space import Box
-from cyto_tools.space.extent import periods
+from cyto_tools.space.periodic import UnitCell
 
 Tables = dict[str, Columns]
 """One rank's own rows of each table, with rods named by id."""
@@ -69,9 +69,9 @@ def spread(tables: Tables, comm: Communicator) -> dict[str, SpreadTable]:
 
 
 def _places(tables: Tables, box: Box) -> tuple[Array, Array]:
-    low, size = np.array(box.low), np.subtract(box.high, box.low)
+    cell = UnitCell.of(box)
     rods, motors = (
-        points - periods(box) * np.floor((points - low) / size)
+        points + cell.into_box(points, np.array(box.low))
         for points in (tables["rod"]["center"], tables["motor"]["position"][:, 0])
     )
     return rods, motors

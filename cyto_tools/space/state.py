@@ -1,0 +1,76 @@
+"""The box and the walls as state: a simulation's one Space, and what frames keep of it."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cyto_tools.base.frame import XYZ, Array, Frame, Lookup, MemoryTable, State, Variable
+from cyto_tools.base.records import records
+from cyto_tools.base.rules import finite
+from cyto_tools.pyx.geometry.space import BOX, SHAPES, WALL, Space
+from cyto_tools.scenario.space import Box, Wall
+
+
+def _tilts(tilt: Array, scenario: Any, lookup: Lookup | None) -> str | None:
+    if np.any(tilt) and not all(scenario.box.periodic[:2]):
+        return "is not zero, but the box is not periodic along x and y"
+    return finite(tilt, scenario, lookup)
+
+
+SPACE_VALUES = {
+    "box_tilt": Variable("f8", "um", "shift along x of the box's image one period up in y", default=0, rule=_tilts)
+}
+SPACE_TABLES = {
+    "wall": {
+        "key": Variable("i8", "1", "CRC-32 of the wall's name", default=0),
+        "displacement": Variable(
+            "f8", "um", "of the wall from where the scenario puts it", (XYZ,), default=0, rule=finite
+        ),
+    }
+}
+
+
+def make_space(box: Box, walls: Iterable[Wall] = (), sides: Array | None = None) -> Space:
+    """Upright, with the walls where their keys put them. `sides` is as Space takes it."""
+    keys = [dict(wall) | {"shape": SHAPES[wall.shape], "side": wall.side == "inside"} for wall in walls]
+    return Space(records(BOX, [box]), records(WALL, keys), sides)
+
+
+def open_space(box: Box, walls: Mapping[str, Wall], frame: Frame, sides: Array | None = None) -> Space:
+    space = make_space(box, walls.values(), sides)
+    space.tilt, space.displacement[:] = tilt_in(frame.values), _displacements(walls, frame)
+    return space
+
+
+def with_space(state: State, space: Space, walls: Mapping[str, Wall]) -> State:
+    table = MemoryTable(
+        {"key": np.array([_key(name) for name in walls], "i8"), "displacement": space.displacement.copy()}
+    )
+    return State({**state.values, "box_tilt": np.array(space.tilt)}, {**state.tables, "wall": table})
+
+
+def tilt_in(values: Mapping[str, Array]) -> float:
+    return float(values.get("box_tilt", 0))
+
+
+def walls_in(frame: Frame, walls: Mapping[str, Wall]) -> dict[str, Wall]:
+    """The walls, moved to where they are in that frame."""
+    return {
+        name: wall.model_copy(update={"center": tuple((wall.center + shift).tolist())})
+        for (name, wall), shift in zip(walls.items(), _displacements(walls, frame), strict=True)
+    }
+
+
+def _displacements(walls: Mapping[str, Wall], frame: Frame) -> Array:
+    """By name, since a scenario may gain or lose walls between frames."""
+    table = frame.tables["wall"].read() if "wall" in frame.tables else {"key": np.empty(0), "displacement": np.empty(0)}
+    stored = dict(zip(table["key"], table["displacement"], strict=True))
+    return np.reshape([stored.get(_key(name), np.zeros(3)) for name in walls], (-1, 3))
+
+
+def _key(name: str) -> int:
+    return zlib.crc32(name.encode())
