@@ -20,7 +20,7 @@ from cyto_tools.runner.loop import RunLoop
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.schedule import Schedule
 
-pytest_plugins = ["support.runs"]
+pytest_plugins = ["support.brute", "support.runs"]
 
 ROOT = Path(__file__).resolve().parent.parent
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -1,11 +1,10 @@
 """Runs made up by hand, which the command then reads as it would a file."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from PIL import Image
 
+from cyto_tools.base.frame import Frame
 from cyto_tools.base.snapshot import Bodies, Filaments, Motors, Snapshot
 from cyto_tools.scenario.load import validate
 
@@ -45,7 +44,9 @@ class MadeUpRun:
         return self.snapshots[index]
 
     def frame(self, index):
-        return SimpleNamespace(step=round(self.times[index] / self.scenario.time.step))
+        return Frame(
+            round(self.times[index] / self.scenario.time.step), self.times[index], self.snapshots[index].values
+        )
 
 
 @pytest.fixture
