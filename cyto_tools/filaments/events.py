@@ -1,7 +1,7 @@
 """The queue of changes to what exists and where: filaments are inserted, split, deleted and moved between steps.
 
 Heads, assembly and scripts add events as arrays, on any rank and in any order. A model takes them sorted, and applies
-moves, deletions, splits and insertions in that order. The queue is empty whenever a frame is stored.
+ends' states, moves, deletions, splits and insertions in that order. The queue is empty whenever a frame is stored.
 """
 
 from __future__ import annotations
@@ -82,6 +82,10 @@ class EventQueue:
         `end_state` is that of the new minus end and of the new plus end. The piece nearest the minus end keeps the id.
         """
         self._add("split", id=filament, abscissa=abscissa, width=width, end_state=end_state)
+
+    def set_ends(self, filament: ArrayLike, end_state: ArrayLike) -> None:
+        """Switch the (minus, plus) end's state, or keep it if -1. Shrinking overrules growing, and that static."""
+        self._add("set_ends", id=filament, end_state=end_state)
 
     def delete(self, filament: ArrayLike) -> None:
         """Heads let go, and links and traps go with the filament."""

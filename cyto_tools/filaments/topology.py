@@ -68,6 +68,15 @@ def moved(points: Array, owner: Array, moves: Columns, mover: Array, *axes: Arra
     return [points + change(points - middle[owner]) + shift[owner], *(axis + change(axis) for axis in axes)]
 
 
+def set_ends(states: Array, filaments: Array, named: Array, end_state: Array) -> None:
+    """Give the `named` filaments these states. `filaments` says which one each row of `states` belongs to."""
+    names, which = np.unique(named, return_inverse=True)
+    asked, rows = np.full((len(names), 2), -1), np.isin(filaments, names)
+    np.maximum.at(asked, which, end_state)
+    asked = asked[np.searchsorted(names, filaments[rows])]
+    states[rows] = np.where(asked < 0, states[rows], asked)
+
+
 def let_go(motors: Columns, rows: Array, heads: Array) -> None:
     """Release heads in a stored table of motors. A motor that is left free stays where its head A was."""
     motors["filament"][rows, heads], motors["abscissa"][rows, heads], motors["force"][rows] = -1, 0, 0

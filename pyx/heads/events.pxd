@@ -6,7 +6,7 @@ from cyto_tools.pyx.heads.state cimport Motor
 
 
 cdef enum:
-    INSERT, SPLIT, DELETE, MOVE  # in the order of MotorPool.queue_events
+    INSERT, SPLIT, DELETE, MOVE, SET_ENDS  # in the order of MotorPool.queue_events
 
 
 cdef struct HeadEvent:
@@ -15,7 +15,7 @@ cdef struct HeadEvent:
     double[3] position, direction  # INSERT: its start and its way from there; MOVE: the shift and rotation vector
     double length  # INSERT: of the filament; SPLIT: that is removed
     int type, end, outward  # INSERT: the head holds that end, unless NO_END; see HeadNucleation
-    int[2] state  # INSERT, SPLIT: of the new minus and plus end; -1 for the type's own
+    int[2] state  # INSERT, SPLIT: of the new minus and plus end; -1 for the type's own. SET_ENDS: -1 for no change
 
 
 cdef inline void queue_event(Work* work, const Motor* motor, int head, int kind, HeadEvent event) noexcept nogil:

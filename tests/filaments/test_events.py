@@ -250,3 +250,17 @@ def test_the_queue_refuses_bad_arrays():
         EventQueue().move(0, [1, 2])
     with pytest.raises(InputError, match="split: abscissa is not finite"):
         EventQueue().split([0, 1], [0.5, np.nan])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_end_is_switched_and_then_follows_its_new_state(simulate, kind):
+    data = world(kind, time={"step": 0.01})
+    data["fibers" if kind == "fiber" else "rods"]["a"]["assembly"] = {"plus": {"shrinking_speed": 2.0}}
+    run = simulate(data)
+    for state in (SHRINKING, STATIC):
+        run.simulation.events.set_ends(site(kind, 0.7)[0], (-1, state))
+    run.simulation.apply_events()
+    run.simulation.advance(3)
+    first, second = filaments(run).values()
+    assert (first[3], second[3]) == ((GROWING, SHRINKING), (GROWING, GROWING))
+    assert (first[2], second[2]) == pytest.approx((2.4 - 2.0 * 0.03, 2.4))

@@ -91,7 +91,7 @@ class MotorPool:
         """
         if self._events is None:
             return
-        inserts, splits, deletions, moves = (self._events[self._events["kind"] == kind] for kind in range(4))
+        inserts, splits, deletions, moves, ends = (self._events[self._events["kind"] == kind] for kind in range(5))
         self._events = None
         if len(inserts):
             ids, species, anchor = (self.columns[name][inserts["motor"]] for name in ("id", "species", "anchor"))
@@ -104,12 +104,14 @@ class MotorPool:
             held = {"motor": np.where(inserts["end"] == NO_END, -1, ids), "head": inserts["head"]}
             shape = inserts["type"], start, direction, length, inserts["state"]
             queue.insert(*shape, **held, held_at=length * by_plus, source=species, key=ids)
-        if len(splits):
-            queue.split(splits["filament"], splits["abscissa"], splits["length"], splits["state"])
-        if len(deletions):
-            queue.delete(deletions["filament"])
-        if len(moves):
-            queue.move(moves["filament"], moves["position"], moves["direction"])
+        for add, some, columns in (
+            (queue.split, splits, ("filament", "abscissa", "length", "state")),
+            (queue.delete, deletions, ("filament",)),
+            (queue.move, moves, ("filament", "position", "direction")),
+            (queue.set_ends, ends, ("filament", "state")),
+        ):
+            if len(some):
+                add(*(some[name] for name in columns))
 
     def table(self, tracks: Tracks, forces_from_geometry: bool = False) -> Columns:
         """A copy of the columns as they are stored: filaments by id, and all positions up to date.

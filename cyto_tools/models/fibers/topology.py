@@ -11,7 +11,7 @@ from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.making import with_default_states
 from cyto_tools.filaments.pieces import Pieces, cut
-from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named
+from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named, set_ends
 from cyto_tools.models.fibers import shapes
 from cyto_tools.models.fibers.population import NewFibers, Population, rows_of_points
 from cyto_tools.models.fibers.tracks import FiberTracks
@@ -54,6 +54,8 @@ class FiberTopology:
             return
         population, events = self._population, self.events.take()
         self._check(events)
+        if ends := events.get("set_ends"):
+            set_ends(population.fibers["end_state"], population.fibers["id"], ends["id"], ends["end_state"])
         for kind, primitive in (
             ("move", lambda moves: _move(population.vertices, population.fibers, moves)),
             ("move_bodies", lambda moves: _move(population.body_points, population.bodies, moves)),

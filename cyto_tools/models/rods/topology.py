@@ -13,7 +13,7 @@ from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.making import Tally, with_default_states
-from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named
+from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named, set_ends
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making
 from cyto_tools.models.rods.anchors import carried_through, with_missing_links
@@ -69,6 +69,8 @@ class RodTopology:
             is_gone = np.isin(rods["chain"], events["delete"]["chain"])
             system.pool.renumber(np.where(is_gone, -1, np.arange(len(is_gone))), system.tracks)
         tables, put_down = system.tables(), [np.zeros(0, np.int32)]
+        if ends := events.get("set_ends"):
+            set_ends(tables["rod"]["end_state"], tables["rod"]["chain"], ends["chain"], ends["end_state"])
         if "move" in events:
             put_down.append(self._move(tables["rod"], events["move"]))
         if "delete" in events:

@@ -62,11 +62,13 @@ def test_threads_and_the_order_of_motors_change_no_event(rig):
 
 
 def test_each_kind_of_event_reaches_the_queue_once(rig):
-    pool, queue, events = rig(ROD, POINT, dt=0.01).pool, EventQueue(), np.zeros(3, HEAD_EVENT)
-    events["kind"], events["filament"], events["abscissa"], events["position"] = (3, 1, 2), (7, 8, 9), 0.4, (1, 2, 3)
+    pool, queue, events = rig(ROD, POINT, dt=0.01).pool, EventQueue(), np.zeros(4, HEAD_EVENT)
+    events["kind"], events["filament"] = (3, 1, 2, 4), (7, 8, 9, 5)
+    events["abscissa"], events["position"], events["state"] = 0.4, (1, 2, 3), (-1, 2)
     pool._events = events
     pool.queue_events(queue, outward=None)
     pool.queue_events(queue, outward=None)
     taken = queue.take()
-    assert {kind: table["id"].tolist() for kind, table in taken.items()} == {"move": [7], "split": [8], "delete": [9]}
+    assert [taken[kind]["id"].tolist() for kind in ("move", "split", "delete", "set_ends")] == [[7], [8], [9], [5]]
     assert taken["split"]["abscissa"] == 0.4 and taken["move"]["shift"].tolist() == [[1, 2, 3]]
+    assert taken["set_ends"]["end_state"].tolist() == [[-1, 2]]
