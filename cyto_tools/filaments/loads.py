@@ -40,6 +40,8 @@ def _in_plane(name: str, load: tuple[float, ...]) -> tuple[float, ...]:
 
 def loads_out_of_plane(scenario: RodsScenario | FibersScenario) -> Iterator[str]:
     """A warning for each load of which a planar box drops a part."""
+    if not scenario.box.planar:
+        return
     loads = {"flow": scenario.flow} | {
         f"{table}.{name}.{key}": getattr(kind, key, ZERO)
         for table in ("rods", "fibers", "bodies")
@@ -47,7 +49,7 @@ def loads_out_of_plane(scenario: RodsScenario | FibersScenario) -> Iterator[str]
         for key in (*FORCES, "torque")
     }
     for place, load in loads.items():
-        if scenario.box.planar and load != _in_plane(key := place.rpartition(".")[2], load):
+        if load != _in_plane(key := place.rpartition(".")[2], load):
             dropped = "x and y components have" if key == "torque" else "z component has"
             yield f"{place}: its {dropped} no effect in a planar box"
 

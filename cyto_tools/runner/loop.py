@@ -40,7 +40,7 @@ class RunLoop:
         self._open(frame)
         self.averaging = Operation(schedule.next_frame, lambda: self.simulation.restart_averages(), updates=True)
         self.operations = [self.averaging, Operation(schedule.next_change, self._change_keys, updates=True)]
-        """Those that are due at one step act in this order, and the updates after the rest."""
+        """Those that are due at one step act in this order, and the updates after the rest. Edit between advances."""
         self.hand_over: Callable[[], Frame] = self._checked_frame
         """How the state reaches the simulation that is opened with new keys."""
         self.stopped_by: str | None = None
@@ -56,22 +56,24 @@ class RunLoop:
 
     def advance_to(self, end: int) -> None:
         self.stopped_by = None
+        due = [operation.trigger(self.step - operation.updates) for operation in self.operations]
         while (step := self.simulation.step) < end and not self.stopped_by:
             try:
-                for operation in self.operations:
-                    if operation.updates and operation.trigger(step - 1) == step:
-                        operation.act()
+                self._act(step, due, updates=True)
             except InputError as error:  # too late to be bad input: there are frames to keep
                 raise self.at_step(step, error) from None
-            due = [operation.trigger(step) for operation in self.operations]
             reached = min([end, *due])
             try:
                 self.simulation.advance(reached - step)
             except (RunError, InputError) as error:
                 raise self.at_step(self.step + 1, error) from None
-            for operation, its_step in zip(self.operations, due, strict=False):
-                if its_step == reached and not operation.updates:
-                    operation.act()
+            self._act(reached, due, updates=False)
+
+    def _act(self, step: int, due: list[int], updates: bool) -> None:
+        for index, its_step in enumerate(due):
+            if its_step == step and (operation := self.operations[index]).updates == updates:
+                operation.act()
+                due[index] = operation.trigger(step)
 
     def record(self, provisional: bool = False) -> Record:
         """The present state, valid until the next step, with its tables in the order that they are written."""
@@ -101,7 +103,7 @@ class RunLoop:
     def _checked_frame(self) -> Frame:
         frame = self.frame()
         for table, rows in frame.tables.items():
-            for name, column in rows.read().items():
+            for name, column in (item for piece in rows.pieces() for item in piece.items()):
                 if np.isnan(column).any():
                     raise self.at_step(frame.step, not_a_number(f"{table}_{name}"))
         return frame
