@@ -6,6 +6,7 @@ from cyto_tools.pyx.core.lanes cimport prefetch
 from cyto_tools.pyx.core.random cimport Stream, uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, clamp, dot, load, norm, sub
 from cyto_tools.pyx.geometry.space cimport Periods, nearest_image
+from cyto_tools.pyx.geometry.spheres cimport is_sphere as has_sphere_shape
 
 
 cdef extern from * nogil:
@@ -119,7 +120,7 @@ cdef inline bint is_tethered(const Motor* motor) noexcept nogil:
 
 
 cdef inline bint is_sphere(const TrackArrays* filaments, int32_t row) noexcept nogil:
-    return filaments.spheres and filaments.length[row] < 2 * filaments.radius[row]
+    return filaments.spheres and has_sphere_shape(filaments.length[row], 2 * filaments.radius[row])
 
 
 cdef inline int32_t filament_of(const TrackArrays* filaments, int32_t segment) noexcept nogil:

@@ -209,3 +209,13 @@ def test_loads_give_the_same_bits_on_threads_and_after_a_restart(simulate, model
     broken = simulate(data, broken.advance(2), threads=2)
     broken.advance(2)
     assert (points(whole) == points(broken)).all()
+
+
+@both_models
+def test_measures_of_motion_pass_over_immobile_filaments(cyto, model):
+    types = f"{model} = {{ a.count = 1, b = {{ count = 3, mobile = false }} }}"
+    text = f"model = '{model}'\nflow = [3, 0, 0]\nmedium.brownian = false\nbox.high = [9, 9, 9]\n{types}"
+    cyto("cyto-init - -o start.nc", input=text)
+    cyto("cyto-run start.nc -o run.nc --steps 10")
+    header, *_, last = (line.split(",") for line in cyto("cyto-analyze msd run.nc").stdout.splitlines())
+    assert float(last[header.index("msd")]) == pytest.approx((3 * 10 * 1e-4) ** 2, rel=1e-3)

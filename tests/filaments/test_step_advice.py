@@ -30,6 +30,13 @@ def test_the_table_has_motors_growth_and_the_model_s_own_scales(advice, model):
         assert seconds(text, "bend of a relaxes") == pytest.approx(point_drag * 0.5**3 / (16 * 20), rel=0.05)
 
 
+def test_a_warning_is_given_once_from_start_to_end(advice, cyto):
+    changes = "changes = [{ time = 0.2, set.time.step = 0.3 }, { time = 0.8, set.medium.viscosity = 2 }]"
+    text = advice(MOTOR + "time.step = 0.2\n" + changes)
+    text += cyto("cyto-run a.nc -o b.nc --steps 4 --set seed=5").stderr
+    assert sum("warning" in line and "stall force" in line for line in text.splitlines()) == 1
+
+
 def test_a_step_that_is_raised_later_is_warned_of(advice, cyto):
     assert "heads overshoot" in advice(MOTOR + "changes = [{ time = 0.2, set.time.step = 0.3 }]")
     assert "warning" not in advice(MOTOR)

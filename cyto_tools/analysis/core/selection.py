@@ -46,7 +46,7 @@ class FilamentMeasure(Measure):
     joins_chains: ClassVar[bool] = True
     """Whether a chain of rods counts as one filament."""
     skips_immobile: ClassVar[bool] = False
-    """Whether immobile rods are left out unless --type asks for them."""
+    """Whether immobile filaments are left out unless --type asks for them."""
     uses_walls: ClassVar[bool] = False
     """Whether results are normalised by the region's volume."""
 
@@ -68,7 +68,7 @@ class FilamentMeasure(Measure):
             wanted = index_of("type", self.options.type, filaments.type_names)
             snapshot = keep_filaments(snapshot, filaments.type == wanted)
         elif self.skips_immobile:
-            rods = getattr(self.source.scenario, "rods", {})
-            mobile = np.array([name not in rods or rods[name].mobile for name in filaments.type_names], bool)
+            types = getattr(self.source.scenario, self.source.scenario.model, {})
+            mobile = np.array([name not in types or types[name].mobile for name in filaments.type_names], bool)
             snapshot = keep_filaments(snapshot, mobile[filaments.type])
         return join_chains(snapshot, self.region.cell)[0] if self.joins_chains else snapshot

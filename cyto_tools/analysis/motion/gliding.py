@@ -25,7 +25,7 @@ class Gliding(FilamentMeasure):
     Between two frames they slide by sum(dr . t) / sum(t . t), where dr is the move of a filament's centre and t its
     end-to-end vector over its length. `displacement` adds that up, and is positive when plus ends lead; `velocity` is
     over the last interval. `speed` is the size of the slope of a line fitted to the displacement so far: the last row's
-    is the gliding speed. Immobile rods are left out unless --type names them.
+    is the gliding speed. Immobile types are left out unless --type names them.
     """
 
     least_frames = 2

@@ -40,7 +40,7 @@ class MeanSquaredDisplacement(FilamentMeasure):
 
     `msd_parallel` is along each filament's direction at the start of a lag and `msd_perpendicular` is the rest.
     `orientation` is <p(t).p(t + lag)>. Lags are spaced logarithmically, and each is averaged over windows that do not
-    overlap, so one frame per lag is held in memory. Immobile rods are left out unless --type names them.
+    overlap, so one frame per lag is held in memory. Immobile types are left out unless --type names them.
     """
 
     class Options(TypeOption):
