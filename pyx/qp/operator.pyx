@@ -12,7 +12,7 @@ from cyto_tools.pyx.core.buffers cimport reserve
 from cyto_tools.pyx.core.lanes cimport Lanes, cloned_void, lanes_gather, lanes_load, lanes_of, lanes_store, prefetch
 from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start, for_each
 from cyto_tools.pyx.qp.problem cimport add_load, apply_mobility
-from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, TURN_ONLY
+from cyto_tools.pyx.rods.constraints cimport AXES_ONLY, ONE_SIDED
 
 
 cdef extern from *:
@@ -184,7 +184,7 @@ cdef void split_rows(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexce
             half, matrix.places[2 * i + side] = &matrix.halves[2 * i + side], matrix.whole.nodes[check.rod[side]].place
             for k in range(3):
                 half.normal[k] = row.normal[k]
-            half.weight = 0 if row.flags & TURN_ONLY else 2 * side - 1
+            half.weight = 0 if row.flags & AXES_ONLY else 2 * side - 1
             half.arm = (2 * side - 1) * row.arm[side]
         v.gradient[i], v.compliance[i] = check.gradient, row.compliance
         v.least[i] = <float>-row.force if row.flags & ONE_SIDED else -INFINITY
@@ -249,7 +249,7 @@ cdef void fill_groups(Operator* matrix, Py_ssize_t start, Py_ssize_t stop) noexc
         for lane in range(8):
             coming = &matrix.whole.mobilities[matrix.members[8 * min(group + 1, stop - 1) + lane]]
             prefetch(coming)
-            prefetch(&coming.turn_root)
+            prefetch(&coming.rotation_root)
         fill_group(
             matrix.slots + matrix.first_slot[group], matrix.slots + matrix.first_slot[group + 1],
             matrix.members + 8 * group, matrix.whole.mobilities, matrix.halves,

@@ -5,7 +5,7 @@ from libc.stdint cimport int8_t, int32_t, uint8_t
 from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, scaled
 from cyto_tools.pyx.rods.bodies cimport Mobility, Motion, RigidRods
-from cyto_tools.pyx.rods.constraints cimport TURN_ONLY, Constraints, Row, widened
+from cyto_tools.pyx.rods.constraints cimport AXES_ONLY, Constraints, Row, widened
 
 
 cdef struct Check:  # of a row, at the last `residual`
@@ -40,18 +40,18 @@ cdef inline float error_of(const Check* check) noexcept nogil:
 cdef inline void add_load(Motion* load, const Row* row, int side) noexcept nogil:
     """The row's force and moment on one of its two rods."""
     cdef Vec3 force = scaled(widened(row.normal), row.force if side else -row.force)
-    if not row.flags & TURN_ONLY:
+    if not row.flags & AXES_ONLY:
         load.shift = axpy(load.shift, force, 1)
-    load.turn = axpy(load.turn, force, row.arm[side])
+    load.rotation = axpy(load.rotation, force, row.arm[side])
 
 
 cdef inline Motion apply_mobility(const Mobility* mobility, const Motion* load, Motion motion) noexcept nogil:
     """motion + h M load."""
+    cdef Vec3 across
     cdef int k
     motion.shift = axpy(motion.shift, mobility.axis, mobility.along_root**2 * dot(load.shift, mobility.axis))
     for k in range(2):
-        motion.shift = axpy(
-            motion.shift, mobility.across[k], mobility.across_root**2 * dot(load.shift, mobility.across[k])
-        )
-        motion.turn = axpy(motion.turn, mobility.across[k], mobility.turn_root**2 * dot(load.turn, mobility.across[k]))
+        across = mobility.across[k]
+        motion.shift = axpy(motion.shift, across, mobility.across_root**2 * dot(load.shift, across))
+        motion.rotation = axpy(motion.rotation, across, mobility.rotation_root**2 * dot(load.rotation, across))
     return motion

@@ -20,7 +20,7 @@ cdef struct Pose:
 
 cdef struct Motion:  # over one step. A rod's spin about its own axis has no effect, so it is left out
     Vec3 shift
-    Vec3 turn  # across the axis; its size is the angle
+    Vec3 rotation  # across the axis; its size is the angle
 
 
 cdef struct RodShape:  # what contacts need, in two cache lines
@@ -32,10 +32,10 @@ cdef struct RodShape:  # what contacts need, in two cache lines
     float stress_share  # of a torque's stress, the part carried along the axis
 
 
-cdef struct Mobility:  # square roots of step x mobility, in the rod's own frame
+cdef struct Mobility:  # roots are sqrt(time step x mobility), in the rod's own frame
     Vec3 axis
     Vec3[2] across
-    double along_root, across_root, turn_root
+    double along_root, across_root, rotation_root
     double length  # for which the roots hold
 
 
@@ -78,7 +78,7 @@ cdef inline double half_span(RigidRods bodies, Py_ssize_t rod) noexcept nogil:
 cdef inline Pose moved(const Pose* pose, const Motion* motion, double share) noexcept nogil:
     """The pose after that share of a step: an exact rotation."""
     cdef Pose after
-    cdef double angle2 = share * share * dot(motion.turn, motion.turn), angle, cosine, sine_ratio
+    cdef double angle2 = share * share * dot(motion.rotation, motion.rotation), angle, cosine, sine_ratio
     if angle2 < 0.01:
         cosine = 1 - angle2 * (1 / 2.0 - angle2 * (1 / 24.0 - angle2 * (1 / 720.0 - angle2 * (1 / 40320.0))))
         sine_ratio = 1 - angle2 * (1 / 6.0 - angle2 * (1 / 120.0 - angle2 * (1 / 5040.0 - angle2 * (1 / 362880.0))))
@@ -86,12 +86,12 @@ cdef inline Pose moved(const Pose* pose, const Motion* motion, double share) noe
         angle = sqrt(angle2)
         cosine, sine_ratio = cos(angle), sin(angle) / angle
     after.center = axpy(pose.center, motion.shift, share)
-    after.axis = axpy(scaled(pose.axis, cosine), motion.turn, share * sine_ratio)
+    after.axis = axpy(scaled(pose.axis, cosine), motion.rotation, share * sine_ratio)
     return after
 
 
 cdef inline double sweep(const RodShape* shape, const Motion* motion) noexcept nogil:
     """No point of the axis travels further than this."""
-    cdef Vec3 swing = scaled(motion.turn, shape.half_length)
-    cdef double turn2 = dot(motion.turn, motion.turn)
-    return max(norm(add(motion.shift, swing)), norm(axpy(motion.shift, swing, -1))) + shape.half_length * turn2
+    cdef Vec3 swing = scaled(motion.rotation, shape.half_length)
+    cdef double angle2 = dot(motion.rotation, motion.rotation)
+    return max(norm(add(motion.shift, swing)), norm(axpy(motion.shift, swing, -1))) + shape.half_length * angle2

@@ -14,7 +14,7 @@ ROD_TYPE = np.asarray(<RodTypeRecord[:1]>&example).dtype
 
 
 cdef struct Drag:
-    double along, across, turn
+    double along, across, rotation
 
 
 cdef inline Drag drag_of(double length, double radius, double viscosity) noexcept nogil:
@@ -35,7 +35,7 @@ cdef inline Drag drag_of(double length, double radius, double viscosity) noexcep
 def drag(double length, double radius, double viscosity):
     """Drag along the axis and across it (pN s/um), and for rotation (pN um s), from um, um and pN s/um^2."""
     cdef Drag found = drag_of(length, radius, viscosity)
-    return found.along, found.across, found.turn
+    return found.along, found.across, found.rotation
 
 
 cdef inline double axial_share(double half, double radius) noexcept nogil:
@@ -112,7 +112,7 @@ cdef class RigidRods:
         if acts_as_sphere(self, rod):
             shape.half_length, shape.radius = 0, shape.radius + shape.half_length
         shape.stress_share = <float>axial_share(shape.half_length, shape.radius)
-        mobility.length, mobility.turn_root = length, sqrt(time_step / drag.turn)
+        mobility.length, mobility.rotation_root = length, sqrt(time_step / drag.rotation)
         mobility.along_root, mobility.across_root = sqrt(time_step / drag.along), sqrt(time_step / drag.across)
 
     cdef Vec3 add_loads(self, Py_ssize_t rod, Vec3 axis, Vec3* force) noexcept nogil:
@@ -143,7 +143,7 @@ cdef class RigidRods:
         cdef Vec3 moment = self.add_loads(rod, axis, &force) if kind.is_loaded else vec(0, 0, 0)
         cdef Stream stream = stream_of(key, self.shapes[rod].id)
         cdef double size = sqrt(2 * self.kT)
-        cdef double noise = 0, turn_noise = 0
+        cdef double noise = 0, angular = 0
         cdef int k
         self.shapes[rod].pose = Pose(load(&self.center[rod, 0]), axis)
         mobility.axis, mobility.across[0] = axis, perpendicular(axis)
@@ -151,17 +151,17 @@ cdef class RigidRods:
         if size:
             noise = size * normal(&stream)
         free.shift = scaled(axis, mobility.along_root * (noise + mobility.along_root * dot(force, axis)))
-        free.turn = vec(0, 0, 0)
+        free.rotation = vec(0, 0, 0)
         for k in range(2):
             across = mobility.across[k]
             if size:
                 noise = size * normal(&stream)
-                turn_noise = size * normal(&stream)
+                angular = size * normal(&stream)
             free.shift = axpy(
                 free.shift, across, mobility.across_root * (noise + mobility.across_root * dot(force, across))
             )
-            free.turn = axpy(
-                free.turn, across, mobility.turn_root * (turn_noise + mobility.turn_root * dot(moment, across))
+            free.rotation = axpy(
+                free.rotation, across, mobility.rotation_root * (angular + mobility.rotation_root * dot(moment, across))
             )
         if kind.is_loaded and kind.loads.mobile:
             free.shift = axpy(free.shift, kind.loads.flow, self.time_step)

@@ -10,7 +10,7 @@ from cyto_tools.pyx.rods.bodies cimport Mobility, Motion, RigidRods
 cdef enum RowFlag:
     USED = 1  # a kernel may leave rows of its block empty
     ONE_SIDED = 2  # a contact, which can only push
-    TURN_ONLY = 4  # acts on the rods' axes, not on points
+    AXES_ONLY = 4  # acts on the rods' axes, not on points
 
 
 cdef struct Row:  # one cache line
@@ -56,8 +56,8 @@ cdef inline double opening(const Row* row, const Motion* motions) noexcept nogil
     """How much these motions widen the row's gap, to first order."""
     cdef const Motion* a = &motions[row.a]
     cdef const Motion* b = &motions[row.b]
-    cdef Vec3 change = axpy(scaled(b.turn, row.arm[1]), a.turn, -row.arm[0])
-    if not row.flags & TURN_ONLY:
+    cdef Vec3 change = axpy(scaled(b.rotation, row.arm[1]), a.rotation, -row.arm[0])
+    if not row.flags & AXES_ONLY:
         change = sub(change, sub(a.shift, b.shift))
     return dot(widened(row.normal), change)
 
@@ -71,5 +71,5 @@ cdef inline double own_mobility(const Row* row, const Mobility* mobilities) noex
         mobility = &mobilities[row.b if side else row.a]
         axial = dot(widened(row.normal), mobility.axis) ** 2
         total += axial * mobility.along_root**2
-        total += (1 - axial) * (mobility.across_root**2 + (row.arm[side] * mobility.turn_root) ** 2)
+        total += (1 - axial) * (mobility.across_root**2 + (row.arm[side] * mobility.rotation_root) ** 2)
     return total

@@ -15,7 +15,7 @@ ROW = np.dtype([
     ("rod", "i4", 2), ("gap", "f8"), ("force", "f8"), ("normal", "f4", 3), ("arm", "f4", 2), ("compliance", "f4"),
     ("separation", "f4", 3), ("site", "u2"), ("wall", "u1"), ("flags", "u1"),
 ])
-FLAGS = {"one_sided": ONE_SIDED, "turn_only": TURN_ONLY}
+FLAGS = {"one_sided": ONE_SIDED, "axes_only": AXES_ONLY}
 
 
 cdef enum:

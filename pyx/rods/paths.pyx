@@ -28,8 +28,9 @@ cdef enum:
 
 
 cdef inline double path_change(const RodShape* shape, const Motion* now, const Motion* before) noexcept nogil:
-    cdef Motion difference = Motion(sub(now.shift, before.shift), sub(now.turn, before.turn))
-    return sweep(shape, &difference) + shape.half_length * norm(difference.turn) * (norm(now.turn) + norm(before.turn))
+    cdef Motion difference = Motion(sub(now.shift, before.shift), sub(now.rotation, before.rotation))
+    cdef double angles = norm(now.rotation) + norm(before.rotation)
+    return sweep(shape, &difference) + shape.half_length * norm(difference.rotation) * angles
 
 
 cdef inline double envelope_radius(const RodShape* shape, const Envelope* envelope) noexcept nogil:
@@ -78,7 +79,7 @@ cdef class Paths:
         if not self.at_start and not memcmp(motion, &self.motions[rod], sizeof(Motion)):
             self.change[rod] = 0
             return KEPT
-        travel, angle = sweep(shape, motion), norm(motion.turn)
+        travel, angle = sweep(shape, motion), norm(motion.rotation)
         if self.at_start:
             memset(envelope, 0, sizeof(Envelope))
             envelope.leeway, strayed = self.bodies.buffer * shape.radius, travel

@@ -16,7 +16,7 @@ from cyto_tools.pyx.core.random cimport (
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, cross, dot, load, norm, perpendicular, scaled, store, sub, vec
 from cyto_tools.pyx.geometry.restraints cimport SiteLinkRecord, TrapRecord, kept_image
 from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape, half_span
-from cyto_tools.pyx.rods.constraints cimport TURN_ONLY, Constraints, Row, narrow, set_row, widened
+from cyto_tools.pyx.rods.constraints cimport AXES_ONLY, Constraints, Row, narrow, set_row, widened
 
 CHAIN_LINK_TYPE = np.dtype(
     [("stiffness", "f8"), ("gap", "f8"), ("rigidity", "f8"), ("is_joint", "i4"), ("by_springs", "i4")]
@@ -52,7 +52,7 @@ cdef inline void spring_row(
         stretch += sqrt(noise.kT * spring.compliance) * normal(&noise.stream)
     set_row(row, spring.a, spring.b, spring.flags, direction, spring.arm_a, spring.arm_b, stretch)
     row.compliance, row.force = <float>spring.compliance, force
-    if not spring.flags & TURN_ONLY:
+    if not spring.flags & AXES_ONLY:
         narrow(row.separation, axpy(
             axpy(spring.vector, shapes[spring.a].pose.axis, spring.arm_a), shapes[spring.b].pose.axis, -spring.arm_b
         ))
@@ -261,7 +261,7 @@ cdef class ChainLinks(Restraints):
         else:
             # The arm makes the row a length, like all others, so that one tolerance serves.
             setback = 0.5 * (arm_a + arm_b)
-            spring = Spring(a, b, setback, setback, vector, flexibility * setback**2, TURN_ONLY)
+            spring = Spring(a, b, setback, setback, vector, flexibility * setback**2, AXES_ONLY)
             turn_rows(
                 rows + 3, &spring, scaled(axis_a, setback), scaled(axis_b, setback), moment, shapes, &noise,
                 bodies.space.planar,
@@ -315,7 +315,7 @@ cdef class Traps(Restraints):
         cdef Spring spring = Spring(rod, -1, arm, 0, vector, 1 / kind.stiffness, 0)
         vector_rows(rows, &spring, scaled(load(&self.force[i, 0]), -1), shapes, &noise, bodies.space.planar)
         if kind.clamps:  # in a filament that bends, the half rod next to the clamp gives like any other stretch
-            spring = Spring(rod, -1, lever, 0, vector, 1 / kind.rigidity * lever**3 if kind.rigidity else 0, TURN_ONLY)
+            spring = Spring(rod, -1, lever, 0, vector, 1 / kind.rigidity * lever**3 if kind.rigidity else 0, AXES_ONLY)
             turn_rows(
                 rows + 3, &spring, scaled(shapes[rod].pose.axis, lever), scaled(load(&self.axis[i, 0]), lever),
                 scaled(load(&self.moment[i, 0]), -1), shapes, &noise, bodies.space.planar,

@@ -53,7 +53,7 @@ def dense_program(run):
         for rod, arm, sign in zip(row["rod"], row["arm"], (-1, 1), strict=True):
             if rod >= 0:
                 force = sign * row["normal"].astype(float)
-                geometry[6 * rod : 6 * rod + 3, column] += 0 if row["flags"] & FLAGS["turn_only"] else force
+                geometry[6 * rod : 6 * rod + 3, column] += 0 if row["flags"] & FLAGS["axes_only"] else force
                 geometry[6 * rod + 3 : 6 * rod + 6, column] += np.cross(float(arm) * rods["axis"][rod], force)
     matrix = STEP * geometry.T @ mobility @ geometry + np.diag(rows["compliance"])
     return matrix, rows["gap"] + geometry.T @ free, (rows["flags"] & FLAGS["one_sided"]) > 0
