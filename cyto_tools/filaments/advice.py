@@ -11,6 +11,7 @@ from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.motors import Species
 from cyto_tools.scenario.schedule import Schedule
+from cyto_tools.scenario.space import bounding
 from cyto_tools.space.extent import warn_of_cut_walls
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ def report(findings: Findings, scenario: Any, before: Scenario | None = None) ->
     """The table of time scales, the notices and the warnings; or only the warnings that `before` did not draw."""
     if before is None:
         _describe(list(findings(scenario)), scenario.time.step)
-        warn_of_cut_walls(scenario.box, getattr(scenario, "bounding_walls", scenario.walls))
+        warn_of_cut_walls(scenario.box, bounding(scenario.walls))
     known = _warnings(findings, before) if before else []
     for warning in _warnings(findings, scenario):
         if warning not in known:

@@ -14,13 +14,7 @@ from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads, Movable
 from cyto_tools.scenario.making import Batch, BulkNucleation, Counted, InitialState
 from cyto_tools.scenario.motors import Species, check_motors
 from cyto_tools.scenario.placement import Placement
-from cyto_tools.scenario.space import Box, Medium, Wall
-
-
-class Surface(Wall):
-    bounds: bool = key(
-        True, "", "Whether it bounds the system: free motors bounce off it, and objects are placed clear of it."
-    )
+from cyto_tools.scenario.space import Box, Medium, Wall, WallChoice
 
 
 class FiberSolver(Section):
@@ -37,10 +31,9 @@ class Sterics(Section):
     attraction: NonNegative = key(0.0, "pN/um", "Force per gap, while the gap is within the two attraction ranges.")
 
 
-class Confinement(Section):
+class Confinement(WallChoice):
     """A frictionless spring from each point that strays to the nearest place on a wall."""
 
-    wall: str = key("", "", "Name of the wall; empty means every wall that bounds the system.")
     mode: Literal["inside", "outside", "on"] = key(
         "inside", "", "Keep points on the wall's allowed side, on its other side, or on the wall itself."
     )
@@ -171,7 +164,7 @@ class FibersScenario(Scenario):
     medium: Medium = key(Medium, "", "The fluid.")
     flow: Vector = FLOW
     box: Box = key(Box, "", "The box. `planar` makes the simulation 2D.")
-    walls: dict[str, Surface] = key(dict, "", "Walls, by name. They are soft for fibers and bodies: see `confine`.")
+    walls: dict[str, Wall] = key(dict, "", "Walls, by name. They are soft for fibers and bodies: see `confine`.")
     solver: FiberSolver = key(FiberSolver, "", "The linear system of each step.")
     sterics: Sterics = key(Sterics, "", "Soft repulsion between objects.")
     fibers: dict[str, FiberType] = key(dict, "", "Types of fiber, by name.")
@@ -180,15 +173,6 @@ class FibersScenario(Scenario):
     traps: dict[str, FiberTrap] = key(dict, "", "Pins, clamps and traps, by name.")
     nucleation: dict[str, FiberNucleation] = key(dict, "", "Sources of new fibers, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
-
-    @property
-    def bounding_walls(self) -> dict[str, Wall]:
-        return self.walls_for()
-
-    def walls_for(self, *placements: Placement) -> dict[str, Wall]:
-        """The walls that bound the system, and those that these placements name."""
-        named = {placement.wall for placement in placements}
-        return {name: wall for name, wall in self.walls.items() if wall.bounds or name in named}
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:

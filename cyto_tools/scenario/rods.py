@@ -21,7 +21,7 @@ from cyto_tools.scenario.base import (
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads
 from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors
-from cyto_tools.scenario.space import Box, Medium, Wall
+from cyto_tools.scenario.space import Box, HardConfinement, Medium, Wall, wall_sides
 
 MOST_WALLS = 255
 LENGTH = "Length of a filament's axis, without the caps; the mean if they vary, or the median if log-normal."
@@ -78,6 +78,7 @@ class RodType(FilamentLoads, RodBatch):
     )
     link: str = key("", "", "Name of the link type that joins a filament's rods.", fixed=True)
     collides: bool = key(True, "", "Whether these rods meet other rods and walls, or pass through them.")
+    confine: tuple[HardConfinement, ...] = key(lambda: (HardConfinement(),), "", "The walls that act on this type.")
     force: Vector = key(ZERO, "pN", "External force on the centre of each rod.")
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
     segment_length: NonNegative = key(
@@ -94,7 +95,7 @@ class RodsScenario(Scenario):
     medium: Medium = key(Medium, "", "The fluid.")
     flow: Vector = FLOW
     box: Box = key(Box, "", "The box.")
-    walls: dict[str, Wall] = key(dict, "", "Hard walls, by name, for rods and free motors.")
+    walls: dict[str, Wall] = key(dict, "", "Walls, by name. They are hard for rods: see `confine`.")
     contacts: Contacts = key(Contacts, "", "Hard contacts.")
     solver: RodSolver = key(RodSolver, "", "The quadratic program of each step.")
     start: RodStart = key(RodStart, "", "What cyto-init does to the first state.", fixed=True)
@@ -104,8 +105,23 @@ class RodsScenario(Scenario):
     nucleation: dict[str, RodNucleation] = key(dict, "", "Sources of new filaments, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
 
+    def wall_sides(self, name: str) -> list[int]:
+        return wall_sides(self.rods[name].confine, self.walls, f"rods.{name}.confine")
+
+    def walls_of(self, name: str) -> dict[str, Wall]:
+        """The walls as that type is placed among them: each that acts on it bounds it, on the side that it keeps to."""
+        walls = dict(self.walls)
+        for (wall_name, wall), side in zip(self.walls.items(), self.wall_sides(name), strict=True):
+            if side:
+                inside = (wall.side == "inside") == (side > 0)
+                walls[wall_name] = wall.model_copy(update={"bounds": True, "side": "inside" if inside else "outside"})
+        return walls
+
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
+        for name, rods in self.rods.items():
+            if any(self.wall_sides(name)) and not rods.collides and rods.confine != (HardConfinement(),):
+                raise ValueError(f"rods.{name}.confine cannot act, because collides is false")
         for name, rods in self.rods.items():
             if (rods.link or rods.segments > 1) and rods.link not in self.links:
                 raise ValueError(f"rods.{name}.link must name one of the [links]: {', '.join(self.links) or 'none'}")

@@ -15,10 +15,6 @@ from cyto_tools.space.shapes import reach
 log = logging.getLogger(__name__)
 
 
-def periods(box: Box) -> Array:
-    return UnitCell.of(box).period
-
-
 def in_plane(points: Array, box: Box) -> Array:
     """The points, moved into the plane of the box if that is planar."""
     return np.where([False, False, box.planar], (box.low[2] + box.high[2]) / 2, points)

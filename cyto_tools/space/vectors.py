@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.frame import Array
-from cyto_tools.space.periodic import UnitCell
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -38,10 +37,6 @@ def even_directions(count: int, planar: bool) -> Array:
     height = np.zeros(count) if planar else 1 - (2 * index + 1) / count
     across = np.sqrt(1 - height**2)
     return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
-
-
-def nearest_image(separations: Array, period: Array) -> Array:
-    return UnitCell(period).nearest(separations)
 
 
 def circular_mean(points: Array, period: Array) -> Array:

@@ -15,7 +15,7 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, load, scaled, store,
 from cyto_tools.pyx.fibers.objects cimport ObjectType, Objects, Scene, kind_of, spacing_of
 from cyto_tools.pyx.fibers.springs cimport CONTACT, LinearSpring, SpringEnd, SpringList, tie
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
-from cyto_tools.pyx.geometry.space cimport Space
+from cyto_tools.pyx.geometry.space cimport Space, image_shift
 
 
 cdef struct Piece:  # a segment, or a ball, which has no length
@@ -153,7 +153,6 @@ cdef class SoftContacts:
         """Fibers come before balls, so a fiber is always the first of a mixed pair."""
         cdef const Scene* scene = &self.objects.scene
         cdef double reach = self.reach[pair[0]] + self.reach[pair[1]]
-        cdef Vec3 period = self.grid.space.periods.length
         cdef int first = scene.owner[self.point[pair[0]]], second = scene.owner[self.point[pair[1]]]
         if not (kind_of(scene, first).loads.mobile or kind_of(scene, second).loads.mobile):
             return
@@ -162,7 +161,7 @@ cdef class SoftContacts:
                 return
         cdef Piece a = self.piece(pair[0]), b = self.piece(pair[1])
         cdef ContactLaw law = ContactLaw(scene, springs, a.radius + b.radius, reach, self.stiffness, self.attraction)
-        b.start = add(b.start, vec(pair[2] * period.x, pair[3] * period.y, pair[4] * period.z))
+        b.start = add(b.start, image_shift(&self.grid.space.periods, pair[2], pair[3], pair[4]))
         if not a.length:
             press(&law, SpringEnd(a.point, 0), SpringEnd(b.point, 0), sub(b.start, a.start), 1)
         elif not b.length:

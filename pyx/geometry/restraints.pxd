@@ -3,8 +3,8 @@
 from libc.math cimport rint
 from libc.stdint cimport int8_t, int32_t, int64_t
 
-from cyto_tools.pyx.core.vec3 cimport Vec3, sub, vec
-from cyto_tools.pyx.geometry.space cimport Periods, nearest_image
+from cyto_tools.pyx.core.vec3 cimport Vec3, sub
+from cyto_tools.pyx.geometry.space cimport Periods, image_shift, nearest_image
 
 
 cdef struct SiteLinkRecord:
@@ -26,7 +26,7 @@ cdef inline Vec3 kept_image(const Periods* periods, Vec3 d, int32_t* image, int8
     cdef Vec3 whole
     if not has_image[0]:
         whole, has_image[0] = sub(d, nearest_image(periods, d)), True
-        image[0] = <int32_t>rint(whole.x * periods.inverse.x)
         image[1] = <int32_t>rint(whole.y * periods.inverse.y)
+        image[0] = <int32_t>rint((whole.x - image[1] * periods.tilt) * periods.inverse.x)
         image[2] = <int32_t>rint(whole.z * periods.inverse.z)
-    return sub(d, vec(image[0] * periods.length.x, image[1] * periods.length.y, image[2] * periods.length.z))
+    return sub(d, image_shift(periods, image[0], image[1], image[2]))

@@ -1,5 +1,3 @@
-from typing import Any
-
 import numpy as np
 
 from cyto_tools.base.frame import Array
@@ -12,7 +10,7 @@ class Space:
     planar: bool
     wall_count: int
     tilt: float
-    def __init__(self, box: Any, walls: Any = (), sides: Array | None = None) -> None: ...
+    def __init__(self, box: Array, walls: Array, sides: Array | None = None) -> None: ...
     @property
     def period(self) -> Array: ...
     @property

@@ -96,14 +96,7 @@ cdef class Space:
     `sides`, int8 of shape (types, walls), is what `side_of` gives; without it, the walls that bound hold every type.
     """
 
-    def __cinit__(self, boxes, walls=(), sides=None):
-        if not isinstance(boxes, np.ndarray):
-            boxes = np.array([(boxes.low, boxes.high, boxes.periodic, boxes.planar)], BOX)
-            walls = np.array([
-                (w.center, w.axis, w.size, w.radius, w.length, SHAPES[w.shape], w.side == "inside", w.bounds)
-                for w in walls
-            ], WALL)
-        cdef const BoxRecord[::1] box = boxes
+    def __cinit__(self, const BoxRecord[::1] box, walls, sides=None):
         cdef const WallRecord[::1] records = walls
         cdef unsigned char[::1] traits = np.empty(len(walls) * sizeof(WallTraits) + 1, np.uint8)
         cdef const int32_t* wraps = box[0].periodic

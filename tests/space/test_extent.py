@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.extent import allowed_extent
+from cyto_tools.space.state import make_space
 
 TILTED = {"axis": (1, -2, 0.5), "radius": 0.6, "length": 2.2}
 
@@ -21,7 +21,7 @@ TILTED = {"axis": (1, -2, 0.5), "radius": 0.6, "length": 2.2}
 def test_the_extent_is_that_of_points_dropped_onto_the_wall(keys):
     wall = Wall(center=(0.3, -0.2, 0.7), **keys)
     far = wall.center + 1e4 * np.concatenate([-np.eye(3), np.eye(3)])
-    distance, normal = Space(Box(periodic=(False,) * 3), [wall]).clearances(0, far)
+    distance, normal = make_space(Box(periodic=(False,) * 3), [wall]).clearances(0, far)
     surface = far - distance[:, None] * normal
     assert allowed_extent(wall) == pytest.approx(np.array([surface.min(axis=0), surface.max(axis=0)]), abs=1e-3)
 

@@ -11,11 +11,11 @@ from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns, join_rows
 from cyto_tools.filaments.heads.layout import anchored_species, ids_of_rows, rows_of_ids, unbound_motors
 from cyto_tools.filaments.heads.tracks import Tracks
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.heads.motors import place_heads
 from cyto_tools.scenario.motors import Attach, Species
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.placement import generator, place
+from cyto_tools.space.state import make_space
 
 ROUNDING = 1e-6
 """How far (um) beyond an end a head may be asked to start, and be put on that end."""
@@ -58,10 +58,10 @@ def first_motors(
             else:
                 parts.append(_on_filaments(index, one, attach, tracks, type_names, seed, entry))
                 if one.kind == "anchored":
-                    place_heads(parts[-1], tracks, Space(box), np.zeros(len(species), np.uint8))
+                    place_heads(parts[-1], tracks, make_space(box), np.zeros(len(species), np.uint8))
     table = join_rows(*parts)
     table["id"][:] = np.arange(len(table["id"]))
-    place_heads(table, tracks, Space(box), anchored_species(species))
+    place_heads(table, tracks, make_space(box), anchored_species(species))
     table["filament"] = ids_of_rows(table["filament"], tracks.id)
     return table
 

@@ -12,8 +12,8 @@ from cyto_tools.base.frame import Array
 from cyto_tools.formats.cym.findings import AlreadyRefused, NeedsThirdDimension
 from cyto_tools.formats.cym.parameters import Parameters, number
 from cyto_tools.formats.cym.syntax import Code
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.state import make_space
 
 THIN = 1e-9
 """Stands for the zero width, in um, of a space that is a point, a line or a plane."""
@@ -75,7 +75,7 @@ class CymSpace:
         """Distances to the edge, positive inside, and inward normals."""
         if self.wall is None:
             return np.full(len(points), np.inf), np.zeros_like(points)
-        return Space(self.box, [self.wall]).clearances(0, np.ascontiguousarray(points, float))
+        return make_space(self.box, [self.wall]).clearances(0, np.ascontiguousarray(points, float))
 
     def contains(self, points: Array) -> Array:
         return self.clearances(points)[0] >= -THIN

@@ -17,8 +17,7 @@ from cyto_tools.scenario.fibers import FibersScenario
 
 
 class Interactions:
-    def __init__(self, scenario: FibersScenario, objects: Objects) -> None:
-        space = Space(scenario.box, scenario.walls.values())
+    def __init__(self, scenario: FibersScenario, objects: Objects, space: Space) -> None:
         self.springs = SpringList(objects, space)
         self._scenario, self._links = scenario, site_link_types(scenario)
         self._traps = trap_types(scenario, {name: one.rigidity for name, one in scenario.fibers.items()})
@@ -59,8 +58,8 @@ def _confinements(scenario: FibersScenario) -> tuple[Array, Array]:
         [
             (one.stiffness, index, SIDES[one.mode], POINTS[one.points], one.whole_balls)
             for one in matter.confine
-            for index, (name, wall) in enumerate(scenario.walls.items())
-            if one.stiffness and (name == one.wall if one.wall else wall.bounds)
+            for index, _ in one.among(scenario.walls)
+            if one.stiffness
         ]
         for matter in (*scenario.fibers.values(), *scenario.bodies.values())
     ]

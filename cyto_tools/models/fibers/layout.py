@@ -12,6 +12,7 @@ from cyto_tools.filaments.anchors import SITE_LINK, TRAP, holding
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
 from cyto_tools.scenario.fibers import FibersScenario
+from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES
 
 
 def _issued_ids(ids: Array, scenario: FibersScenario, lookup: Lookup | None) -> str | None:
@@ -102,7 +103,7 @@ TABLES = {
 
 
 def layout(scenario: FibersScenario) -> Layout:
-    return Layout(VALUES, TABLES)
+    return Layout(VALUES | SPACE_VALUES, TABLES | SPACE_TABLES)
 
 
 def first_rows(counts: Array) -> Array:

@@ -50,8 +50,10 @@ def _make_fibers(scenario: FibersScenario, population: Population, name: str, ba
 def place_minus_ends(
     scenario: FibersScenario, name: str, placement: Placement, source: str, length: Array, first: int
 ) -> tuple[Array, Array]:
-    walls, key = scenario.walls_for(placement), f"{source}.place"
-    center, direction = place(placement, scenario.box, walls, len(length), scenario.seed, key, length, first=first)
+    key = f"{source}.place"
+    center, direction = place(
+        placement, scenario.box, scenario.walls, len(length), scenario.seed, key, length, first=first
+    )
     return center - 0.5 * length[:, None] * direction, direction
 
 
@@ -61,9 +63,15 @@ def _make_bodies(scenario: FibersScenario, population: Population, name: str) ->
         return
     random = generator(scenario.seed, f"{source} {new.start}")
     radii = np.array(bodies.radii[new.start : new.stop]) if bodies.radii else np.full(len(new), bodies.radius)
-    walls = scenario.walls_for(bodies.place)
     origin, direction = place(
-        bodies.place, scenario.box, walls, len(new), scenario.seed, f"{source}.place", radius=radii, first=new.start
+        bodies.place,
+        scenario.box,
+        scenario.walls,
+        len(new),
+        scenario.seed,
+        f"{source}.place",
+        radius=radii,
+        first=new.start,
     )
     points, ball = shapes.body_shapes(bodies, radii, planar, random)
     sites = points[:, points.shape[1] - 2 * bodies.aster.count :]

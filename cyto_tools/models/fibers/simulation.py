@@ -20,8 +20,8 @@ from cyto_tools.models.fibers.population import Population
 from cyto_tools.models.fibers.topology import FiberTopology
 from cyto_tools.models.fibers.tracks import FiberTracks
 from cyto_tools.pyx.geometry.grid import SegmentGrid
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
+from cyto_tools.space.state import open_space, walls_in, with_space
 
 POINTS_PER_THREAD = 1000
 MOTORS_PER_POINT = 20
@@ -41,24 +41,29 @@ class FiberSimulation:
         self._averages = Averages(frame.values, MEANS, MAXIMA)
         self._population, self._objects = Population(frame), new_objects(scenario)
         make_missing(scenario, self._population)
-        self._interactions = Interactions(scenario, self._objects)
+        self.space = open_space(scenario.box, scenario.walls, frame)
+        self._interactions = Interactions(scenario, self._objects, self.space)
         self._mechanics = new_mechanics(scenario, self._objects, self._interactions.springs)
         self._growth = Growth([one.assembly for one in scenario.fibers.values()], scenario.seed, scenario.time.step)
         self._nucleator = FiberNucleator(scenario, self._population)
-        space = Space(scenario.box, scenario.bounding_walls.values())
-        walls = scenario.walls_for(*(species.place for species in scenario.motors.values()))
         self._motors = MotorPool(
             scenario.motors,
-            topped_up(scenario.motors, frame.tables["motor"].read(), scenario.box, walls, scenario.seed),
+            topped_up(
+                scenario.motors,
+                frame.tables["motor"].read(),
+                scenario.box,
+                walls_in(frame, scenario.walls),
+                scenario.seed,
+            ),
             self._population.fibers["id"],
-            space=space,
+            space=self.space,
             type_names=list(scenario.fibers),
             largest_radius=max((one.radius for one in scenario.fibers.values()), default=0.0),
             seed=scenario.seed,
             time_step=scenario.time.step,
             kT=scenario.medium.kT,
         )
-        self._topology = FiberTopology(scenario, self._population, self._objects, self._motors, SegmentGrid(space))
+        self._topology = FiberTopology(scenario, self._population, self._objects, self._motors, SegmentGrid(self.space))
         self.events = self._topology.events
 
     @property
@@ -139,7 +144,7 @@ class FiberSimulation:
     def state(self) -> State:
         motors = self._motors.table(self._segments.tracks, forces_from_geometry=True)
         values = self._averages.values() | {"next_fiber_id": np.array(self._population.next_fiber_id, np.int32)}
-        return State(values, self._population.tables(motors))
+        return with_space(State(values, self._population.tables(motors)), self.space, self._scenario.walls)
 
     def restart_averages(self) -> None:
         self._averages.restart()

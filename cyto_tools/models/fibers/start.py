@@ -16,8 +16,8 @@ from cyto_tools.models.fibers.making import make_missing
 from cyto_tools.models.fibers.objects import new_objects
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.models.fibers.tracks import FiberTracks
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
+from cyto_tools.space.state import make_space
 
 
 def initial_frame(scenario: FibersScenario) -> Frame:
@@ -31,7 +31,7 @@ def initial_frame(scenario: FibersScenario) -> Frame:
         FiberTracks(scenario, population, objects).tracks,
         list(scenario.fibers),
         scenario.box,
-        scenario.walls_for(*(species.place for species in scenario.motors.values())),
+        scenario.walls,
         scenario.seed,
         BodyPoints(list(scenario.bodies), population.bodies["type"], first_rows(population.bodies["points"])),
     )
@@ -43,4 +43,4 @@ def _check_motors(scenario: FibersScenario) -> None:
     """Refuse now the species that a run would, which may only start after hours in a queue."""
     radius = max((one.radius for one in scenario.fibers.values()), default=0.0)
     for name, species in scenario.motors.items():
-        species_rates(name, species, Space(scenario.box), radius, scenario.time.step, scenario.medium.kT)
+        species_rates(name, species, make_space(scenario.box), radius, scenario.time.step, scenario.medium.kT)

@@ -18,7 +18,7 @@ from cyto_tools.models.rods.segmentation import from_all_ranks
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.scenario.rods import RodsScenario
-from cyto_tools.space.extent import periods
+from cyto_tools.space.periodic import UnitCell
 
 MOST_SLABS = 4096
 UNBOUNDED_DEPTH = 0.1
@@ -29,7 +29,6 @@ class Clearing:
     def __init__(self, system: RodSystem) -> None:
         self._scenario = system.scenario.model_copy(update={"motors": {}})
         self._comm, self._grid = system.comm, SegmentGrid(system.space)
-        self._periods = periods(system.scenario.box)
         self._bound = system.scenario.contacts.max_overlap
 
     def cleared(self, tables: Tables, chains: Array) -> Tables:
@@ -50,7 +49,9 @@ class Clearing:
             for name in ("link", "trap"):
                 is_inside = np.isin(tables[name]["rod"], part["id"])
                 local[name] = from_all_ranks(tables[name], is_inside if name == "trap" else is_inside.all(axis=1), comm)
-            after = pushed_apart(scenario, local, UNBOUNDED_DEPTH if math.isinf(self._bound) else self._bound)
+            after = pushed_apart(
+                scenario, self._grid.space, local, UNBOUNDED_DEPTH if math.isinf(self._bound) else self._bound
+            )
             if after is None:
                 break
             write_poses(rods, after)
@@ -62,16 +63,18 @@ class Clearing:
     def _chains_near(self, rods: Columns, pushed: Columns) -> Array:
         around, capsules = _capsules(self._scenario, pushed, 3.0), _capsules(self._scenario, rods, 1.0)
         reach = sum(length.max(initial=0) / 2 + radius.max(initial=0) for _, _, length, radius in (around, capsules))
-        rows = _roughly_near(rods["center"], pushed["center"], reach, self._periods)
+        rows = _roughly_near(
+            rods["center"], pushed["center"], reach, UnitCell.of(self._scenario.box, self._grid.space.tilt)
+        )
         self._grid.build(*around)
         near = rows[self._grid.partners(*(column[rows] for column in capsules))[:, 0]]
         return np.concatenate(self._comm.gather_all(rods["chain"][near]))
 
 
-def _roughly_near(points: Array, others: Array, reach: float, period: Array) -> Array:
+def _roughly_near(points: Array, others: Array, reach: float, cell: UnitCell) -> Array:
     """The rows of the points that, along each axis, share a slab or its neighbour with one of the others."""
-    rows = np.arange(len(points) if len(others) else 0)
-    for axis in range(3 if len(rows) else 0):
+    rows, period = np.arange(len(points) if len(others) else 0), cell.period
+    for axis in range(bool(cell.tilt), 3 if len(rows) else 0):
         slabs = int(np.clip(period[axis] / reach, 1, MOST_SLABS)) if period[axis] else MOST_SLABS
         width, is_near = period[axis] / slabs or reach, np.zeros(slabs, bool)
         is_near[(np.floor(others[:, axis, None] / width).astype(int) + np.arange(-1, 2)) % slabs] = True

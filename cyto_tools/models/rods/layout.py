@@ -12,6 +12,7 @@ from cyto_tools.filaments import anchors
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
 from cyto_tools.scenario.rods import RodsScenario
+from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES
 
 
 def _first_and_any_second(column: str) -> Rule:
@@ -96,7 +97,9 @@ TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": M
 
 
 def layout(scenario: RodsScenario) -> Layout:
-    return Layout(VALUES, TABLES | {"site_link": optional(SITE_LINK), "batch": optional(BATCH)})
+    return Layout(
+        VALUES | SPACE_VALUES, TABLES | SPACE_TABLES | {"site_link": optional(SITE_LINK), "batch": optional(BATCH)}
+    )
 
 
 def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:

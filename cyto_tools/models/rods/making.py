@@ -87,7 +87,7 @@ def _place(
     diameter = scenario.rods[name].diameter
     ball = np.where(is_sphere(length, diameter), length / 2, 0)
     span = (count - 1) * (length + space_between_ends(scenario, name)) + length - 2 * ball
-    box, walls, key = scenario.box, scenario.walls, f"{source}.place"
+    box, walls, key = scenario.box, scenario.walls_of(name), f"{source}.place"
     return place(placement, box, walls, len(count), scenario.seed, key, span, diameter / 2 + ball, first)
 
 

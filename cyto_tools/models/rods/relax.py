@@ -18,7 +18,8 @@ from cyto_tools.models.rods.mechanics import RodMechanics
 from cyto_tools.models.rods.placing import Tables
 from cyto_tools.models.rods.segmentation import without
 from cyto_tools.models.rods.solver import QuadraticProgram
-from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.models.rods.system import RodSystem, space_of
+from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.rods.constraints import FLAGS
 from cyto_tools.scenario.loads import ZERO
 from cyto_tools.scenario.rods import RodsScenario
@@ -41,20 +42,20 @@ def relax(scenario: RodsScenario, frame: Frame) -> Frame:
     if not scenario.start.relax and math.isinf(scenario.contacts.max_overlap):
         return frame
     resources = Resources(default_threads())
-    tables = placing.load(frame, scenario.box, resources.comm)
+    space, tables = space_of(scenario, frame), placing.load(frame, scenario.box, resources.comm)
     if scenario.start.relax:
-        tables = _Relaxation(scenario, tables, resources).finish()
+        tables = _Relaxation(scenario, space, tables, resources).finish()
     else:
-        tables = within_bound(scenario, tables, resources)
+        tables = within_bound(scenario, space, tables, resources)
     rods = take_rows(tables["rod"], tables["rod"]["id"].argsort())
     return dataclasses.replace(frame, tables={**frame.tables, "rod": MemoryTable(rods)})
 
 
-def within_bound(scenario: RodsScenario, tables: Tables, resources: Resources) -> Tables:
+def within_bound(scenario: RodsScenario, space: Space, tables: Tables, resources: Resources) -> Tables:
     """The tables as they are if they keep to `contacts.max_overlap`; otherwise relaxed, with a notice."""
     if math.isinf(bound := scenario.contacts.max_overlap):
         return tables
-    relaxation = _Relaxation(scenario, tables, resources)
+    relaxation = _Relaxation(scenario, space, tables, resources)
     if relaxation.depth <= bound * (1 + 1e-6):
         return tables
     log.info(
@@ -64,17 +65,17 @@ def within_bound(scenario: RodsScenario, tables: Tables, resources: Resources) -
     return relaxation.finish()
 
 
-def pushed_apart(scenario: RodsScenario, tables: Tables, bound: float) -> Columns | None:
+def pushed_apart(scenario: RodsScenario, space: Space, tables: Tables, bound: float) -> Columns | None:
     """The rods of a few tables, relaxed by this process alone; None if they already keep to the bound."""
-    relaxation = _Relaxation(scenario, tables, Resources())
+    relaxation = _Relaxation(scenario, space, tables, Resources())
     return relaxation.finish(LOCAL_PATIENCE)["rod"] if relaxation.depth > bound * (1 + 1e-6) else None
 
 
 class _Relaxation:
-    def __init__(self, scenario: RodsScenario, tables: Tables, resources: Resources) -> None:
+    def __init__(self, scenario: RodsScenario, space: Space, tables: Tables, resources: Resources) -> None:
         self._scenario, self._resources = scenario, resources
         self._target = min(RELAXED, scenario.contacts.max_overlap / 2)
-        self._system = RodSystem(_athermal_copy(scenario), tables, resources, SOFTNESS)
+        self._system = RodSystem(_athermal_copy(scenario), space, tables, resources, SOFTNESS)
         self._mechanics = RodMechanics(self._system, QuadraticProgram.descend)
         self._measure()
 
@@ -125,7 +126,7 @@ class _Relaxation:
     def _move_only(self, chosen: Array) -> None:
         tables = self._system.tables()
         part = without(tables, tables["rod"]["id"][~chosen]) | {"motor": take_rows(tables["motor"], slice(0))}
-        local = _Relaxation(self._scenario, part, self._resources)
+        local = _Relaxation(self._scenario, self._system.space, part, self._resources)
         for _ in range(LOCAL_MOVES):
             if local.depth > self._target / 2:
                 local._move()

@@ -19,10 +19,11 @@ from cyto_tools.models.rods.mechanics import RodMechanics
 from cyto_tools.models.rods.relax import within_bound
 from cyto_tools.models.rods.solver import solve_for
 from cyto_tools.models.rods.start import with_topped_up_motors
-from cyto_tools.models.rods.system import RodSystem
+from cyto_tools.models.rods.system import RodSystem, space_of
 from cyto_tools.models.rods.topology import RodTopology
 from cyto_tools.parallel.tables import read_share
 from cyto_tools.scenario.rods import RodsScenario
+from cyto_tools.space.state import with_space
 
 REARRANGE_EVERY = 100
 """Steps between migrations. The schedule is fixed, because the order in memory shows in the last bits of a result."""
@@ -39,7 +40,8 @@ class RodsSimulation:
         self._sums = np.zeros(19)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
         tables["site_link"] = read_share(frame.tables["site_link"], self._comm)
-        self.system = RodSystem(scenario, within_bound(scenario, tables, resources), resources)
+        self.space = space_of(scenario, frame)
+        self.system = RodSystem(scenario, self.space, within_bound(scenario, self.space, tables, resources), resources)
         self.mechanics = RodMechanics(self.system, solve_for(self._comm))
         self._topology = RodTopology(self.system, int(frame.values["next_rod_id"]))
         self._tally = making.stored_tally(scenario, frame)
@@ -119,7 +121,7 @@ class RodsSimulation:
     def state(self) -> State:
         values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._topology.next_id)}
         tables = {**placing.spread(self.system.tables(), self._comm), "batch": MemoryTable(self._tally.columns())}
-        return State(self._averages.values() | values, tables)
+        return with_space(State(self._averages.values() | values, tables), self.space, self._scenario.walls)
 
     def restart_averages(self) -> None:
         self._averages.restart()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -20,10 +21,10 @@ from cyto_tools.models.rods.making import make_missing
 from cyto_tools.models.rods.relax import relax
 from cyto_tools.models.rods.tracks import joined_ids, tracks_of
 from cyto_tools.parallel.communicator import SingleProcess
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.heads.motors import place_heads
 from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.room import Room
+from cyto_tools.space.state import make_space, walls_in
 
 DENSEST_RODS = math.pi / math.sqrt(12)
 """Share of space that parallel cylinders fill at most, as do discs in a plane."""
@@ -66,7 +67,7 @@ def with_topped_up_motors(scenario: RodsScenario, frame: Frame) -> Frame:
         return frame
     motors = frame.tables["motor"].read()
     del motors["slot"]
-    more = topped_up(scenario.motors, motors, scenario.box, scenario.walls, scenario.seed)
+    more = topped_up(scenario.motors, motors, scenario.box, walls_in(frame, scenario.walls), scenario.seed)
     return frame if more is motors else _with_motors(frame, more)
 
 
@@ -86,17 +87,22 @@ def _motors(scenario: RodsScenario, tracks: Tracks, given: Columns | None) -> Co
     if given is None:
         return made
     given = given | {"filament": rows_of_ids(given["filament"], tracks.id), "position": given["position"].copy()}
-    place_heads(given, tracks, Space(scenario.box), anchored_species(scenario.motors))
+    place_heads(given, tracks, make_space(scenario.box), anchored_species(scenario.motors))
     given["filament"] = ids_of_rows(given["filament"], tracks.id)
     made["id"] += given["id"].max(initial=-1) + 1
     return join_rows(given, made)
 
 
 def _check_fit(scenario: RodsScenario, rods: Columns, links: Columns) -> None:
-    """Refuse more mobile rods than any packing could hold apart."""
-    rods = take_rows(
-        rods, np.array([kind.mobile and kind.collides for kind in scenario.rods.values()], bool)[rods["type"]]
-    )
+    """Refuse more mobile rods than any packing could hold apart, within each set of walls that holds some type."""
+    crowds = np.array([kind.mobile and kind.collides for kind in scenario.rods.values()], bool)
+    held_by = [tuple(compress(scenario.walls_of(name).values(), scenario.wall_sides(name))) for name in scenario.rods]
+    for walls in dict.fromkeys(held_by):
+        within = crowds & [set(walls) <= set(others) for others in held_by]
+        _check_room(scenario, take_rows(rods, within[rods["type"]]), links, Room(scenario.box, walls))
+
+
+def _check_room(scenario: RodsScenario, rods: Columns, links: Columns, walled: Room) -> None:
     if not scenario.contacts.enabled or not len(rods["id"]):
         return
     planar = scenario.box.planar
@@ -105,7 +111,7 @@ def _check_fit(scenario: RodsScenario, rods: Columns, links: Columns) -> None:
     section, caps = (2 * radius, np.pi * radius**2) if planar else (np.pi * radius**2, 4 / 3 * np.pi * radius**3)
     filled = float(np.sum(section * length + caps * capped))
 
-    room, most = Room(scenario.box, list(scenario.walls.values())).size(), 1.0
+    room, most = walled.size(), 1.0
     if math.isinf(room):
         room, most = _extent(rods, planar), MOST_PILED
     elif np.ptp(radius) == 0 and not length.any():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cyto_tools.base.frame import Columns, take_rows
+from cyto_tools.base.frame import Columns, Frame, take_rows
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.loads import ForceField, external_forces
@@ -20,17 +20,25 @@ from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.rods.contacts import HardContacts
 from cyto_tools.pyx.rods.springs import Tethers
 from cyto_tools.scenario.rods import RodsScenario
+from cyto_tools.space.state import open_space
 
 OBJECTS_PER_THREAD = 500
 """With fewer rods and motors than this, a further thread costs more than it gains."""
 
 
+def space_of(scenario: RodsScenario, frame: Frame) -> Space:
+    sides = np.array([scenario.wall_sides(name) for name in scenario.rods], np.int8)
+    return open_space(scenario.box, scenario.walls, frame, sides)
+
+
 class RodSystem:
     """Rows are valid from one `bind` to the next. What outlasts them is in `tables`."""
 
-    def __init__(self, scenario: RodsScenario, tables: Tables, resources: Resources, softness: float = 0.0) -> None:
+    def __init__(
+        self, scenario: RodsScenario, space: Space, tables: Tables, resources: Resources, softness: float = 0.0
+    ) -> None:
         self.scenario, self.comm, self._most_threads = scenario, resources.comm, resources.threads
-        self.space = Space(scenario.box, scenario.walls.values())
+        self.space = space
         self.grid = SegmentGrid(self.space)
         self.contacts = HardContacts(is_widened(scenario), softness)
         self.tethers = Tethers(scenario.solver.spring_noise)

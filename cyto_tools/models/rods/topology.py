@@ -25,8 +25,8 @@ from cyto_tools.models.rods.splitting import SplitChains
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.parallel.communicator import Communicator
 from cyto_tools.scenario.rods import RodsScenario
-from cyto_tools.space.extent import periods
-from cyto_tools.space.vectors import nearest_image, norm
+from cyto_tools.space.periodic import UnitCell
+from cyto_tools.space.vectors import norm
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class RodTopology:
             try:
                 tables = self._clearing.cleared(tables, rods["chain"])
             except InputError:
-                tables = within_bound(scenario, tables, Resources(system.threads, self._comm))
+                tables = within_bound(scenario, system.space, tables, Resources(system.threads, self._comm))
         if (tables := with_missing_links(scenario, tables, tally, self._comm)) is not present:
             system.bind(tables)
 
@@ -198,9 +198,7 @@ def _with_added(scenario: RodsScenario, tables: Tables, rods: Columns, links: Co
         _, first, chain = np.unique(rods["chain"], return_index=True, return_inverse=True)
         centers, distance = tables["rod"]["center"], np.full(len(first), np.inf)
         for landmark in centers[:: len(centers) // LANDMARKS + 1]:
-            distance = np.minimum(
-                distance, norm(nearest_image(rods["center"][first] - landmark, periods(scenario.box)))
-            )
+            distance = np.minimum(distance, norm(UnitCell.of(scenario.box).nearest(rods["center"][first] - landmark)))
         rods = take_rows(rods, np.argmin(comm.gather_all(distance), axis=0)[chain] == comm.rank)
         links = take_rows(links, np.isin(links["rod"][:, 0], rods["id"]))
     return tables | {"rod": join_rows(tables["rod"], rods), "link": join_rows(tables["link"], links)}

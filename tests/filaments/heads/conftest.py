@@ -7,9 +7,9 @@ from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import NO_BODIES, first_motors
 from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.pyx.geometry.grid import SegmentGrid
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.motors import Species
 from cyto_tools.scenario.space import Box
+from cyto_tools.space.state import make_space
 
 
 class Rig:
@@ -21,7 +21,7 @@ class Rig:
 
     def __init__(self, ends, *species, dt, size=2.0, segments=1, rods=1, types=0, box=None, walls=None, **more):
         self.box, self.walls = box or Box(high=(size,) * 3), walls or {}
-        self.space, self.dt, self.steps = Space(self.box, self.walls.values()), dt, 0
+        self.space, self.dt, self.steps = make_space(self.box, self.walls.values()), dt, 0
         self.species = {f"m{index}": Species(**keys) for index, keys in enumerate(species)}
         bodies = more.pop("bodies", NO_BODIES)
         ends = np.array(ends, float).reshape(-1, 2, 3)

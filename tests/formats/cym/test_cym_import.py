@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from cyto_tools import models, open_run
 from cyto_tools.base.errors import InputError
 from cyto_tools.formats.cym import read_input
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.load import validate
 from cyto_tools.scenario.schedule import Schedule
+from cyto_tools.space.state import make_space
 
 HEAD = """set simul world { time_step = 0.004; viscosity = 0.3 }
 set space room { shape = sphere }
@@ -132,7 +132,7 @@ def test_letter_case_does_not_matter(load):
 def test_spaces_have_their_extent(load, shape, sizes, periodic, inside, outside):
     text = f"set simul s {{ time_step = 1; dim = 3 }}; set space a {{ shape = {shape} }}; new a {{ {sizes} }}"
     scenario = load(text, head="")
-    clearances = Space(scenario.box, scenario.walls.values()).clearances(0, np.array([inside, outside], float))[0]
+    clearances = make_space(scenario.box, scenario.walls.values()).clearances(0, np.array([inside, outside], float))[0]
     assert clearances[0] > 0 > clearances[1]
     assert scenario.box.periodic == tuple(map(bool, periodic))
 

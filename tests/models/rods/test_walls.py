@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.state import make_space
 
 OPEN = Box(periodic=(False, False, False))
 CENTER = np.array([0.3, -0.2, 0.5])
@@ -40,13 +40,13 @@ def test_clearance_is_the_signed_distance_to_the_surface(shape):
     keys, contains = SHAPES[shape]
     points = np.random.default_rng(2).uniform(-1, 1, (40, 3))
     walls = [Wall(shape=shape, center=tuple(CENTER), side=side, **keys) for side in ("inside", "outside")]
-    distance, normal = Space(OPEN, walls).clearances(0, points + CENTER)
+    distance, normal = make_space(OPEN, walls).clearances(0, points + CENTER)
     surface = surface_points(contains)
     nearest = np.array([np.linalg.norm(surface - point, axis=1).min() for point in points])
     np.testing.assert_allclose(distance, np.where(contains(points), nearest, -nearest), atol=0.012)
     foot = points - distance[:, None] * normal
     assert contains(foot * 0.999).all() and not contains(foot * 1.001).any()
-    np.testing.assert_array_equal(Space(OPEN, walls).clearances(1, points + CENTER)[0], -distance)
+    np.testing.assert_array_equal(make_space(OPEN, walls).clearances(1, points + CENTER)[0], -distance)
 
 
 def depth_in_walls(run):
@@ -56,7 +56,7 @@ def depth_in_walls(run):
         rods["center"][:, None]
         + (np.linspace(-0.5, 0.5, 81)[:, None] * rods["length"]).T[..., None] * rods["axis"][:, None]
     )
-    space = Space(scenario.box, scenario.walls.values())
+    space = make_space(scenario.box, scenario.walls.values())
     clearances = [space.clearances(wall, points.reshape(-1, 3))[0] for wall in range(space.wall_count)]
     return (
         (rods["radius"][:, None] - np.min(clearances, axis=0).reshape(len(points), -1)) / (2 * rods["radius"][:, None])
