@@ -317,3 +317,16 @@ def test_a_trap_goes_with_its_body_and_the_others_keep_theirs(simulate):
     frame = run.advance(30)
     assert frame.tables["trap"].read()["rod"].tolist() == [1]
     np.testing.assert_allclose(bead_centers(frame), [[0.5, 1, 0]], atol=1e-5)
+
+
+def test_a_rigid_link_bends_a_chain_into_a_bow(simulate):
+    """Between the ends of an elastica whose chord is 0.9 of its length, the force is 1.053 times Euler's load."""
+    link = {"first": {"on": "a"}, "second": {"on": "a", "end": "plus"}, "rest_length": 2.99}
+    data = filaments("rods", 0.01, [0, 0, 0], segments=24, links={"l": link | {"stiffness": 0}})
+    data["links"]["push"] = {"first": {"on": "a", "end": "center"}, "anchors": [[0, 1, 0]], "stiffness": 1}
+    data["changes"] = [{"time": 0.2, "set": {"links.push.stiffness": 0, "links.l.stiffness": np.inf}}]
+    data["changes"] += [{"time": 0.2 + 0.02 * k, "set": {"links.l.rest_length": 3 - 0.03 * k}} for k in range(1, 11)]
+    run = simulate(data)
+    force = np.linalg.norm(links_of(run.advance(200))["force"][0])
+    assert np.linalg.norm(np.subtract(*ends(run))) == pytest.approx(2.7, abs=1e-5)
+    assert force == pytest.approx(1.053 * np.pi**2 * RIGIDITY / 9, rel=0.005)
