@@ -18,8 +18,10 @@ cdef struct HeadEvent:
     int[2] state  # INSERT, SPLIT: of the new minus and plus end; -1 for the type's own. SET_ENDS: -1 for no change
 
 
-cdef inline void queue_event(Work* work, const Motor* motor, int head, int kind, HeadEvent event) noexcept nogil:
-    """Fills in the first five fields."""
+cdef inline void queue_event(
+    const Work* work, const Motor* motor, int head, int kind, HeadEvent event
+) noexcept nogil:
+    """Fills in the first five fields. Only for an activity with a `chance`: there is no queue otherwise."""
     cdef HeadEvent* slot = <HeadEvent*>room_in(work.events, 1, sizeof(HeadEvent))
     event.kind, event.motor, event.head = kind, (motor.filament - work.first_head) // 2, head
     event.filament = work.filaments.id[motor.filament[head]] if motor.filament[head] >= 0 else -1

@@ -250,7 +250,7 @@ cdef class MotorKernel:
     def step(self, tracks, int64_t step, int threads, const int64_t[::1] filled):
         """Advance the columns by one step. filled: (filaments,) as from `filled_sites`, or None.
 
-        Returns the heads' HEAD_EVENTs by row, or None; and whether some motor's binding was too fast to follow.
+        Returns the heads' HEAD_EVENTs, unsorted, or None; and whether some motor's binding was too fast to follow.
         """
         if not self.table.count:
             return None, False
@@ -292,9 +292,9 @@ cdef class MotorKernel:
         cdef Py_ssize_t stop = chunk_start(self.table.count, chunk + 1, chunks)
         memset(&work, 0, sizeof(Work))
         work.filaments, work.grid, work.space = &self.filaments, grid, <void*>self.space
+        work.events, work.first_head = events + chunk if events else NULL, self.table.filament
         step_rows(&work, &self.table, &self.around, step_key(self.seed, step, MOTOR_BINDING), start, stop)
         if events:
-            work.events, work.first_head = events + chunk, self.table.filament
             act_rows(&work, &self.table, step_key(self.seed, step, MOTOR_MOTION), start, stop)
         free(work.memory.items)
         return work
