@@ -7,12 +7,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from cyto_tools.filaments.loads import loads_out_of_plane
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.motors import Species
 from cyto_tools.scenario.schedule import Schedule
-from cyto_tools.scenario.space import bounding
-from cyto_tools.space.extent import warn_of_cut_walls
+from cyto_tools.scenario.space import bounding, wrapped_planes
+from cyto_tools.space.extent import cut_walls
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +36,10 @@ Findings = Callable[[Any], Iterable[Finding]]
 """What a model finds in a scenario."""
 
 
-def report(findings: Findings, scenario: Any, before: Scenario | None = None) -> None:
+def report(findings: Findings, scenario: Scenario, before: Scenario | None = None) -> None:
     """The table of time scales, the notices and the warnings; or only the warnings that `before` did not draw."""
     if before is None:
         _describe(list(findings(scenario)), scenario.time.step)
-        warn_of_cut_walls(scenario.box, bounding(scenario.walls))
     known = _warnings(findings, before) if before else []
     for warning in _warnings(findings, scenario):
         if warning not in known:
@@ -61,8 +61,10 @@ def _warnings(findings: Findings, scenario: Scenario) -> list[str]:
     """Each once, whether it holds from the start or from one of the `[[changes]]`."""
     schedule, found = Schedule(scenario), dict[str, str]()
     for time in sorted({0.0, *(change.time for change in scenario.changes)}):
-        now = schedule.scenario_at(schedule.step_at(time))
-        for one in findings(now):
+        now: Any = schedule.scenario_at(schedule.step_at(time))
+        walls = bounding(now.walls)
+        misfits = (*loads_out_of_plane(now), *cut_walls(now.box, walls), *wrapped_planes(now.box, walls))
+        for one in (*findings(now), *misfits):
             if isinstance(one, str):
                 found.setdefault(one, one)
             elif isinstance(one, TimeScale) and 0 < one.seconds < one.least_steps * now.time.step:

@@ -21,7 +21,7 @@ from cyto_tools.scenario.base import (
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads
 from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors
-from cyto_tools.scenario.space import Box, HardConfinement, Medium, Wall, wall_sides
+from cyto_tools.scenario.space import Box, HardConfinement, Medium, Wall, wall_sides, wrapped_planes
 
 MOST_WALLS = 255
 LENGTH = "Length of a filament's axis, without the caps; the mean if they vary, or the median if log-normal."
@@ -162,10 +162,8 @@ class RodsScenario(Scenario):
     def _can_be_solved(self) -> Self:
         if len(self.walls) > MOST_WALLS:
             raise ValueError(f"walls: {len(self.walls)} are more than the limit of {MOST_WALLS}")
-        for name, wall in self.walls.items():
-            crossed = [axis for axis, n, p in zip("xyz", wall.axis, self.box.periodic, strict=True) if n and p]
-            if wall.shape == "plane" and crossed:
-                raise ValueError(f"walls.{name}: a plane cannot face along {crossed[0]}, which box.periodic wraps")
+        for message in wrapped_planes(self.box, self.walls):
+            raise ValueError(message)
         for name, rods in self.rods.items():
             if self.contacts.max_overlap * rods.diameter * self.contacts.radius_scale < 4 * self.solver.tolerance:
                 raise ValueError(

@@ -65,6 +65,15 @@ class Wall(Section):
         return self
 
 
+def wrapped_planes(box: Box, walls: Mapping[str, Wall]) -> Iterator[str]:
+    """A message for each plane across a periodic axis. Its distance jumps there, which only a soft wall can bear."""
+    for name, wall in walls.items():
+        for axis, normal, wraps in zip("xy" if box.planar else "xyz", wall.axis, box.periodic, strict=False):
+            if wall.shape == "plane" and normal and wraps:
+                yield f"walls.{name} faces along {axis}, which box.periodic wraps; open that axis"
+                break
+
+
 def bounding(walls: Mapping[str, Wall]) -> dict[str, Wall]:
     return {name: wall for name, wall in walls.items() if wall.bounds}
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from cyto_tools.base.frame import Array
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.periodic import UnitCell
 from cyto_tools.space.shapes import reach
-
-log = logging.getLogger(__name__)
 
 
 def in_plane(points: Array, box: Box) -> Array:
@@ -34,18 +31,12 @@ def allowed_extent(wall: Wall) -> Array:
     return extent if wall.side == "inside" else everywhere
 
 
-def warn_of_cut_walls(box: Box, walls: Mapping[str, Wall]) -> None:
+def cut_walls(box: Box, walls: Mapping[str, Wall]) -> Iterator[str]:
     period = UnitCell.of(box).period
     for name, wall in walls.items():
         low, high = wall_extent(wall)
         if (cut := (period > 0) & np.isfinite(high) & (high - low > period * (1 + 1e-9))).any():
-            log.warning(
-                "walls.%s is wider than the periodic box along %s, so its images cut into each other; open that axis"
-                " in box.periodic, or enlarge the box",
-                name,
-                "xyz"[cut.argmax()],
-            )
-        if wall.shape == "plane" and (crossed := (period > 0) & (np.array(wall.axis) != 0)).any():
-            log.warning(
-                "walls.%s faces along %s, which box.periodic wraps; open that axis", name, "xyz"[crossed.argmax()]
+            yield (
+                f"walls.{name} is wider than the periodic box along {'xyz'[cut.argmax()]}, so its images cut into each"
+                " other; open that axis in box.periodic, or enlarge the box"
             )

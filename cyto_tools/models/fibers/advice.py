@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cyto_tools.filaments.advice import Finding, TimeScale, duration, growth_scales, motor_scales
-from cyto_tools.filaments.loads import loads_out_of_plane
 from cyto_tools.pyx.fibers.objects import drag
 from cyto_tools.scenario.fibers import FibersScenario, FiberType
 
@@ -20,7 +19,6 @@ def findings(scenario: FibersScenario) -> Iterator[Finding]:
             drags.append(whole / (1 + max(1, fibers.length / fibers.segmentation)))
             yield from _fiber_findings(scenario, name, fibers, drags[-1])
     yield from motor_scales(scenario.motors, min(drags, default=0))
-    yield from loads_out_of_plane(scenario)
 
 
 def _fiber_findings(scenario: FibersScenario, name: str, fibers: FiberType, point_drag: float) -> Iterator[Finding]:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 
 from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments.advice import Finding, Notice, TimeScale, duration, growth_scales, motor_scales
-from cyto_tools.filaments.loads import loads_out_of_plane
 from cyto_tools.models.rods.thermal_gap import TRUSTED_KICK, is_widened, kick, largest_kick
 from cyto_tools.pyx.rods.bodies import drag
 from cyto_tools.scenario.rods import RodsScenario, RodType
@@ -25,7 +24,6 @@ def findings(scenario: RodsScenario) -> Iterator[Finding]:
             yield from _rod_scales(scenario, name, rods, along, turning)
     yield from motor_scales(scenario.motors, min(drags, default=0))
     yield from _thermal_gap(scenario)
-    yield from loads_out_of_plane(scenario)
 
 
 def _rod_scales(scenario: RodsScenario, name: str, rods: RodType, along: float, turning: float) -> Iterator[TimeScale]:

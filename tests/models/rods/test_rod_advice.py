@@ -50,7 +50,7 @@ def test_the_thermal_gap_is_on_by_itself_only_for_small_kicks(simulate):
         (RODS + "segments = 2", "rods.a.link must name"),
         (RODS + "mobile = false\n[traps.t]\nrods = 'a'\nvelocity = [1, 0, 0]", "traps.t: cannot move"),
         (RODS + "assembly.minus.growing_speed = 1\n[traps.t]\nrods = 'a'", "an end that grows"),
-        (RODS + "[walls.w]\nshape = 'plane'", "walls.w: a plane cannot face along x"),
+        (RODS + "[walls.w]\nshape = 'plane'", "walls.w faces along x"),
         (RODS + "[contacts]\nmax_overlap = 1e-4", "lower the tolerance"),
     ],
 )
