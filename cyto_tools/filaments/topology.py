@@ -32,13 +32,13 @@ def rows_named(named: Array, ids: Array, what: str) -> Array:
 def check_events(events: dict[str, Columns], types: int, box: Box) -> None:
     """Refuse, before any is applied, events that no filament of this scenario can follow."""
     for kind, table in events.items():
-        faults = {}
+        faults: Columns = {}
         if "end_state" in table:
             faults["an end state is unknown"] = ~np.isin(table["end_state"], (DEFAULT_STATE, *STATES.values()))
         if kind == "insert":
             faults["a type is unknown"] = (table["type"] < 0) | (table["type"] >= types)
             faults["a direction is not a unit vector"] = np.abs(norm(table["direction"]) - 1) > 1e-6
-            faults["a head is neither 0 nor 1"] = table["head"] >> 1
+            faults["a head is neither 0 nor 1"] = ~np.isin(table["head"], (0, 1))
             faults["held_at is off the filament"] = (table["held_at"] < 0) | (table["held_at"] > table["length"])
             heads = (2 * table["motor"] + table["head"])[table["motor"] >= 0]
             faults["one head is to hold two filaments"] = np.diff(np.sort(heads)) == 0

@@ -205,9 +205,9 @@ cdef class SpringList:
                     gap = axpy(gap, load(&moment[i, 0]), -0.5 / stiffness)
                 tie(self.extend(1), SpringEnd(end.point, 0), SpringEnd(end.point, 1), gap, 0, stiffness, WALL)
 
-    def add_asters(self, const AsterRecord[::1] types, sockets):
+    def add_asters(self, const AsterRecord[::1] types, sites):
         """Two links for each aster fiber. One too short to reach the second point is held by its far end."""
-        cdef const int32_t[::1] body_type = sockets["type"], point = sockets["point"], fiber_id = sockets["fiber"]
+        cdef const int32_t[::1] body_type = sites["type"], point = sites["point"], fiber_id = sites["fiber"]
         cdef const Scene* scene = &self.objects.scene
         cdef const Vec3* x = scene.position
         cdef const AsterRecord* aster

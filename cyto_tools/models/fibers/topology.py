@@ -109,7 +109,7 @@ class FiberTopology:
         sites["point"][:], motors["anchor"][:] = new_point[sites["point"]], new_point[motors["anchor"]]
         links["holds"][on_body] = new_point[links["holds"][on_body]]
         population.sites = take_rows(sites, sites["point"] >= 0)
-        population.links = take_rows(links, (links["holds"] >= -1).all(axis=1))
+        population.links = take_rows(links, links["holds"].min(axis=1) >= -1)
         on_body = np.array([bool(trap.bodies) for trap in self._scenario.traps.values()], bool)[traps["type"]]
         population.traps = take_rows(traps, ~(on_body & np.isin(traps["rod"], gone["id"])))
         self._motors.load(take_rows(motors, motors["anchor"] >= -1), population.fibers["id"])

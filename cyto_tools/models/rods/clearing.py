@@ -48,7 +48,7 @@ class Clearing:
             local = {name: zero_columns(variables, 0) for name, variables in TABLES.items()} | {"rod": part}
             for name in ("link", "trap"):
                 is_inside = np.isin(tables[name]["rod"], part["id"])
-                local[name] = from_all_ranks(tables[name], is_inside if name == "trap" else is_inside.all(axis=1), comm)
+                local[name] = from_all_ranks(tables[name], is_inside if name == "trap" else is_inside.min(axis=1), comm)
             after = pushed_apart(
                 scenario, self._grid.space, local, UNBOUNDED_DEPTH if math.isinf(self._bound) else self._bound
             )
@@ -67,7 +67,8 @@ class Clearing:
             rods["center"], pushed["center"], reach, UnitCell.of(self._scenario.box, self._grid.space.tilt)
         )
         self._grid.build(*around)
-        near = rows[self._grid.partners(*(column[rows] for column in capsules))[:, 0]]
+        center, axis, length, radius = (column[rows] for column in capsules)
+        near = rows[self._grid.partners(center, axis, length, radius)[:, 0]]
         return np.concatenate(self._comm.gather_all(rods["chain"][near]))
 
 

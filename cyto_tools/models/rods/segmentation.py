@@ -67,7 +67,7 @@ def resegmented(tables: Tables, end: int, limits: Limits, next_id: int, comm: Co
 
 def from_all_ranks(table: Columns, chosen: Array, comm: Communicator) -> Columns:
     """Every rank's chosen rows, in order of id."""
-    everyone = join_rows(*comm.gather_all(take_rows(table, np.flatnonzero(chosen) if chosen.dtype == bool else chosen)))
+    everyone = join_rows(*comm.gather_all(take_rows(table, chosen)))
     return take_rows(everyone, np.argsort(everyone["id"]))
 
 

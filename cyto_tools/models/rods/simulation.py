@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cyto_tools.base.averages import Averages, Stopwatch
-from cyto_tools.base.frame import Array, Frame, MemoryTable, State
+from cyto_tools.base.frame import Array, Frame, MemoryTable, State, Table
 from cyto_tools.filaments.anchors import move_traps
 from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
@@ -120,7 +120,8 @@ class RodsSimulation:
 
     def state(self) -> State:
         values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._topology.next_id)}
-        tables = {**placing.spread(self.system.tables(), self._comm), "batch": MemoryTable(self._tally.columns())}
+        tables: dict[str, Table] = {"batch": MemoryTable(self._tally.columns())}
+        tables |= placing.spread(self.system.tables(), self._comm)
         return with_space(State(self._averages.values() | values, tables), self.space, self._scenario.walls)
 
     def restart_averages(self) -> None:
