@@ -114,8 +114,8 @@ def relocated(scenario: RodsScenario, tables: Tables, comm: Communicator) -> Col
 
     A chain may lie on many ranks, so every rank learns of all these links and of the rods of the chains they hold.
     """
-    if "site_link" not in tables or not any(link.first.on for link in scenario.links.values()):
-        return zero_columns(SITE_LINK, 0)
+    if not any(link.first.on for link in scenario.links.values()):
+        return tables["site_link"]
     links = join_rows(*comm.gather_all(tables["site_link"]))
     chains = _gathered(scenario, tables, np.isin(tables["rod"]["chain"], links["holds"]), comm)
     links = take_rows(links, np.argsort(links["id"]))

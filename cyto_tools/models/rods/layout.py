@@ -17,11 +17,9 @@ from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES
 
 def _first_and_any_second(column: str) -> Rule:
     def rule(held: Array, scenario: RodsScenario, lookup: Lookup | None) -> str | None:
-        return (
-            dangling(held, np.isin(held, lookup(column)) | ((held == -1) & (False, True)))
-            if lookup and len(held)
-            else None
-        )
+        if not lookup or not len(held):
+            return None
+        return dangling(held, np.isin(held, lookup(column)) | ((held == -1) & (False, True)))
 
     return rule
 
@@ -93,13 +91,18 @@ CONTACT = {
     "site": Variable("i4", "1", "tells apart the contacts of one pair"),
     "force": Variable("f8", "pN", "force of the contact in the last step"),
 }
-TABLES = {"rod": ROD, "link": LINK, "trap": TRAP, "contact": CONTACT, "motor": MOTOR | SLOT}
+TABLES = {
+    "rod": ROD,
+    "link": LINK,
+    "site_link": optional(SITE_LINK),
+    "trap": TRAP,
+    "contact": CONTACT,
+    "motor": MOTOR | SLOT,
+}
 
 
 def layout(scenario: RodsScenario) -> Layout:
-    return Layout(
-        VALUES | SPACE_VALUES, TABLES | SPACE_TABLES | {"site_link": optional(SITE_LINK), "batch": optional(BATCH)}
-    )
+    return Layout(VALUES | SPACE_VALUES, TABLES | SPACE_TABLES | {"batch": optional(BATCH)})
 
 
 def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:

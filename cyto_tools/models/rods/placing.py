@@ -20,7 +20,7 @@ from cyto_tools.space.periodic import UnitCell
 Tables = dict[str, Columns]
 """One rank's own rows of each table, with rods named by id."""
 
-DEPENDENTS = ("link", "trap", "contact")
+DEPENDENTS = ("link", "site_link", "trap", "contact")
 ROD_COST, PRESSED_CONTACT_COST, TETHER_COST, OTHER_MOTOR_COST = 1.0, 1.5, 0.7, 0.15
 """Rough shares of a step's time, for the balance."""
 

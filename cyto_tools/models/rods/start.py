@@ -16,7 +16,7 @@ from cyto_tools.filaments.heads.start import first_motors, topped_up
 from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.filaments.making import Tally
 from cyto_tools.models.rods.anchors import first_traps, with_missing_links
-from cyto_tools.models.rods.layout import LINK, ROD, SITE_LINK, SLOT, TABLES, VALUES
+from cyto_tools.models.rods.layout import LINK, ROD, SLOT, TABLES, VALUES
 from cyto_tools.models.rods.making import make_missing
 from cyto_tools.models.rods.relax import relax
 from cyto_tools.models.rods.tracks import joined_ids, tracks_of
@@ -51,7 +51,7 @@ def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Co
 
     values = zero_values(VALUES) | {"next_rod_id": np.array(_next_id(rods), VALUES["next_rod_id"].dtype)}
     tables = {name: zero_columns(variables, 0) for name, variables in TABLES.items()}
-    tables |= {"rod": rods, "link": links, "site_link": zero_columns(SITE_LINK, 0), "batch": tally.columns()}
+    tables |= {"rod": rods, "link": links, "batch": tally.columns()}
     frame = Frame(0, 0.0, values, {name: MemoryTable(columns) for name, columns in tables.items()})
     if len(rods["id"]):
         frame = relax(scenario, frame)
