@@ -206,7 +206,10 @@ cdef class SpringList:
                 tie(self.extend(1), SpringEnd(end.point, 0), SpringEnd(end.point, 1), gap, 0, stiffness, WALL)
 
     def add_asters(self, const AsterRecord[::1] types, sites):
-        """Two links for each aster fiber. One too short to reach the second point is held by its far end."""
+        """Append two springs per filled row of the table of nucleation sites, given a record per body type.
+
+        A fiber too short to reach the second point is held by its far end.
+        """
         cdef const int32_t[::1] body_type = sites["type"], point = sites["point"], fiber_id = sites["fiber"]
         cdef const Scene* scene = &self.objects.scene
         cdef const Vec3* x = scene.position
@@ -226,7 +229,10 @@ cdef class SpringList:
                 tie(self.extend(1), held, holder, sub(at_site(x, holder), at_site(x, held)), 0, stiffness, TETHER)
 
     def add_walls(self, const ConfinementRecord[::1] confinements, const int32_t[::1] first_of_kind):
-        """Section 8.3: each stray point is drawn to the plane that touches the wall at its nearest place."""
+        """Section 8.3: each stray point is drawn to the plane that touches the wall at its nearest place.
+
+        Type t has `confinements[first_of_kind[t]:first_of_kind[t + 1]]`, with stiffnesses in pN/um.
+        """
         cdef const Scene* scene = &self.objects.scene
         cdef const ConfinementRecord* confinement
         cdef Clearance found

@@ -21,7 +21,6 @@ from cyto_tools.models.rods.solver import solve_for
 from cyto_tools.models.rods.start import with_topped_up_motors
 from cyto_tools.models.rods.system import RodSystem, space_of
 from cyto_tools.models.rods.topology import RodTopology
-from cyto_tools.parallel.tables import read_share
 from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.state import with_space
 
@@ -39,7 +38,6 @@ class RodsSimulation:
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
         self._sums = np.zeros(19)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
-        tables["site_link"] = read_share(frame.tables["site_link"], self._comm)
         self.space = space_of(scenario, frame)
         self.system = RodSystem(scenario, self.space, within_bound(scenario, self.space, tables, resources), resources)
         self.mechanics = RodMechanics(self.system, solve_for(self._comm))
@@ -100,7 +98,7 @@ class RodsSimulation:
         system = self.system
         is_worthwhile = self._comm.size > 1 or system.owned + len(system.pool) > FEW_OBJECTS
         if self.step and self.step % REARRANGE_EVERY == 0 and is_worthwhile:
-            system.bind(system.held | placing.rearranged(system.tables(), self._scenario.box, self._comm))
+            system.bind(placing.rearranged(system.tables(), self._scenario.box, self._comm))
 
     def _record(self, clock: Stopwatch) -> None:
         mechanics, system, sums = self.mechanics, self.system, self._sums
