@@ -11,7 +11,6 @@ from cyto_tools.base.frame import Array
 from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.pool import MotorPool
-from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.filaments.making import Tally, draw_lengths
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.space.placement import generator
@@ -40,7 +39,7 @@ class Nucleator:
         """Whether a step can queue events, on any rank."""
         self._blocks: dict[str, tuple[int, Array, Array, Array]] = {}
 
-    def step(self, step: int, events: EventQueue, motors: MotorPool, tracks: Tracks) -> None:
+    def step(self, step: int, events: EventQueue, motors: MotorPool) -> None:
         self.active = motors.acts or bool(self._bulk)
         motors.queue_events(events, self._outward)
         if self._draws():

@@ -108,7 +108,7 @@ class FiberSimulation:
             watch.lap("search")
             motors.step(self._segments.tracks, self.step, threads)
             watch.lap("motors")
-        self._nucleator.step(self.step, self.events, motors, self._segments.tracks)
+        self._nucleator.step(self.step, self.events, motors)
         self._topology.apply()
         watch.lap("assembly")
 

@@ -71,7 +71,7 @@ class RodsSimulation:
         clock.lap("search")
         if self._scenario.motors:
             system.pool.step(system.tracks, step, system.threads, system.ghosts.sum_over_ranks)  # equations 1 and 2
-        self._nucleator.step(step, self.events, system.pool, system.tracks)
+        self._nucleator.step(step, self.events, system.pool)
         clock.lap("motors")
 
         while True:
