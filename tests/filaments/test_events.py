@@ -133,7 +133,8 @@ def test_a_bead_chain_is_cut_between_beads(simulate):
     run = simulate(data)
     before = run.frame().tables["rod"].read()["center"]
     run.simulation.events.split([1, 5], 0.0, width=[0, 0.1])
-    frame = run.advance(0)
+    run.simulation.apply_events()
+    frame = run.frame()
     assert frame.tables["link"].read()["rod"].tolist() == [[1, 2], [2, 3], [3, 4]]
     assert np.unique(frame.tables["rod"].read()["chain"], return_counts=True)[1].tolist() == [1, 4, 1]
     np.testing.assert_array_equal(frame.tables["rod"].read()["center"], np.delete(before, 5, axis=0))
@@ -147,7 +148,8 @@ def test_delete_move_and_insert(simulate, kind):
     events.split(0, 0.3)
     events.move([second, second], [[0, 0, 0.5], [0.1, 0, 0]], [[0, 0, np.pi / 2], [0, 0, 0]])
     events.insert(0, [1, 2, 3], [0, 0.6, 0.8], 1.9, (STATIC, -1), motor=1, held_at=1.5)
-    motors = run.advance(0).tables["motor"].read()
+    run.simulation.apply_events()
+    motors = run.frame().tables["motor"].read()
     found = filaments(run)
     assert sorted(found) == [1, 2, third + 1]
     np.testing.assert_allclose(found[1][:2], [[0.1, -0.5, 0.5], [0.1, 1.9, 0.5]], atol=1e-12)
@@ -203,7 +205,8 @@ def test_bodies_are_moved_and_deleted_with_what_they_hold(simulate):
     run.simulation.events.delete_bodies(0)
     run.simulation.events.move_bodies(1, [0, 0.4, 0])
     run.simulation.events.split(3, 0.0, width=0.2)
-    tables = {name: table.read() for name, table in run.advance(0).tables.items()}
+    run.simulation.apply_events()
+    tables = {name: table.read() for name, table in run.frame().tables.items()}
     assert (tables["body"]["id"].tolist(), len(tables["fiber"]["id"])) == ([1], 4)
     assert (tables["socket"]["point"].tolist(), tables["socket"]["fiber"].tolist()) == ([1, 3], [2, -1])
     assert (tables["link"]["holds"].tolist(), tables["motor"]["id"].tolist()) == ([[0, -1]], [1])
@@ -241,7 +244,7 @@ def test_an_impossible_event_changes_nothing(simulate, kind, queue, message):
     run.simulation.events.delete(1)
     queue(run.simulation.events)
     with pytest.raises(InputError, match=message):
-        run.advance(1)
+        run.simulation.apply_events()
     same(before, run.frame())
 
 

@@ -27,7 +27,8 @@ def test_cuts_in_every_step_keep_polymer_and_heads(simulate, kind):
         run.simulation.events.split(
             before[name]["id"][rows], abscissa, end_state=(STATES["static"], STATES["shrinking"])
         )
-        after = {key: table.read() for key, table in run.advance(0).tables.items()}
+        run.simulation.apply_events()
+        after = {key: table.read() for key, table in run.frame().tables.items()}
         assert after[name]["length"].sum() == pytest.approx(before[name]["length"].sum(), rel=1e-14)
         held = after["motor"]["filament"]
         np.testing.assert_array_equal(held >= 0, before["motor"]["filament"] >= 0)

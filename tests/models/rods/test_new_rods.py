@@ -31,7 +31,8 @@ def test_the_overlap_bound_holds_after_every_event(simulate, brute, planar, chai
         run.simulation.events.split(10 + step, 0.125 if chains else 0.25)
         if not (planar and chains):  # two chains that cross in a plane can lock at their joints
             run.simulation.events.move(20 + step, [0.3, 0.2, 0], [0, 0, 1.1])
-        assert brute.overlaps(run.scenario, run.advance(0)).max() <= 0.1 + 1e-6
+        run.simulation.apply_events()
+        assert brute.overlaps(run.scenario, run.frame()).max() <= 0.1 + 1e-6
         frame = run.advance(1)
         assert brute.overlaps(run.scenario, frame).max() <= 0.1 + 1e-6
     assert len(frame.tables["rod"]) > before + 10
