@@ -36,7 +36,7 @@ def check_scenario_fits(scenario: Scenario, source: str) -> None:
 
 def check_frame_fits(scenario: Scenario, frame: Frame, ranks: int, source: str) -> None:
     stored = sum(
-        len(frame.tables[table]) * np.dtype(variable.dtype).itemsize * math.prod(variable.shape)
+        len(frame.tables.get(table, ())) * np.dtype(variable.dtype).itemsize * math.prod(variable.shape)
         for table, columns in models.layout(scenario).tables.items()
         for variable in columns.values()
     )
