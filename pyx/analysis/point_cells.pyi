@@ -1,16 +1,9 @@
-from typing import Protocol
-
 from cyto_tools.base.frame import Array
 
 SEGMENT_SUMS: int
 
-class _Bounds(Protocol):
-    low: Array
-    extent: Array
-    period: Array
-
 class PointCells:
-    def __init__(self, region: _Bounds, points: Array, reach: float) -> None: ...
+    def __init__(self, points: Array, reach: float, low: Array, extent: Array, period: Array, tilt: float) -> None: ...
     def pairs(self) -> Array: ...
     def count_by_distance(self, counts: Array) -> None: ...
     def count_about_axis(self, axis: int, slab_width: float, ring_width: float, counts: Array) -> None: ...

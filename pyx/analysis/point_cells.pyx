@@ -58,21 +58,25 @@ cdef class PointCells:
     cdef int32_t[::1] found  # by the latest search
     cdef double[:, ::1] separations
 
-    def __init__(self, region, const double[:, ::1] points, double reach):
+    def __init__(
+        self, const double[:, ::1] points, double reach, const double[::1] low, const double[::1] extent,
+        const double[::1] period, double tilt,
+    ):
+        """Points (n, 3) in a region, whose period is zero along an open axis. Lengths are in um."""
         cdef Py_ssize_t i, count = points.shape[0]
         cdef int k
         cdef Py_ssize_t[3] cell
-        span = np.where(region.period > 0, region.period, region.extent)
+        span = np.where(np.greater(period, 0), period, extent)
         counts = np.clip(np.floor(span / reach), 1, 1 << 20)
-        if region.cell.tilt:  # cells would not line up across the faces in y
+        if tilt:  # cells would not line up across the faces in y
             counts[0] = 1
         while counts.prod() > 8 * count + 64:
             counts = np.ceil(counts / 2)
         for k in range(3):
-            self.low[k], self.period[k], self.used[k] = region.low[k], region.period[k], span[k] > 0
+            self.low[k], self.period[k], self.used[k] = low[k], period[k], span[k] > 0
             self.cells[k] = 1 if self.period[k] and counts[k] < 3 else int(counts[k])
             self.cells_per_um[k] = self.cells[k] / span[k] if span[k] else 0
-        self.reach, self.periods = reach, periods_of(load(self.period), region.cell.tilt)
+        self.reach, self.periods = reach, periods_of(load(self.period), tilt)
 
         folded_points, point_cells = np.empty((count, 3)), np.empty(count, np.int64)
         cdef double[:, ::1] folded = folded_points
@@ -129,7 +133,7 @@ cdef class PointCells:
         return self.search(axpy(load(self.low), load(&self.points[point, 0]), 1), point + 1)
 
     def pairs(self):
-        """The rows of each pair within reach."""
+        """(pairs, 2): the rows of each pair within reach."""
         cdef Py_ssize_t point, hit, total = 0
         for point in range(self.points.shape[0]):
             total += self.search_later(point)

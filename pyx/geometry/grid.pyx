@@ -27,7 +27,6 @@ from cyto_tools.pyx.geometry.space cimport image_shift, into_box
 from cyto_tools.pyx.core.errors import RunError
 
 NO_PAIRS = np.zeros((0, 5), np.int32)
-NEARBY = np.dtype([("segment", "i4"), ("image", "i4"), ("offset", [(name, "f8") for name in "xyz"])])
 
 
 cdef enum:
@@ -98,7 +97,10 @@ cdef class SegmentGrid:
         self, const double[:, ::1] center, const double[:, ::1] axis, const double[::1] length,
         const double[::1] radius, int threads=1
     ):
-        """Enter the segments, each padded by its radius. The arrays must stay as they are while the grid is in use."""
+        """Enter n segments, each padded by its radius: centres and unit axes (n, 3), lengths and radii (n), in um.
+
+        The arrays must stay as they are while the grid is in use.
+        """
         self.center, self.axis, self.length, self.radius = center, axis, length, radius
         self.rebuild(threads)
 
@@ -199,7 +201,7 @@ cdef class SegmentGrid:
         return <double>squares / total
 
     def pairs(self, int threads=1, Py_ssize_t leading=-1):
-        """Rows (a, b, image) with a <= b, sorted: all capsules that touch, and a few that miss by a hair.
+        """Sorted (n, 5) rows of a <= b and the image: all capsules that touch, and a few that miss by a hair.
 
         Segment b, moved by `image_shift`, is the one near a. With `leading`, only rows with a < leading.
         """
@@ -229,17 +231,6 @@ cdef class SegmentGrid:
                 &found.of[chunk],
             )
         return joined_pairs(found, threads)
-
-    def around(self, point, double reach):
-        """The segment images whose axis is within reach of a point, and the offsets from the point to their centres."""
-        cdef int count, capacity = 64
-        cdef Nearby[::1] found
-        while True:
-            found = result = np.empty(capacity, NEARBY)
-            count = self.near(vec(point[0], point[1], point[2]), reach, &found[0], capacity)
-            if count <= capacity:
-                return result["segment"][:count], result.view("f8").reshape(-1, 4)[:count, 1:]
-            capacity = count
 
     cdef int near(self, Vec3 point, double reach, Nearby* found, int capacity) noexcept nogil:
         """List the segment images whose axis is within reach. A count above `capacity` is a capacity that will do."""

@@ -18,7 +18,7 @@ cdef struct Window:
 
 
 def cut_segments(const float[:, :, ::1] ends, corner, period, low, high, double tilt=0):
-    """The pieces of the segments, and the row that each comes from.
+    """The pieces (m, 2, 4) of the segments (n, 2, 4), and the row that each comes from.
 
     An end is x, y, z and a value that is interpolated. What leaves the periodic cell, which starts at `corner`, comes
     back in by the opposite face; an open axis has period zero. Then only what lies between `low` and `high` is kept.

@@ -37,7 +37,7 @@ cdef class HardContacts:
         self.thermal_gap, self.softness = thermal_gap, softness
 
     def recall(self, Py_ssize_t rods, rows, partners, sites, forces):
-        """Take stored forces: per contact, the first rod's row and the other's id, or -1 minus the wall's index."""
+        """Take stored forces (pN): per contact, one rod's row and the other's id, or -1 minus the wall's index."""
         order = np.argsort(rows, kind="stable")
         self.first = np.searchsorted(rows[order], np.arange(rods + 1)).astype(np.int32)
         self.partner, self.site = partners[order].astype(np.int32), sites[order].astype(np.int32)
@@ -72,6 +72,7 @@ cdef class HardContacts:
                 self.site[place], self.force[place] = row.site, row.force
 
     def add_rows(self, Constraints constraints, RigidRods bodies, const int32_t[:, ::1] pairs, int threads):
+        """A row for each of the grid's (n, 5) pairs, empty if beyond the buffer; then the owned rods' wall rows."""
         cdef Py_ssize_t i, count = pairs.shape[0]
         cdef int chunk, chunks = chunk_count(threads)
         cdef double[MOST_CHUNKS][8] deepest
@@ -82,9 +83,7 @@ cdef class HardContacts:
             for i in range(chunk_start(count, chunk, chunks), chunk_start(count, chunk + 1, chunks)):
                 self.pair_row(&rows[i], bodies, &pairs[i, 0], deepest[chunk])
             if bodies.space.wall_count:
-                for i in range(
-                    chunk_start(bodies.owned, chunk, chunks), chunk_start(bodies.owned, chunk + 1, chunks)
-                ):
+                for i in range(chunk_start(bodies.owned, chunk, chunks), chunk_start(bodies.owned, chunk + 1, chunks)):
                     self.wall_rows(&found.of[chunk], bodies, <int32_t>i, deepest[chunk])
         found.concatenate(constraints.extend(found.total()), sizeof(Row), threads)
         self.deepest = self.deepest_in_diameters = 0

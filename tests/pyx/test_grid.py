@@ -62,22 +62,6 @@ def test_pairs_are_those_of_brute_force(name, brute):
     assert set(map(tuple, rows[gap <= 0])) <= listed <= set(map(tuple, rows[gap < 0.01]))
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_segments_near_a_point_are_those_of_brute_force(name, brute):
-    grid, center, axis, length, _, _, cell, images = make(name)
-    rng = np.random.default_rng(8)
-    total = 0
-    for segment, reach in zip(range(24), itertools.cycle([0.009, 0.05, 0.21])):
-        point = center[segment] + 0.3 * length[segment] * axis[segment] + rng.normal(size=3) * [reach, reach, 0] / 2
-        shifted = center[:, None] + images @ cell
-        close = brute.to_segments(point, shifted, axis[:, None], length[:, None]) <= reach
-        segments, offsets = grid.around(tuple(point + 3 * cell.sum(axis=0)), reach)
-        assert sorted(segments) == list(np.nonzero(close)[0])
-        np.testing.assert_allclose(offsets[:, 0], np.sort((shifted - point)[close][:, 0]), atol=1e-9)
-        total += len(segments)
-    assert total > 20
-
-
 def test_pairs_do_not_depend_on_threads_or_on_earlier_builds():
     grid, center, axis, length, radius, homes, cell, _ = make("roomy")
     first = grid.pairs(2)

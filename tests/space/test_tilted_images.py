@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from cyto_tools.analysis.core.region import Region
-from cyto_tools.pyx.analysis.point_cells import PointCells
 from cyto_tools.pyx.render.clipping import cut_segments
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.periodic import UnitCell
@@ -64,7 +63,7 @@ def test_analysis_finds_the_pairs_of_brute_force(tilt):
     region.set_tilt(tilt)
     a, b = np.triu_indices(len(points), 1)
     close = np.linalg.norm(shortest(points[a] - points[b], tilt), axis=1) < 0.4
-    found = PointCells(region, points, 0.4).pairs()
+    found = region.point_cells(points, 0.4).pairs()
     assert close.sum() > 40
     assert sorted(map(sorted, found.tolist())) == np.column_stack([a, b])[close].tolist()
 

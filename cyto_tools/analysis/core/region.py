@@ -11,6 +11,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Frame
+from cyto_tools.pyx.analysis.point_cells import PointCells
 from cyto_tools.scenario.space import Box, Wall, bounding
 from cyto_tools.space.extent import allowed_extent
 from cyto_tools.space.periodic import UnitCell
@@ -66,6 +67,9 @@ class Region:
         region = cls(box, walls_in(frame, bounding(getattr(scenario, "walls", {}))).values())
         region.set_tilt(tilt_in(frame.values))
         return region
+
+    def point_cells(self, points: Array, reach: float) -> PointCells:
+        return PointCells(points, reach, self.low, self.extent, self.period, self.cell.tilt)
 
     def set_tilt(self, tilt: float) -> None:
         self.cell, self._space.tilt = self.cell._replace(tilt=tilt), tilt

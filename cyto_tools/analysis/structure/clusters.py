@@ -14,7 +14,6 @@ from cyto_tools.analysis.core.polylines import ends, images_under, join_chains, 
 from cyto_tools.analysis.core.region import Region
 from cyto_tools.base.frame import PIECE_ROWS, Array, Frame
 from cyto_tools.base.snapshot import Snapshot
-from cyto_tools.pyx.analysis.point_cells import PointCells
 from cyto_tools.space.vectors import dot
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ def find_clusters(
 ) -> Clusters:
     tips = ends(snapshot.filaments, end)
     if method == "dbscan":
-        pairs = PointCells(region, tips, distance).pairs()
+        pairs = region.point_cells(tips, distance).pairs()
         label = _dbscan(pairs, len(tips), min_size)
     else:
         pairs, motors = bridges(snapshot)

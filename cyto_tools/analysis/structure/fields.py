@@ -18,7 +18,7 @@ from cyto_tools.analysis.structure.field_plot import plot_fields
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.base.snapshot import Filaments
-from cyto_tools.pyx.analysis.point_cells import SEGMENT_SUMS, PointCells
+from cyto_tools.pyx.analysis.point_cells import SEGMENT_SUMS
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.space.vectors import dot, ratio
 
@@ -93,7 +93,7 @@ class Fields(FilamentMeasure):
     def frame(self, index: int) -> Iterator[Rows]:
         snapshot, region = self.snapshot(index), self.region
         if self._tilt != region.cell.tilt:
-            self.near_points, self.near_pieces = (PointCells(region, self.points, k * self.radius) for k in (1, 1.5))
+            self.near_points, self.near_pieces = (region.point_cells(self.points, k * self.radius) for k in (1, 1.5))
             self._tilt = region.cell.tilt
         filaments = snapshot.filaments
         totals = np.zeros((len(self.points), SEGMENT_SUMS))

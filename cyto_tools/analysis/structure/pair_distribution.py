@@ -14,7 +14,6 @@ from cyto_tools.analysis.core.measure import Column, Rows
 from cyto_tools.analysis.core.selection import AXIS_HELP, Axis
 from cyto_tools.analysis.structure.sites import SiteMeasure, SiteOptions
 from cyto_tools.base.frame import Array, Columns, join_rows
-from cyto_tools.pyx.analysis.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.space.vectors import even_directions, ratio
 
@@ -60,7 +59,7 @@ class PairDistribution(SiteMeasure):
 
     def frame(self, index: int) -> tuple[()]:
         points, slab_width, ring_width = self.sites(index), self.edges[0][1], self.edges[1][1]
-        PointCells(self.region, points, self.reach).count_about_axis(self.axis, slab_width, ring_width, self.pairs)
+        self.region.point_cells(points, self.reach).count_about_axis(self.axis, slab_width, ring_width, self.pairs)
         self.all_pairs += len(points) * (len(points) - 1) // 2
         return ()
 

@@ -14,7 +14,6 @@ from cyto_tools.analysis.core.region import Region
 from cyto_tools.analysis.core.selection import Bins
 from cyto_tools.analysis.structure.sites import SiteMeasure, SiteOptions
 from cyto_tools.base.frame import Array, Columns
-from cyto_tools.pyx.analysis.point_cells import PointCells
 from cyto_tools.scenario.base import Positive, key
 from cyto_tools.space.vectors import ratio
 
@@ -37,7 +36,7 @@ class PairCounts:
         self.points = self.all_pairs = 0
 
     def add(self, points: Array) -> None:
-        PointCells(self.region, points, self.reach).count_by_distance(self.pairs)
+        self.region.point_cells(points, self.reach).count_by_distance(self.pairs)
         self.points += len(points)
         self.all_pairs += len(points) * (len(points) - 1) // 2
 
