@@ -23,7 +23,7 @@ cdef enum:
     OTHER_RANKS = 8
 
 
-cdef struct Tally:  # summed over the ranks
+cdef struct RankSums:  # summed over the ranks
     double changed  # shared rods whose island has learnt of a new need
     double due, large_and_due
     double joint_rows, all_rows
@@ -132,7 +132,7 @@ cdef class Islands:
         """Pass on what islands need, to all the ranks that they reach. Returns the shared rods of those due."""
         cdef float[:, ::1] votes = self.coupling.motions
         cdef double[::1] sums = self.coupling.sums
-        cdef Tally* tally = <Tally*>&sums[0]
+        cdef RankSums* tally = <RankSums*>&sums[0]
         cdef unsigned char[::1] is_kept = np.empty(shared.shape[0], np.uint8)
         cdef Node* island
         cdef Py_ssize_t i, joint_rows = 0

@@ -16,7 +16,7 @@ from cyto_tools.base.frame import Columns, Frame, zero_columns
 from cyto_tools.formats.alens import dat, tables, translate
 from cyto_tools.formats.alens.config import TUNING, Config, find_file, read_config
 from cyto_tools.formats.alens.links import translate_links
-from cyto_tools.formats.alens.tables import RodType
+from cyto_tools.formats.alens.tables import SylinderKind
 from cyto_tools.models.rods.layout import LINK, ROD
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.keys import Data
@@ -39,7 +39,7 @@ def read_input(folder: str | os.PathLike[str]) -> tuple[Data, Callable[[Scenario
         types, rods, data["links"], links = _read_rods(rod_file, config)
         data["rods"] = translate.given_rods(run, types, rods)
     else:
-        types = [RodType("S" if run["sylinderFixed"] else "C", None)]
+        types = [SylinderKind("S" if run["sylinderFixed"] else "C", None)]
         rods, links = zero_columns(ROD, 0), zero_columns(LINK, 0)
         data["rods"] = {types[0].name: translate.generated_rods(run)}
     data["start"] = {"relax": not run["sylinderFixed"] and (run["initPreSteps"] > 0 or not rod_file)}
@@ -73,7 +73,7 @@ def read_input(folder: str | os.PathLike[str]) -> tuple[Data, Callable[[Scenario
     return data, make_frame
 
 
-def _read_rods(path: Path, config: Config) -> tuple[Sequence[RodType], Columns, Data, Columns]:
+def _read_rods(path: Path, config: Config) -> tuple[Sequence[SylinderKind], Columns, Data, Columns]:
     lines = dat.read_dat(path, dat.ROD_FILE)
     triples = lines[dat.ROD_FILE["T"]]
     triples.refuse(

@@ -27,7 +27,7 @@ END_SLACK = 0.01
 WRITTEN_PRECISION = 1e-5
 
 
-class RodType(NamedTuple):
+class SylinderKind(NamedTuple):
     kind: str
     group: int | None
     """None for all groups that have no type of their own."""
@@ -40,12 +40,12 @@ class RodType(NamedTuple):
         return (rods.kind == self.kind) & (True if self.group is None else rods.values[:, 8] == self.group)
 
 
-def rod_types(rods: Records, bound_groups: Collection[int]) -> list[RodType]:
+def rod_types(rods: Records, bound_groups: Collection[int]) -> list[SylinderKind]:
     """One for each kind of line and, where that tells rods apart, each group."""
     groups = np.unique(rods.values[:, 8]).astype(int).tolist()
     named = [group for group in groups if group >= 0 and (1 < len(groups) <= MOST_GROUPS or group in bound_groups)]
     others = rods.take(~np.isin(rods.values[:, 8], named))
-    types = [RodType(kind, group) for kind in KIND_NAMES for group in (None, *named)]
+    types = [SylinderKind(kind, group) for kind in KIND_NAMES for group in (None, *named)]
     return [one for one in types if one.members(others if one.group is None else rods).any()]
 
 
@@ -56,7 +56,7 @@ def in_order_of_id(rods: Records) -> Records:
     return rods
 
 
-def rod_table(rods: Records, types: Sequence[RodType], box: Box) -> Columns:
+def rod_table(rods: Records, types: Sequence[SylinderKind], box: Box) -> Columns:
     """From records in order of id. Each rod is a chain of its own."""
     table = zero_columns(ROD, len(rods))
     minus, plus = rods.values[:, 2:5], rods.values[:, 5:8]

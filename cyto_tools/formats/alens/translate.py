@@ -11,7 +11,7 @@ import numpy as np
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Columns
 from cyto_tools.formats.alens.config import Config
-from cyto_tools.formats.alens.tables import RodType
+from cyto_tools.formats.alens.tables import SylinderKind
 from cyto_tools.formats.alens.yaml_keys import Keys
 from cyto_tools.scenario.keys import Data
 from cyto_tools.scenario.space import Box
@@ -95,7 +95,7 @@ def generated_rods(run: Keys) -> Data:
     }
 
 
-def given_rods(run: Keys, types: Sequence[RodType], rods: Columns) -> Data:
+def given_rods(run: Keys, types: Sequence[SylinderKind], rods: Columns) -> Data:
     """The types of rods from a file. Their count is zero: it says how many more to make."""
     return {
         one.name: {
@@ -112,7 +112,7 @@ def species_name(protein: Keys) -> str:
     return f"protein{protein['tag']}"
 
 
-def species(config: Config, protein: Keys, types: Sequence[RodType]) -> Data:
+def species(config: Config, protein: Keys, types: Sequence[SylinderKind]) -> Data:
     """How a protein behaves, without how many there are."""
     kT = config.kinetics["KBT"]
     binding = 0.0 if config.kinetics["skipBindKinetics"] else 1.0
