@@ -3,6 +3,7 @@ import pytest
 
 from cyto_tools.analysis.core.region import Region
 from cyto_tools.base.errors import InputError
+from cyto_tools.base.frame import Frame
 
 
 def test_an_ideal_gas_has_no_structure_in_any_geometry(synthetic, geometry):
@@ -22,7 +23,7 @@ def test_form_factor_of_a_disc(synthetic, geometry):
     from cyto_tools.analysis.structure.structure_factor import form_factor
 
     q = np.linspace(0.3, 6, 12)
-    found = form_factor(Region.of(synthetic(**geometry.keys).scenario), np.outer(q, [0.6, 0.8, 0]))
+    found = form_factor(Region.of(synthetic(**geometry.keys).scenario, Frame(0, 0.0, {})), np.outer(q, [0.6, 0.8, 0]))
     assert found == pytest.approx(2 * j1(2.2 * q) / (2.2 * q), abs=2e-5)
 
 
