@@ -160,4 +160,4 @@ def carry_over(
         shift[hit] = distance - share * length - offset
     lost = hit & (held < 0)
     changed = {name: held, "shift": shift} if name == "holds" else {name: held}
-    return take_rows(table | changed, ~(lost.any(axis=1) if name == "holds" else lost))
+    return take_rows(table | changed, ~(lost[:, 0] | lost[:, 1] if name == "holds" else lost))

@@ -119,7 +119,8 @@ def relocated(scenario: RodsScenario, tables: Tables, comm: Communicator) -> Col
     links = join_rows(*comm.gather_all(tables["site_link"]))
     chains = _gathered(scenario, tables, np.isin(tables["rod"]["chain"], links["holds"]), comm)
     links = take_rows(links, np.argsort(links["id"]))
-    links = take_rows(links, (np.isin(links["holds"], chains.id) | (links["holds"] < 0)).all(axis=1))
+    exists = np.isin(links["holds"], chains.id) | (links["holds"] < 0)
+    links = take_rows(links, exists[:, 0] & exists[:, 1])
     kinds, is_held = anchors.site_link_types(scenario)[links["type"]], links["holds"] >= 0
     rod, arm = chains.locate(
         np.searchsorted(chains.id, links["holds"]), kinds["share"], kinds["offset"] + links["shift"]
