@@ -14,7 +14,6 @@ cdef enum Purpose:  # stored runs depend on these numbers: add, never renumber
     MOTOR_MOTION = 2
     MOTOR_BINDING = 3
     ASSEMBLY = 4
-    NUCLEATION = 5
     BODY_MOTION = 6
     TETHER_NOISE = 7
     LINK_NOISE = 8
