@@ -24,6 +24,7 @@ cdef struct LinearSpring:
     Vec3 force  # that force, at the solver's latest displacements
     float isotropic, axial  # the stiffness matrix is isotropic I + axial gap gap^t
     Origin origin
+    int32_t wall  # which wall it is, or -1
 
 
 cdef class SpringList:
@@ -34,7 +35,7 @@ cdef class SpringList:
     cdef readonly int count
 
     cdef LinearSpring* extend(self, Py_ssize_t more) except NULL
-    cdef int hold_to_wall(self, int index, int point, Clearance found, double stiffness) except -1
+    cdef int hold_to_wall(self, int wall, int index, int point, Clearance found, double stiffness) except -1
 
 
 cdef inline Vec3 at_site(const Vec3* values, SpringEnd site) noexcept nogil:
@@ -49,7 +50,7 @@ cdef inline void tie(
 ) noexcept nogil:
     """Sections 8.1, 8.2 and 8.4. A compressed spring has no stiffness across itself (equation 6)."""
     cdef double length
-    spring.ends[0], spring.ends[1], spring.gap, spring.origin = first, second, gap, origin
+    spring.ends[0], spring.ends[1], spring.gap, spring.origin, spring.wall = first, second, gap, origin, -1
     spring.pull, spring.isotropic, spring.axial = stiffness, <float>stiffness, 0
     if rest_length > 0:
         length = max(norm(gap), 1e-9)

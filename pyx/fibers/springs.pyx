@@ -259,16 +259,16 @@ cdef class SpringList:
                         if found.distance >= 0:
                             reach = found.distance if spacing else 0
                             continue
-                    self.hold_to_wall(index, point, found, confinement.stiffness)
+                    self.hold_to_wall(confinement.wall, index, point, found, confinement.stiffness)
 
-    cdef int hold_to_wall(self, int index, int point, Clearance found, double stiffness) except -1:
+    cdef int hold_to_wall(self, int wall, int index, int point, Clearance found, double stiffness) except -1:
         cdef const Scene* scene = &self.objects.scene
         cdef LinearSpring* spring = self.extend(1)
         cdef bint plus_end = index < scene.fibers and point == scene.first[index + 1] - 1
         if scene.planar:
             found.normal.z = 0
         spring.ends[0], spring.ends[1] = SpringEnd(point - plus_end, plus_end), SpringEnd(-1, 0)
-        spring.gap, spring.pull, spring.origin = found.normal, -stiffness * found.distance, WALL
+        spring.gap, spring.pull, spring.origin, spring.wall = found.normal, -stiffness * found.distance, WALL, wall
         spring.force, spring.isotropic, spring.axial = scaled(spring.gap, spring.pull), 0, <float>stiffness
         return 0
 
