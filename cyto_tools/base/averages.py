@@ -29,18 +29,35 @@ class Averages:
         self._shapes = [np.shape(stored[name]) for name in self._names]
         self._sizes = np.array([np.size(stored[name]) for name in self._names], np.intp)
         self._values = np.concatenate([np.ravel(stored[name]) for name in self._names], dtype=float)
+        stops = np.cumsum(self._sizes).tolist()
+        places = zip(self._names, [0, *stops], stops, self._shapes, strict=False)
+        self.current = {name: self._values[start:stop].reshape(shape) for name, start, stop, shape in places}
+        """Views, which change with each step."""
+        self._windows: list[Averages] = []
+
+    @property
+    def steps(self) -> int:
+        return self._steps
+
+    def window(self, stored: Mapping[str, Array]) -> Averages:
+        """The same quantities over another interval. It gets each step, and is restarted on its own.
+
+        What `stored` lacks, or has in another shape, starts from these averages.
+        """
+        start = self.values()
+        start |= {name: stored[name] for name in start.keys() & stored if np.shape(stored[name]) == start[name].shape}
+        self._windows.append(Averages(start, self._names[: self._means], self._names[self._means :]))
+        return self._windows[-1]
 
     def add(self, step: Mapping[str, float | Array]) -> None:
         """Take in one step's value of every quantity."""
         self._steps += 1
         update(self._values, self._names, self._sizes, self._means, step, self._steps)
+        for window in self._windows:
+            window.add(step)
 
     def restart(self) -> None:
         self._steps, self._values[:] = 0, 0
 
     def values(self) -> dict[str, Array]:
-        parts = np.split(self._values.copy(), np.cumsum(self._sizes)[:-1])
-        gathered = {
-            name: part.reshape(shape) for name, part, shape in zip(self._names, parts, self._shapes, strict=True)
-        }
-        return {"averaged_steps": np.asarray(self._steps), **gathered}
+        return {"averaged_steps": np.asarray(self._steps), **{name: one.copy() for name, one in self.current.items()}}

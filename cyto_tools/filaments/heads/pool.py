@@ -51,7 +51,10 @@ class MotorPool:
         """The farthest from a motor that it looks for a filament's axis."""
         self.acts = bool(rates["motor"]["acts"].any())
         """Whether some species can queue events."""
-        self._kernel = MotorKernel(rates, binding_table(list(species.values()), type_names), space, seed)
+        self.rates, self.binds_to = rates, binding_table(list(species.values()), type_names)
+        self._kernel = MotorKernel(rates, self.binds_to, space, seed)
+        self.ruled_kernel: Callable[[Tracks, int], MotorKernel] | None = None
+        """Where rules in Python set motors' rates one by one, this gives the kernel for a step."""
         self._saturates = any(one.saturates for one in species.values())
         self._warned = False
         self._events: Array | None = None
@@ -73,7 +76,8 @@ class MotorPool:
             filled = self._kernel.filled_sites(tracks)
             if sum_over_ranks:
                 filled = np.ascontiguousarray(sum_over_ranks(filled), np.int64)
-        self._events, too_fast = self._kernel.step(tracks, step, threads, filled)
+        kernel = self.ruled_kernel(tracks, step) if self.ruled_kernel else self._kernel
+        self._events, too_fast = kernel.step(tracks, step, threads, filled)
         if too_fast and not self._warned:
             self._warned = True
             log.warning(

@@ -38,15 +38,15 @@ class FiberSimulation:
         self.external_forces: ForceField | None = None
         self._scenario, self._most_threads = scenario, threads
         self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
-        self._averages = Averages(frame.values, MEANS, MAXIMA)
-        self._population, self._objects = Population(frame), new_objects(scenario)
-        make_missing(scenario, self._population)
+        self.averages = Averages(frame.values, MEANS, MAXIMA)
+        self.population, self._objects = Population(frame), new_objects(scenario)
+        make_missing(scenario, self.population)
         self.space = open_space(scenario.box, scenario.walls, frame)
         self._interactions = Interactions(scenario, self._objects, self.space)
         self._mechanics = new_mechanics(scenario, self._objects, self._interactions.springs)
         self._growth = Growth([one.assembly for one in scenario.fibers.values()], scenario.seed, scenario.time.step)
-        self._nucleator = FiberNucleator(scenario, self._population)
-        self._motors = MotorPool(
+        self._nucleator = FiberNucleator(scenario, self.population)
+        self.pool = MotorPool(
             scenario.motors,
             topped_up(
                 scenario.motors,
@@ -55,7 +55,7 @@ class FiberSimulation:
                 walls_in(frame, scenario.walls),
                 scenario.seed,
             ),
-            self._population.fibers["id"],
+            self.population.fibers["id"],
             space=self.space,
             type_names=list(scenario.fibers),
             largest_radius=max((one.radius for one in scenario.fibers.values()), default=0.0),
@@ -63,7 +63,7 @@ class FiberSimulation:
             time_step=scenario.time.step,
             kT=scenario.medium.kT,
         )
-        self._topology = FiberTopology(scenario, self._population, self._objects, self._motors, SegmentGrid(self.space))
+        self._topology = FiberTopology(scenario, self.population, self._objects, self.pool, SegmentGrid(self.space))
         self.events = self._topology.events
 
     @property
@@ -79,7 +79,7 @@ class FiberSimulation:
             self._take_step()
 
     def _take_step(self) -> None:
-        population, springs, motors = self._population, self._interactions.springs, self._motors
+        population, springs, motors = self.population, self._interactions.springs, self.pool
         work = len(population.position) + len(motors) // MOTORS_PER_POINT
         threads = max(1, min(self._most_threads, work // POINTS_PER_THREAD))
         watch = Stopwatch(PHASES)
@@ -116,13 +116,13 @@ class FiberSimulation:
         self._record(watch)
 
     def _grow(self) -> None:
-        fibers = self._population.fibers
+        fibers = self.population.fibers
         loads = self._mechanics.end_loads() if self._scenario.solver.enabled else np.zeros((len(fibers["id"]), 2))
         growth, gone = self._growth.step(
             self.step, fibers["id"], fibers["type"], fibers["length"], fibers["end_state"], loads
         )
         self._topology.regrow(growth)
-        if len(self._motors):
+        if len(self.pool):
             self._topology.lay_segments()
         if len(gone):
             self.events.delete(fibers["id"][gone])
@@ -130,7 +130,7 @@ class FiberSimulation:
 
     def _record(self, watch: Stopwatch) -> None:
         collision_stress, motor_stress = self._mechanics.virials() / self._volume
-        self._averages.add(
+        self.averages.add(
             {
                 "collision_stress": collision_stress,
                 "motor_stress": motor_stress,
@@ -142,9 +142,9 @@ class FiberSimulation:
         )
 
     def state(self) -> State:
-        motors = self._motors.table(self._segments.tracks, forces_from_geometry=True)
-        values = self._averages.values() | {"next_fiber_id": np.array(self._population.next_fiber_id, np.int32)}
-        return with_space(State(values, self._population.tables(motors)), self.space, self._scenario.walls)
+        motors = self.pool.table(self._segments.tracks, forces_from_geometry=True)
+        values = self.averages.values() | {"next_fiber_id": np.array(self.population.next_fiber_id, np.int32)}
+        return with_space(State(values, self.population.tables(motors)), self.space, self._scenario.walls)
 
     def restart_averages(self) -> None:
-        self._averages.restart()
+        self.averages.restart()

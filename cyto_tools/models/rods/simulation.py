@@ -47,7 +47,7 @@ class RodsSimulation:
         self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
         place = partial(making.place_minus_ends, scenario)
         self._nucleator = Nucleator(scenario, scenario.rods, self._tally, place, self._comm.rank)
-        self._averages = Averages(frame.values, MEANS, MAXIMA)
+        self.averages = Averages(frame.values, MEANS, MAXIMA)
 
     def apply_events(self) -> None:
         self._topology.apply()
@@ -114,16 +114,16 @@ class RodsSimulation:
             "solver_residual": mechanics.residual,
             "deepest_overlap": self._comm.largest(system.contacts.deepest),
         }
-        self._averages.add(sample | clock.seconds)
+        self.averages.add(sample | clock.seconds)
 
     def state(self) -> State:
         values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._topology.next_id)}
         tables: dict[str, Table] = {"batch": MemoryTable(self._tally.columns())}
         tables |= placing.spread(self.system.tables(), self._comm)
-        return with_space(State(self._averages.values() | values, tables), self.space, self._scenario.walls)
+        return with_space(State(self.averages.values() | values, tables), self.space, self._scenario.walls)
 
     def restart_averages(self) -> None:
-        self._averages.restart()
+        self.averages.restart()
 
 
 def open_simulation(scenario: RodsScenario, frame: Frame, resources: Resources) -> RodsSimulation:
