@@ -31,7 +31,7 @@ def amended(scenario: Scenario, settings: Settings, source: str) -> Scenario:
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     new |= {name: old[name] | new[name] for name, entries in touched.items() if entries is not True}
-    changed = build(old | new, lambda path: source)
+    changed = build(old | new, lambda path: source, scenario)
     if changed.changes or changed.time.end != scenario.time.end:
         raise InputError(f"{source}: a change cannot set time.end or changes")
     check_takes_effect(scenario, changed, source)

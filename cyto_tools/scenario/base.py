@@ -6,7 +6,16 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 from pydantic.fields import FieldInfo
 from pydantic_core import PydanticCustomError
 
@@ -135,3 +144,10 @@ class Scenario(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = key(1, "", "Seed of all random numbers.")
     time: Time = key(Time, "", "The clock.")
     changes: tuple[Change, ...] = key((), "", "Parameters that change at set times.")
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _keep_valid_tables(cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        """The context is the scenario that a change starts from. Its tables may be long, and need no second look."""
+        is_kept = isinstance(value, dict) and value is getattr(info.context, str(info.field_name), None)
+        return value if is_kept else validate(value)

@@ -36,14 +36,14 @@ def scenario_class(model: str) -> type[Scenario]:
     return getattr(import_module(f"cyto_tools.scenario.{model}"), f"{model.capitalize()}Scenario")
 
 
-def build(data: Data, place: Callable[[KeyPath], str]) -> Scenario:
-    """Validate the keys alone. `place` tells where a key came from."""
+def build(data: Data, place: Callable[[KeyPath], str], before: Scenario | None = None) -> Scenario:
+    """Validate the keys alone. `place` tells where a key came from. Tables taken whole from `before` are shared."""
     model = next((value for name, value in data.items() if name.casefold() == "model"), MODELS[0])
     if str(model).lower() not in MODELS:
         raise InputError(f"{place(('model',))}: model: no model {quote(model)}{suggestion(str(model), MODELS)}")
     data = {name: value for name, value in data.items() if name.casefold() != "model"} | {"model": model.lower()}
     try:
-        return scenario_class(data["model"]).model_validate(data)
+        return scenario_class(data["model"]).model_validate(data, context=before)
     except ValidationError as errors:
         path, cause = _describe(errors.errors(include_url=False))
         raise InputError(": ".join(filter(None, [place(path), ".".join(path), cause]))) from None

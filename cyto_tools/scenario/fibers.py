@@ -106,6 +106,7 @@ class Aster(InitialState, Counted):
         (), "um", "For each fiber its two links' points in the body's frame, in place of the three above.", fixed=True
     )
     nucleation_rate: NonNegative = key(0.0, "1/s", "Rate at which an empty site makes a new fiber.")
+    core_repels: bool = key(True, "", "Whether [sterics] act between the body's balls and its own fibers.")
     start_empty: bool = key(False, "", "Leave all sites empty at first.", fixed=True)
 
     @model_validator(mode="after")

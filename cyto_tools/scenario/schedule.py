@@ -78,8 +78,8 @@ class Schedule:
 
     def step_at(self, time: float) -> int:
         """The first step that is not before that time."""
-        begun = [epoch for epoch in self._epochs if epoch.time_at(epoch.first_step) <= time]
-        return begun[-1].step_at(time)
+        begun = bisect_right(self._epochs, time, 1, key=lambda epoch: epoch.time_at(epoch.first_step))
+        return self._epochs[begun - 1].step_at(time)
 
     def next_change(self, step: int) -> int:
         """The first later step with new parameters."""

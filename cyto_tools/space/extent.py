@@ -35,7 +35,10 @@ def cut_walls(box: Box, walls: Mapping[str, Wall]) -> Iterator[str]:
     period = UnitCell.of(box).period
     for name, wall in walls.items():
         low, high = wall_extent(wall)
-        if (cut := (period > 0) & np.isfinite(high) & (high - low > period * (1 + 1e-9))).any():
+        cut = (period > 0) & np.isfinite(high) & (high - low > period * (1 + 1e-9))
+        if wall.shape == "box" and wall.side == "inside":  # A face that is never the nearest leaves a slab or a duct.
+            cut &= high - low < period + min(wall.size[: 3 - box.planar])
+        if cut.any():
             yield (
                 f"walls.{name} is wider than the periodic box along {'xyz'[cut.argmax()]}, so its images cut into each"
                 " other; open that axis in box.periodic, or enlarge the box"

@@ -7,7 +7,7 @@ lying side by side press on each other all along. A ball touches a fiber or anot
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
 from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
@@ -88,11 +88,21 @@ cdef class SoftContacts:
     cdef int32_t[::1] point
     cdef double[:, ::1] center, axis
     cdef double[::1] length, reach
+    cdef int32_t[::1] core  # per fiber, the object that it passes through, or -1
+    cdef bint has_cores
 
     def __cinit__(self, Objects objects, Space space, double stiffness, double attraction):
         """Both are in pN/um: force per overlap, and per gap within the attraction ranges."""
         self.objects, self.grid, self.stiffness, self.attraction = objects, SegmentGrid(space), stiffness, attraction
         self.point = np.empty(0, np.int32)
+
+    def spare(self, const int64_t[::1] fibers, const int32_t[::1] points):
+        """Until the next call, each of these rows of fibers passes through the body that has that row of points."""
+        cdef const Scene* scene = &self.objects.scene
+        cdef Py_ssize_t i
+        self.core, self.has_cores = np.full(scene.fibers, -1, np.int32), len(fibers) > 0
+        for i in range(len(fibers)):
+            self.core[fibers[i]] = scene.owner[scene.vertices + points[i]]
 
     def add_to(self, SpringList springs, int threads):
         """Append a spring for each contact at the present positions, in an order that threads do not change."""
@@ -155,6 +165,8 @@ cdef class SoftContacts:
         cdef double reach = self.reach[pair[0]] + self.reach[pair[1]]
         cdef int first = scene.owner[self.point[pair[0]]], second = scene.owner[self.point[pair[1]]]
         if not (kind_of(scene, first).loads.mobile or kind_of(scene, second).loads.mobile):
+            return
+        if self.has_cores and first < scene.fibers and self.core[first] == second:
             return
         if first == second and not (pair[2] or pair[3] or pair[4]):
             if (pair[1] - pair[0] - 1) * self.length[pair[0]] < 1.5 * reach:  # one body, or too near to loop back

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cyto_tools.formats.cym.differences import warn_of_motor, warn_of_walker
 from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.findings import AlreadyRefused
 from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters
@@ -52,9 +53,13 @@ def is_confined(kind: Property) -> bool:
 def hands_of(world: World, kind: Property) -> list[Property]:
     keys = ("hand",) if kind.category == "single" else ("hand1", "hand2")
     kind.parameters.require(*keys)
-    if not all(key in kind.parameters for key in keys):
+    hands = []
+    for code in filter(None, map(kind.parameters.code, keys)):
+        with world.findings.collecting():
+            hands.append(world.kind(code, "hand"))
+    if len(hands) < len(keys):
         raise AlreadyRefused
-    return [world.kind(code, "hand") for key in keys if (code := kind.parameters.code(key))]
+    return hands
 
 
 def never_lets_go(world: World, kind: Property) -> bool:
@@ -70,10 +75,6 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
     well_mixed = motor.flag("fast_diffusion", mixed)
     if well_mixed and fixed:
         motor.refuse("diffusion" if mixed else "fast_diffusion", "is not supported for a fixed single")
-    if motor.number("length", 0) and motor.word("activity") != "bridge":
-        world.findings.notice(
-            motor.place_of("length"), "`length` is the rest length of a plain spring, where Cytosim links side to side"
-        )
     keys: Keys = {
         "law": "range",
         "stiffness": motor.number("stiffness", 0),
@@ -86,7 +87,11 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
         keys["kind"] = "on-body" if on_body else "anchored" if fixed else "one-headed"
     else:
         keys |= _couple_keys(motor)
-    heads = [head_keys(world, hand, kT) for hand in hands_of(world, kind)]
+    heads = []
+    with world.findings.collecting():  # A fault in a hand must not hide those of the motor.
+        heads = [head_keys(world, hand, kT) for hand in hands_of(world, kind)]
+    if not heads:
+        return keys
     for key, head in zip(("hand1", "hand2"), heads, strict=False):
         if "nucleation" in head and kind.category == "couple":
             motor.refuse(key, "is not supported: only the hand of a single can nucleate")
@@ -94,6 +99,7 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
         keys["nucleation"] = nucleation
     for key, last in heads[-1].items():
         keys[key] = [heads[0][key], last] if key == "binds_to" or heads[0][key] != last else last
+    warn_of_motor(motor, keys)
     return keys
 
 
@@ -111,8 +117,10 @@ def _confined(world: World, kind: Property) -> bool:
     motor = kind.parameters
     motor.number("confine", 0, 1, high=0)
     named = motor.code("confine_spec") or motor.code("confine", 2)
-    if is_confined(kind) and named and world.space(named, motor.place) is not world.spaces[0]:
-        motor.refuse("confine_spec" if "confine_spec" in motor else "confine", "is not supported: only the first space")
+    key = "confine_spec" if "confine_spec" in motor else "confine"
+    with world.findings.collecting():
+        if is_confined(kind) and named and world.space(named, motor.place) is not world.spaces[0]:
+            motor.refuse(key, "is not supported: only the first space")
     return is_confined(kind)
 
 
@@ -126,10 +134,11 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
     fibers = list(world.of_category("fiber"))
     bound = [fiber.name for fiber in fibers if mask & binding_key(fiber)]
     moves = activity in ("move", "walk")
+    binds = activity != "nucleate" and bool(bound or not fibers)
     if moves:
         hand.require("stall_force", *["step_size"] * (activity == "walk"))
     keys: Keys = {
-        "binding_rate": hand.number("binding_rate", 0) * bool(bound or not fibers),
+        "binding_rate": hand.number("binding_rate", 0) * binds,
         "binding_range": hand.number("binding_range", 0),
         "binds_to": bound if len(bound) < len(fibers) else [],
         "off_rate": hand.number("unbinding_rate", 0),
@@ -153,7 +162,14 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
     if activity == "slide":
         hand.pass_over(["stiffness"], "it only steadies Cytosim's steps")
     if activity == "nucleate":
-        keys["nucleation"] = _nucleation(world, hand, keys["track_end"])
+        if hand.number("binding_rate", 0):
+            hand.findings.notice(
+                hand.place_of("binding_rate"), "passed over `binding_rate`: a nucleator holds only the fibers it makes"
+            )
+        with world.findings.collecting():
+            keys["nucleation"] = _nucleation(world, hand, keys["track_end"])
+    if activity == "walk":
+        warn_of_walker(hand)
     hand.accept_if_zero(("addictive", "bind_only_growing_end", "bind_only_free_end", "nucleation_angle"))
     hand.pass_over(_KEYS_OF_ACTIVITIES, f"it has no effect with activity = {activity}", warn=True)
     return keys
@@ -164,12 +180,13 @@ def binding_key(fiber: Property) -> int:
 
 
 def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
-    named = hand.code("nucleate", 1)
+    rate, named, block = hand.number("nucleate", 1.0), hand.code("nucleate", 1), hand.code("nucleate", 2)
+    hold = hand.choice("hold_end", tracked if tracked in ("plus", "minus") else "minus", _ONE_END)
     if named is None:
         world.findings.refuse(hand.place, f"{hand.owner} needs `nucleate = RATE, FIBER, (length = ...)`")
         raise AlreadyRefused
     fiber = world.kind(named, "fiber")
-    options = Parameters(hand.owner, named.place, world.findings, hand.code("nucleate", 2))
+    options = Parameters(hand.owner, named.place, world.findings, block)
     initial = read_fiber_options(fiber, options)
     if initial.varies:
         options.refuse("length", "is not supported: nucleated fibers have one length")
@@ -184,11 +201,11 @@ def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
     options.pass_over(["mark"], "marks have no effect here")
     options.refuse_unused()
     return {
-        "rate": hand.number("nucleate", 1.0),
+        "rate": rate,
         "type": fiber.name,
         "length": initial.length,
         **initial.states,
-        "hold": hand.choice("hold_end", tracked if tracked in ("plus", "minus") else "minus", _ONE_END),
+        "hold": hold,
         "direction": direction,
         "outward": code is None,
     }

@@ -100,10 +100,9 @@ class Interpreter:
         self._begin_stage(place)
         world.simul.parameters.codes("dim")
         world.simul.parameters.codes("random_seed")
-        kinds = [world.simul, *world.of_category(*_ALIASES)]
-        for parameters in [*(kind.parameters for kind in kinds), *(made.sizes for made in world.spaces)]:
-            parameters.pass_over(["display"], _DISPLAY)
-            parameters.refuse_unused()
+        for kind in [world.simul, *world.of_category(*_ALIASES)]:
+            kind.parameters.pass_over(["display"], _DISPLAY)
+            kind.parameters.refuse_unused()
         self.findings.stop_if_refused()
         return self.timeline.scenario(first_state(world))
 
@@ -178,8 +177,10 @@ class Interpreter:
         self._changed = True
         spaces = [made for made in self.world.spaces if made.kind is kind]
         for made in spaces:
-            made.sizes.update(block)
-            space = read_space(kind.parameters, made.sizes, self.world.dimension)
+            sizes = Parameters(made.sizes.owner, block.place, self.findings, block)
+            space = read_space(kind.parameters, sizes, self.world.dimension, made.space)
+            sizes.pass_over(["display"], _DISPLAY)
+            sizes.refuse_unused()
             if np.any(np.array(space.periodic) & (np.array(space.size) != made.space.size)):
                 raise LineError(block.place, f"{made.sizes.owner}: the period of a space cannot change")
             made.history.append(space)
@@ -213,9 +214,8 @@ class Interpreter:
         categories = [word.lower() for word in words[:-1]] or ["space", *_MAKERS]
         kind = world.named(words[-1])
         if kind and kind.refused:
-            if kind.category == "space":  # A stand-in lets the lines that need a space be checked.
-                sizes = Parameters("", command.place, self.findings)
-                world.spaces.append(MadeSpace(kind, 1, False, kind.name, sizes, [stand_in(world.dimension)]))
+            if kind.category == "space":
+                self._stand_in_for(kind, command.place)
             raise AlreadyRefused
         kind = world.kind(Code(words[-1], command.place), *categories)
         options = Parameters(f"new {kind.name}", command.place, self.findings, command.block, poses.ALIASES)
@@ -225,7 +225,11 @@ class Interpreter:
             raise LineError(command.place, f"`{command}` takes a position in parentheses or a block, not both")
         self._changed = True
         if kind.category == "space":
-            self._new_space(kind, count, options)
+            try:
+                self._new_space(kind, count, options)
+            except (LineError, AlreadyRefused):
+                self._stand_in_for(kind, command.place)
+                raise
         elif kind.category in _MAKERS:
             _MAKERS[kind.category](world, kind, count, options)
             options.pass_over(["mark"], "marks have no effect here")
@@ -249,9 +253,16 @@ class Interpreter:
             code = Code(f"{math.floor(value + 0.5) if math.isfinite(value) else value}", code.place)
         return whole_number(code, "the count of `new`")
 
+    def _stand_in_for(self, kind: Property, place: Location) -> None:
+        """In place of a space that is refused, so that the lines that need it can be checked."""
+        sizes, kind.refused = Parameters("", place, self.findings), True
+        self.world.spaces.append(MadeSpace(kind, 1, False, kind.name, sizes, [stand_in(self.world.dimension)]))
+
     def _new_space(self, kind: Property, count: int, sizes: Parameters) -> None:
         world = self.world
         space = read_space(kind.parameters, sizes, world.dimension)
+        sizes.pass_over(["display"], _DISPLAY)
+        sizes.refuse_unused()
         if count != 1:
             raise LineError(sizes.place, f"{sizes.owner}: spaces are made one at a time")
         if world.spaces and any(space.periodic):

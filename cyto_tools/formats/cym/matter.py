@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from cyto_tools.formats.cym.differences import warn_of_dynamic_ends
 from cyto_tools.formats.cym.parameters import FLAGS, LARGEST, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.world import Keys, MadeBodies, Property, World
@@ -113,7 +114,7 @@ def fiber_keys(world: World, kind: Property) -> Keys:
         "steric_radius": fiber.number("steric_radius", 0),
         "axial_force": fiber.signed("colinear_force", 0),
         **_end_forces(world, fiber),
-        "assembly": _assembly(kind),
+        "assembly": _assembly(world, kind),
     }
 
 
@@ -132,8 +133,6 @@ def body_keys(world: World, kind: Property) -> Keys:
 def piston_drag(world: World, bodies: MadeBodies) -> Keys:
     """Of a sphere that nearly fills a tube, in the lubrication limit."""
     sphere = bodies.kind.parameters
-    if bodies.kind.category != "sphere":
-        return {}
     if sphere.flag("piston_effect", False):
         with world.findings.collecting():
             radius, tube = bodies.keys["radius"], world.space(sphere.code("confine", 2), sphere.place).space
@@ -207,7 +206,7 @@ def _end_forces(world: World, fiber: Parameters) -> Keys:
     return {f"{name}_force": force if end == name else [0.0] * 3 for name in ("minus", "plus")}
 
 
-def _assembly(kind: Property) -> Keys:
+def _assembly(world: World, kind: Property) -> Keys:
     fiber, activity = kind.parameters, fiber_activity(kind)
     least, most = length_limits(kind)
     if most < least:
@@ -225,6 +224,7 @@ def _assembly(kind: Property) -> Keys:
         keys["plus"]["rebirth_rate"] = LARGEST
     if activity == "dynamic":
         keys["unit_length"] = fiber.positive("unit_length", 0.008)
+        warn_of_dynamic_ends(fiber, keys, world.simul.parameters.positive("time_step", SHORTEST))
     fiber.pass_over(_ASSEMBLY_KEYS, f"it has no effect with activity = {activity}", warn=True)
     return keys
 
@@ -250,12 +250,17 @@ def _end(fiber: Parameters, activity: str, end: int) -> Keys:
         keys["hydrolysis_rate"] = fiber.number("hydrolysis_rate", 0, end)
     if activity == "classic":
         rate, stalled = (fiber.number(key, 0, end) for key in ("catastrophe_rate", "catastrophe_rate_stalled"))
+        advances = keys["growing_speed"] > keys["growing_off_speed"]
         keys |= {
             "catastrophe_rate": rate,
-            "stalled_catastrophe_rate": stalled if rate else 0.0,
+            "stalled_catastrophe_rate": stalled if rate and advances else 0.0,
             "rescue_rate": fiber.number("rescue_rate", 0, end),
-            "shrinking_force": fiber.limit("shrinking_force", end),
         }
+        if not end:
+            keys["shrinking_force"] = fiber.limit("shrinking_force")
+        elif fiber.limit("shrinking_force", end) < math.inf:
+            cause = "passed over the second value of `shrinking_force`: as in Cytosim, it acts at the plus end only"
+            fiber.findings.warn(fiber.place_of("shrinking_force"), cause)
         if end and rate and not keys["growing_speed"]:
             fiber.findings.warn(
                 fiber.place_of("catastrophe_rate"),

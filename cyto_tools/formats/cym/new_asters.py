@@ -30,6 +30,7 @@ def aster_keys(kind: Property) -> Keys:
         "stiffness": [aster.number("stiffness", 0, index) for index in range(2)],
         "end": aster.choice("focus", "minus", POLES),
         "nucleation_rate": aster.number("nucleate", 0),
+        "core_repels": False,
     }
 
 

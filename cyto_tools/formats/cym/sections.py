@@ -49,8 +49,11 @@ def keys_in_force(world: World) -> Tables:
     for path, fibers in _batches(world):
         tables[path] = tables.get(path, {}) | {"count": fibers.count}
     for bodies in world.bodies:
-        keys = read[bodies.kind] | piston_drag(world, bodies) | {"count": bodies.count}
-        tables["bodies", bodies.name] = keys | ({"aster": read[bodies.aster]} if bodies.aster else {})
+        keys = tables["bodies", bodies.name] = {**read[bodies.kind], "count": bodies.count}
+        if bodies.kind.category == "sphere":
+            keys |= piston_drag(world, bodies)
+        if bodies.aster:
+            keys["aster"] = read[bodies.aster]
     for path, links in _links(world):
         with world.reading(kind := links.kind):
             tables[path] = link_keys(kind) | {"count": links.count}

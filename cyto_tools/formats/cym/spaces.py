@@ -27,6 +27,7 @@ SYNONYMS = {
 }
 IN_2D = {"cylinder": "rectangle", "cylinderp": "strip"}
 SHAPES = ("sphere", "rectangle", "capsule", "cylinder", "cylinderz", "cylinderp", "ellipse", "periodic", "strip")
+_SIZE_KEYS = ("radius", "diameter", "length", "bottom", "top")
 
 Triple = tuple[float, float, float]
 
@@ -119,66 +120,92 @@ def read_shape(kind: Parameters) -> tuple[str, list[float]]:
     return shape, [number(Code(size, place), f"{kind.owner}: a size", -LARGEST_SIZE, LARGEST_SIZE) for size in sizes]
 
 
-def read_space(kind: Parameters, sizes: Parameters, dimension: int) -> CymSpace:
-    """`sizes` holds the block of `new`, and the changes made since."""
+def read_space(kind: Parameters, sizes: Parameters, dimension: int, before: CymSpace | None = None) -> CymSpace:
+    """`sizes` is the block of `new`, or of a `change` to the space as it was `before`."""
     named, old = read_shape(kind)
     shape = IN_2D.get(named, named) if dimension == 2 else named
     if shape == "cylinderz" and dimension == 2:
         raise NeedsThirdDimension(kind.place, f"{kind.owner}: a cylinderZ needs three dimensions")
-    reader = _Sizes(sizes, dimension, [2 * half for half in [*old, 0, 0, 0]])
-    size, center = reader.extent(shape), [0.0, 0.0, 0.0]
-    if shape in ("strip", "cylinderz") and ("bottom" in sizes or "top" in sizes):
-        size[dimension - 1], center[dimension - 1] = reader.between_bottom_and_top(size[dimension - 1])
-    elif shape == "cylinderz" and len(old) == 3:
-        size[2], center[2] = old[2] - old[1], (old[2] + old[1]) / 2
+    reader = _Sizes(sizes, before or _in_old_syntax(shape, dimension, old))
+    size, center = reader.extent(), [0.0, 0.0, 0.0]
+    if shape in ("strip", "cylinderz"):
+        size[dimension - 1], center[dimension - 1] = reader.height_and_middle(size[dimension - 1])
     space = CymSpace(
         shape, dimension, (size[0], size[1], size[2] * (dimension == 3)), (center[0], center[1], center[2])
     )
     needs_width = [periodic or shape == "ellipse" for periodic in space.periodic[:dimension]]
-    if not (sizes or old) or min(size) < 0 or any(need and not s for need, s in zip(needs_width, size, strict=False)):
+    is_flat = any(need and not extent for need, extent in zip(needs_width, size, strict=False))
+    if not (sizes or old or before) or min(size) < 0 or is_flat:
         sizes.findings.refuse(sizes.place, f"{sizes.owner}: the sizes of this {named} do not span {dimension}D")
         raise AlreadyRefused
-    sizes.pass_over(("radius", "diameter", "length", "bottom", "top"), f"a {shape} has no such size", warn=True)
+    sizes.pass_over(_SIZE_KEYS, f"a {shape} has no such size, or another key sets it", warn=True)
     if shape == "capsule" and size[0] < size[1]:
         sizes.findings.refuse(sizes.place, f"{sizes.owner}: a capsule's length must be at least its diameter")
     return space
 
 
+def _in_old_syntax(shape: str, dimension: int, halves: list[float]) -> CymSpace:
+    """The space that `set space` describes, which has no extent unless it gives half sizes."""
+    x, y, z = (2 * half for half in [*halves, 0.0, 0.0, 0.0][:3])
+    if shape == "cylinderz" and len(halves) == 3:  # radius, bottom and top
+        return CymSpace(shape, dimension, (x, x, (z - y) / 2), (0.0, 0.0, (z + y) / 4))
+    round_shapes = {"sphere": (x, x, x), "capsule": (x + y, y, y), "cylinderz": (x, x, y)}
+    round_shapes |= dict.fromkeys(("cylinder", "cylinderp"), (x, y, y))
+    return CymSpace(shape, dimension, round_shapes.get(shape, (x, y, z)))
+
+
 @dataclass
 class _Sizes:
+    """What a block leaves out stays as it was."""
+
     given: Parameters
-    dimension: int
-    old: list[float]
-    """Full sizes from the old syntax, which hold unless the new one gives others."""
+    before: CymSpace
 
     def size(self, key: str, default: float, index: int = 0) -> float:
         return self.given.number(key, default, index, high=LARGEST_SIZE)
 
     def width(self, default: float, index: int = 0) -> float:
-        if self.given.latest("radius", "diameter") == "radius":
-            return 2 * self.size("radius", default / 2, index)
-        return self.size("diameter", default, index)
+        if self.given.peek("diameter", index):
+            return self.size("diameter", default, index)
+        return 2 * self.size("radius", default / 2, index)
 
-    def extent(self, shape: str) -> list[float]:
-        old = self.old
+    def extent(self) -> list[float]:
+        shape, old = self.before.shape, self.before.size
         if shape == "sphere":
             return [self.width(old[0])] * 3
         if shape == "cylinderz":
-            return [self.width(old[0])] * 2 + [self.size("length", old[1])]
+            return [self.width(old[0])] * 2 + [self.size("length", old[2])]
         if shape in ("capsule", "cylinder", "cylinderp"):
             width = self.width(old[1])
-            return [self.size("length", old[0] + width * (shape == "capsule")), width, width]
+            # A capsule keeps its cylindrical part, and its caps grow with the radius.
+            return [self.size("length", old[0] - old[1] + width if shape == "capsule" else old[0]), width, width]
         size = [self.size("length", old[axis], axis) for axis in range(3)]
         if shape == "ellipse":
-            return [self.width(size[axis], axis) for axis in range(3)]
-        if self.dimension == 2 and shape != "periodic" and not size[1]:
-            size[1] = self.width(0)  # the section of a cylinder
+            has_length = [self.given.peek("length", i) and not self.given.peek("diameter", i) for i in range(3)]
+            return [size[axis] if has_length[axis] else self.width(size[axis], axis) for axis in range(3)]
+        if self.before.dimension == 2 and shape != "periodic" and not (size[1] and self.given.peek("length", 1)):
+            size[1] = self.width(size[1])  # the section of a cylinder
+            if old[1] and size[1] != old[1]:
+                self.differs("radius", "the new width takes effect here, while in 2D Cytosim keeps the first")
         return size
 
-    def between_bottom_and_top(self, height: float) -> tuple[float, float]:
-        bottom, top = (self.given.number(key, math.nan, 0, -LARGEST_SIZE, LARGEST_SIZE) for key in ("bottom", "top"))
-        if math.isnan(bottom):
-            bottom = (0 if math.isnan(top) else top) - height
-        if math.isnan(top):
-            top = bottom + height
+    def height_and_middle(self, height: float) -> tuple[float, float]:
+        """Of a strip or a cylinderZ, from `bottom` and `top`, or from a `length`, which centres it."""
+        axis, is_strip = self.before.dimension - 1, self.before.shape == "strip"
+        has_length = bool(self.given.peek("length", axis if is_strip else 0))
+        if has_length and is_strip:
+            return height, 0.0
+        middle = 0.0 if has_length else self.before.center[axis]
+        has_bottom, has_top = "bottom" in self.given, "top" in self.given
+        if not (has_bottom or has_top):
+            return height, middle
+        bottom = self.given.number("bottom", middle - height / 2, 0, -LARGEST_SIZE, LARGEST_SIZE)
+        top = self.given.number("top", middle + height / 2, 0, -LARGEST_SIZE, LARGEST_SIZE)
+        if has_bottom != has_top and has_length:
+            bottom, top = (bottom, bottom + height) if has_bottom else (top - height, top)
+        elif has_bottom != has_top and not is_strip:
+            self.differs("bottom" if has_bottom else "top", "the other face stays, while Cytosim leaves no height")
         return top - bottom, (top + bottom) / 2
+
+    def differs(self, key: str, cause: str) -> None:
+        self.given.findings.warn(self.given.place_of(key), f"results will differ from Cytosim's: {cause}")

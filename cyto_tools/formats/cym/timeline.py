@@ -15,14 +15,19 @@ MAX_CHANGES = 1000
 class Timeline:
     def __init__(self) -> None:
         self.time = 0.0
+        self._tables: Tables = {}
+        self._values: dict[Path, Any] = {}
         self._stages: list[tuple[float, dict[Path, Any]]] = []
+        """When each begins, and the values that are new then."""
 
     def begin_stage(self, tables: Tables, place: Location) -> None:
-        values = dict(_flattened(tables))
-        if not self._stages or values != self._stages[-1][1]:
+        altered = {path: keys for path, keys in tables.items() if keys != self._tables.get(path)}
+        self._tables, known = tables, self._values
+        if new := {path: value for path, value in _flattened(altered) if path not in known or known[path] != value}:
             if len(self._stages) > MAX_CHANGES:
                 raise LineError(place, f"parameters or counts change more than {MAX_CHANGES:,} times")
-            self._stages.append((self.time, values))
+            self._stages.append((self.time, new))
+            known |= new
 
     def advance(self, duration: float) -> None:
         self.time = float(f"{self.time + duration:.15g}")

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cyto_tools.base.frame import Array
+from cyto_tools.base.reuse import reusing_last
 from cyto_tools.filaments.anchors import move_traps, site_link_types, trap_types
 from cyto_tools.models.fibers.anchors import held_objects
 from cyto_tools.models.fibers.layout import first_rows
@@ -13,7 +16,8 @@ from cyto_tools.pyx.fibers.contacts import SoftContacts
 from cyto_tools.pyx.fibers.objects import Objects
 from cyto_tools.pyx.fibers.springs import ASTER, CONFINEMENT, POINTS, SIDES, SpringList
 from cyto_tools.pyx.geometry.space import Space
-from cyto_tools.scenario.fibers import FibersScenario
+from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
+from cyto_tools.scenario.space import Wall
 
 
 class Interactions:
@@ -21,10 +25,9 @@ class Interactions:
         self.springs = SpringList(objects, space)
         self._scenario, self._links = scenario, site_link_types(scenario)
         self._traps = trap_types(scenario, {name: one.rigidity for name, one in scenario.fibers.items()})
-        self._asters = np.array(
-            [(*bodies.aster.stiffness, bodies.aster.end == "plus") for bodies in scenario.bodies.values()], ASTER
-        )
-        self._confinements, self._first_confinement = _confinements(scenario)
+        self._asters, self._spares_own = _asters(scenario.bodies)
+        roles = tuple((name, wall.bounds) for name, wall in scenario.walls.items())
+        self._confinements, self._first_confinement = _confinements(scenario.fibers, scenario.bodies, roles)
         sterics = scenario.sterics
         self._contacts = None
         if sterics.stiffness or sterics.attraction:
@@ -44,6 +47,11 @@ class Interactions:
         if len(self._confinements):
             self.springs.add_walls(self._confinements, self._first_confinement)
         if self._contacts:
+            if self._spares_own.any():
+                sites = population.sites
+                spared = self._spares_own[sites["type"]] & (sites["fiber"] >= 0)
+                rows = np.searchsorted(population.fibers["id"], sites["fiber"][spared])
+                self._contacts.spare(rows, sites["point"][spared])
             self._contacts.add_to(self.springs, threads)
 
     def finish_step(self, population: Population) -> None:
@@ -52,16 +60,31 @@ class Interactions:
         move_traps(self._scenario, population.traps, self._scenario.time.step)
 
 
-def _confinements(scenario: FibersScenario) -> tuple[Array, Array]:
-    """One for each type and each wall that acts on it, and where each type's begin."""
+@reusing_last
+def _asters(bodies: Mapping[str, BodyType]) -> tuple[Array, Array]:
+    """Per type of body, the record of its aster and whether its balls let that aster's fibers through."""
+    asters = [one.aster for one in bodies.values()]
+    records = np.array([(*aster.stiffness, aster.end == "plus") for aster in asters], ASTER)
+    return records, np.array([not aster.core_repels for aster in asters], bool)
+
+
+@reusing_last
+def _confinements(
+    fibers: Mapping[str, FiberType], bodies: Mapping[str, BodyType], roles: tuple[tuple[str, bool], ...]
+) -> tuple[Array, Array]:
+    """One for each type and each wall that acts on it, and where each type's begin.
+
+    `roles` has each wall's name and whether it bounds the system; its size does not matter here.
+    """
+    walls = {name: Wall(bounds=bounds) for name, bounds in roles}
     by_type = [
         [
             (one.stiffness, index, SIDES[one.mode], POINTS[one.points], one.whole_balls)
             for one in matter.confine
-            for index, _ in one.among(scenario.walls)
+            for index, _ in one.among(walls)
             if one.stiffness
         ]
-        for matter in (*scenario.fibers.values(), *scenario.bodies.values())
+        for matter in (*fibers.values(), *bodies.values())
     ]
     rows = np.array([row for rows in by_type for row in rows], CONFINEMENT)
     return rows, first_rows(np.array([len(rows) for rows in by_type], int))
