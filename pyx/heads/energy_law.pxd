@@ -11,7 +11,7 @@ from cyto_tools.pyx.core.random cimport stream_of, uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, store
 from cyto_tools.pyx.geometry.grid cimport Nearby
 from cyto_tools.pyx.heads.activities cimport move_head
-from cyto_tools.pyx.heads.motion cimport is_allowed, release_point, unbind
+from cyto_tools.pyx.heads.motion cimport is_walled_off, may_leave_for, release_point, unbind
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
     A, ALONE, B, BRIDGING, HeadPlace, Motor, Rates, Tether, TrackArrays, abscissa_at, added_radius, axis_of, binding,
@@ -68,10 +68,10 @@ cdef inline double first_rate(const TrackArrays* filaments, const Motor* motor, 
 
 
 cdef inline bint bind_first_head(Work* work, Motor* motor, double draw, double* time_left) noexcept nogil:
-    """Equation 14. Like the next two, it returns whether the motor changed its state."""
+    """Equation 14. Like the next two, it returns whether the step's events go on."""
     cdef const TrackArrays* filaments = work.filaments
     cdef Vec3 point = load(motor.position)
-    cdef double total = 0, rate, radius = motor.rates.energy.capture_radius
+    cdef double total = 0, rate, offset, radius = motor.rates.energy.capture_radius
     cdef const BindingSite* site
     cdef int32_t row
     cdef int i, head
@@ -87,8 +87,9 @@ cdef inline bint bind_first_head(Work* work, Motor* motor, double draw, double* 
     row = filament_of(filaments, site.nearby.segment)
     rate = first_rate(filaments, motor, A, row)
     head = A if uniform(&motor.stream) * (rate + first_rate(filaments, motor, B, row)) < rate else B
-    motor.filament[head] = row
-    motor.abscissa[head] = abscissa_at(filaments, site.nearby.segment, site.start + site.span * uniform(&motor.stream))
+    offset = site.start + site.span * uniform(&motor.stream)
+    if not is_walled_off(work, motor, point, axpy(site.nearby.offset, axis_of(filaments, site.nearby.segment), offset)):
+        motor.filament[head], motor.abscissa[head] = row, abscissa_at(filaments, site.nearby.segment, offset)
     return True
 
 
@@ -129,6 +130,7 @@ cdef inline bint take_offer(Work* work, Motor* motor, int held, const BindingSit
         uniform(&motor.stream) < exp(-motor.rates.energy.steepness * excess * excess)
         and dot(offered, offered) < tether.length * tether.length + 1e-9  # it is the nearest periodic image
         and not makes_short_loop(filaments, motor, held, row, motor.abscissa[head])
+        and not is_walled_off(work, motor, tether.end[held].point, offered)
     ):
         motor.force[0] = -motor.rates.stiffness * stretch_of(&tether)
         return True
@@ -152,7 +154,7 @@ cdef inline bint bridge_or_leave(
                 return True
         else:
             point = release_point(work.filaments, motor, held, place)
-            if is_allowed(work, motor, point):  # no motor binds from beyond a wall, so none may leave for there
+            if may_leave_for(work, motor, point, place.point):
                 store(motor.position, point)
                 unbind(motor, held)
                 return True

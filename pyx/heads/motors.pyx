@@ -6,13 +6,12 @@ Each motor draws from its own stream and writes only its own row, so threads and
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport ceil
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
 from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, Workspace
-from cyto_tools.pyx.core.random cimport MOTOR_BINDING, MOTOR_MOTION, step_key
+from cyto_tools.pyx.core.random cimport MOTOR_BINDING, MOTOR_MOTION, mix, step_key, stream_of
 from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, load, store, sub
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
@@ -20,11 +19,11 @@ from cyto_tools.pyx.geometry.space cimport Space, nearest_image
 from cyto_tools.pyx.heads.activities cimport SpeciesRates
 from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, Surroundings, act_rows, group_is_unbound, motor_at, step_rows
 from cyto_tools.pyx.heads.events cimport HeadEvent
-from cyto_tools.pyx.heads.motion cimport unbind
+from cyto_tools.pyx.heads.motion cimport let_go, unbind
 from cyto_tools.pyx.heads.search cimport Work
 from cyto_tools.pyx.heads.state cimport (
-    A, ANCHORED, B, MINUS, ON_BODY, PLUS, HeadPlace, Motor, Rates, Tether, TrackArrays, is_anchored, is_tethered,
-    locate, measure, place_of, seek_ends, site_count, span, stretch_of,
+    A, ANCHORED, B, FIXED, FULL, MINUS, ON_BODY, PLUS, HeadPlace, Motor, Rates, Tether, TrackArrays, is_anchored,
+    is_tethered, locate, measure, place_of, seek_ends, share_of_sites, span, stretch_of,
 )
 from cyto_tools.pyx.heads.vicinity cimport MOVING, Vicinity, cell_of, draw_vicinity, shape_vicinity
 
@@ -34,6 +33,7 @@ cdef SpeciesRates some_rates
 cdef HeadEvent some_event
 SPECIES_RATES = np.asarray(<SpeciesRates[:1]>&some_rates).dtype  # from the structs, so that each is declared once
 HEAD_EVENT = np.asarray(<HeadEvent[:1]>&some_event).dtype
+ALL_SITES = FULL
 
 
 cdef enum:
@@ -49,6 +49,11 @@ cdef struct SpringColumns:
     double* rest_length
     double* stiffness
     double* force
+
+
+cdef inline uint64_t contest_key(uint64_t seed, int64_t step) noexcept nogil:
+    """For the lots that decide which head gets a site."""
+    return mix(step_key(seed, step, MOTOR_BINDING) + 1)
 
 
 cdef inline bint is_spring(const MotorTable* table, Py_ssize_t row) noexcept nogil:
@@ -326,7 +331,7 @@ cdef class MotorKernel:
         return [array[:total] for array in self.spring_arrays]
 
     def filled_sites(self, tracks):
-        """(filaments,) int64: the share of each one's sites that saturating heads fill, in units of 2^-32."""
+        """(filaments,) int64: the share of each one's sites that saturating heads fill, where ALL_SITES is all."""
         self.look_at(tracks)
         cdef int64_t[::1] filled = np.zeros(self.filaments.count, np.int64)
         cdef const Rates* rates
@@ -336,10 +341,40 @@ cdef class MotorKernel:
             for head in range(2 * self.table.count):
                 rates, row = &self.rates[self.table.species[head // 2]].motor, self.table.filament[head]
                 if rates.saturates and row >= 0:
-                    filled[row] += <int64_t>ceil(
-                        4294967296.0 / max(1.0, site_count(&self.filaments, row, rates.site_density))
-                    )
+                    filled[row] += share_of_sites(&self.filaments, rates, row)
         return filled.base
+
+    def claims(self, tracks, const int64_t[::1] heads, int64_t step):
+        """For bound heads (2 x row + head): the share of sites that each fills, its lot, and whether it is fixed."""
+        self.look_at(tracks)
+        cdef int64_t[::1] share = np.empty(len(heads), np.int64)
+        cdef uint64_t[::1] lot = np.empty(len(heads), np.uint64)
+        cdef uint8_t[::1] is_fixed = np.empty(len(heads), np.uint8)
+        cdef uint64_t key = contest_key(self.seed, step)
+        cdef Py_ssize_t i, row, head
+        cdef Motor motor
+        for i in range(heads.shape[0]):
+            row, head = heads[i] // 2, heads[i] % 2
+            motor = motor_at(&self.table, row)
+            share[i] = share_of_sites(&self.filaments, motor.rates, motor.filament[head])
+            lot[i] = stream_of(key, 2 * <int64_t>self.table.id[row] + head).counter
+            is_fixed[i] = head == A and motor.rates.kind == FIXED
+        return share.base, lot.base, is_fixed.base
+
+    def release(self, tracks, const int64_t[::1] heads, int64_t step):
+        """Make these bound heads (2 x row + head, rising) let go."""
+        self.look_at(tracks)
+        cdef Py_ssize_t i, row
+        cdef Motor motor
+        cdef Work work
+        work.filaments, work.space = &self.filaments, <void*>self.space
+        for i in range(heads.shape[0]):
+            row = heads[i] // 2
+            motor = motor_at(&self.table, row)
+            motor.stream = stream_of(contest_key(self.seed, step), -1 - self.table.id[row])
+            let_go(&work, &motor, heads[i] % 2)
+            if not is_anchored(&motor):
+                self.map_cell[row] = MOVING
 
     def renumber(self, const int32_t[::1] new_rows, tracks):
         """new_rows: (old filaments,), -1 for one that is gone. Heads let go of those, where `tracks` has them."""

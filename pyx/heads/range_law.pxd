@@ -7,7 +7,7 @@ from cyto_tools.pyx.core.random cimport uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot
 from cyto_tools.pyx.geometry.grid cimport Nearby
 from cyto_tools.pyx.heads.activities cimport move_head
-from cyto_tools.pyx.heads.motion cimport let_go
+from cyto_tools.pyx.heads.motion cimport is_walled_off, let_go
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
     A, ALONE, B, MINUS, PLUS, TWO_HEADED, Binding, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across, axis_of,
@@ -61,6 +61,8 @@ cdef inline void consider(Work* work, const Motor* motor, int head, int32_t held
             return
         if makes_short_loop(filaments, motor, 1 - head, row, abscissa):
             return
+    if motor.rates.confined and is_walled_off(work, motor, place_of(filaments, motor, 1 - head).point, gap):
+        return
     site = new_site(work, nearby)
     site.rank, site.start = dot(gap, gap), abscissa
 

@@ -7,7 +7,7 @@ from libc.stdlib cimport qsort
 from cyto_tools.pyx.core.buffers cimport Buffer, room_in
 from cyto_tools.pyx.core.vec3 cimport Vec3
 from cyto_tools.pyx.geometry.grid cimport Nearby, SegmentGrid
-from cyto_tools.pyx.heads.state cimport MINUS, PLUS, Motor, TrackArrays, across, filament_of
+from cyto_tools.pyx.heads.state cimport FULL, MINUS, PLUS, Motor, TrackArrays, across, filament_of
 
 
 cdef struct BindingSite:  # a stretch of one segment, or a point on it
@@ -85,7 +85,7 @@ cdef inline void sort_sites(Work* work) noexcept nogil:
 
 cdef inline double vacancy(const TrackArrays* filaments, const Motor* motor, int32_t row) noexcept nogil:
     """The share of a filament's sites that are open to this motor."""
-    return max(0.0, 1 - filaments.filled[row] / 4294967296.0) if motor.rates.saturates else 1.0
+    return max(0.0, 1 - filaments.filled[row] / <double>FULL) if motor.rates.saturates else 1.0
 
 
 cdef inline bint makes_short_loop(

@@ -12,7 +12,9 @@ from cyto_tools.pyx.geometry.spheres cimport is_sphere as has_sphere_shape
 cdef extern from * nogil:
     """
     #define inlined_void __attribute__((always_inline)) void
+    #define FULL (1LL << 44)
     """
+    const int64_t FULL  # all of a filament's sites. Shares of it are whole numbers, so sums are the same in any order
     ctypedef void inlined_void  # for the few functions that every motor runs in every step
 
 
@@ -73,7 +75,7 @@ cdef struct TrackArrays:  # see filaments/heads/tracks.py
     const double* radius
     const int32_t* neighbour[2]  # across the joint at each end
     const double* body_points
-    const int64_t* filled  # share of the sites, in units of 2^-32
+    const int64_t* filled  # share of the sites, where FULL is all
     bint spheres, planar
     Periods periods
 
@@ -143,6 +145,11 @@ cdef inline double site_count(const TrackArrays* filaments, int32_t row, double 
     if is_sphere(filaments, row):
         return density * 12.566370614359172 * filaments.radius[row] * filaments.radius[row]
     return density * filaments.length[row]
+
+
+cdef inline int64_t share_of_sites(const TrackArrays* filaments, const Rates* rates, int32_t row) noexcept nogil:
+    """That one head fills. Every filament has room for one, and the last digits of its length cost it no site."""
+    return <int64_t>(FULL / max(1.0, site_count(filaments, row, rates.site_density) + 1e-6)) if rates.saturates else 0
 
 
 cdef inline inlined_void seek(

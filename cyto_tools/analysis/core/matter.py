@@ -11,10 +11,11 @@ from cyto_tools.analysis.core.region import Region
 from cyto_tools.analysis.core.selection import index_of
 from cyto_tools.base.frame import Array
 from cyto_tools.base.snapshot import Filaments, Snapshot
+from cyto_tools.scenario.base import Scenario
 
-MotorState = Literal["all", "bound", "double"]
-LEAST_HEADS = {"all": 0, "bound": 1, "double": 2}
-MOTORS_HELP = "Which motors count: all, those with a head attached, or those with both."
+MotorState = Literal["all", "bound", "engaged", "double"]
+LEAST_HEADS = {"all": 0, "bound": 1, "engaged": 2, "double": 2}
+MOTORS_HELP = "Which motors count: all, those with a head attached, with every head that they have, or with two."
 SPECIES_HELP = "Count only the motors of this species."
 CAPS_HELP = "Whether the round caps add to the filaments' volume. Spheres have no other."
 
@@ -30,13 +31,17 @@ def caps(filaments: Filaments, region: Region) -> tuple[Array, Array]:
     return np.concatenate([ends(filaments, "minus"), ends(filaments, "plus")]), np.tile(volume, 2)
 
 
-def motor_positions(snapshot: Snapshot, state: str, species: str | None) -> Array:
+def motor_positions(snapshot: Snapshot, scenario: Scenario, state: str, species: str | None) -> Array:
     """The midpoints of the chosen motors."""
     motors = snapshot.motors
     wanted = None if species is None else index_of("species", species, motors.species_names if motors else ())
     if motors is None:
         return np.empty((0, 3))
-    chosen = motors.attached.sum(axis=1) >= LEAST_HEADS[state]
+    least = np.full(len(motors.species_names), LEAST_HEADS[state])
+    if state == "engaged":
+        kinds = {name: one.kind for name, one in getattr(scenario, "motors", {}).items()}
+        least[[kinds.get(name) == "one-headed" for name in motors.species_names]] = 1
+    chosen = motors.attached.sum(axis=1) >= least[motors.species]
     if wanted is not None:
         chosen &= motors.species == wanted
     return motors.head_position[chosen].mean(axis=1)

@@ -106,7 +106,7 @@ class Fields(FilamentMeasure):
         weight[weight < 0.25 * self.radius] = 0  # a filament that only grazes the ball gives a slope without bound
         divergence = ratio(flux[:, 0] - dot(ratio(weighted, weight), gradient), weight[:, 0])
         nematic, director = order_and_director(moment, region.dimensions)
-        motors = matter.motor_positions(snapshot, self.options.motors, self.options.species)
+        motors = matter.motor_positions(snapshot, self.source.scenario, self.options.motors, self.options.species)
         density = ratio(self._sum_near(motors, np.ones(len(motors))), self.volumes)
         yield {
             "time": snapshot.time,

@@ -69,7 +69,7 @@ class Profile(FilamentMeasure):
     class Options(TypeOption):
         axis: Axis | None = key(None, "", AXIS_HELP)
         width: Positive = key(0.025, "um", "Width of a slab, rounded so that a whole number fit.")
-        motors: matter.MotorState = key("double", "", matter.MOTORS_HELP)
+        motors: matter.MotorState = key("engaged", "", matter.MOTORS_HELP)
         species: str | None = key(None, "", matter.SPECIES_HELP)
         caps: bool = key(False, "", matter.CAPS_HELP)
 
@@ -99,7 +99,7 @@ class Profile(FilamentMeasure):
         if self.options.caps:
             places, volumes = matter.caps(filaments, self.region)
             totals[0] += slabs.share_out(places, 0.0, volumes)
-        motors = matter.motor_positions(snapshot, self.options.motors, self.options.species)
+        motors = matter.motor_positions(snapshot, self.source.scenario, self.options.motors, self.options.species)
         return np.vstack([totals, slabs.share_out(motors, 0.0, np.ones(len(motors)))])
 
     def rows(self, totals: Array) -> Rows:

@@ -11,7 +11,9 @@ from cyto_tools.base.frame import Array, Columns
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.layout import MOTOR, anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.filaments.heads.rates import binding_table, species_rates
+from cyto_tools.filaments.heads.saturation import Saturation
 from cyto_tools.filaments.heads.tracks import Springs, Tracks
+from cyto_tools.parallel.communicator import Communicator, SingleProcess
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.heads.motors import SPECIES_RATES, MotorKernel, place_heads
 from cyto_tools.scenario.motors import Species
@@ -42,6 +44,7 @@ class MotorPool:
         seed: int,
         time_step: float,
         kT: float,
+        comm: Communicator | None = None,
     ) -> None:
         """`space` has the walls that hold unbound motors; `largest_radius` is that of any filament there may be."""
         self._space, self._anchored = space, anchored_species(species)
@@ -56,6 +59,7 @@ class MotorPool:
         self.ruled_kernel: Callable[[Tracks, int], MotorKernel] | None = None
         """Where rules in Python set motors' rates one by one, this gives the kernel for a step."""
         self._saturates = any(one.saturates for one in species.values())
+        self._comm = comm or SingleProcess()
         self._warned = False
         self._events: Array | None = None
         self.load(table, filament_ids)
@@ -68,16 +72,13 @@ class MotorPool:
     ) -> None:
         """Bind, unbind and carry out the heads' activities for one time step, with the filaments standing still.
 
-        Only where sites saturate, `sum_over_ranks` gets the share of each filament's sites that this pool fills, in
-        whole units of 2^-32 (int64, so the order of a sum does not matter), and returns that of all pools.
+        Where sites saturate, `sum_over_ranks` adds up an int64 per filament over the ranks that hold it.
         """
-        filled = None
-        if self._saturates:
-            filled = self._kernel.filled_sites(tracks)
-            if sum_over_ranks:
-                filled = np.ascontiguousarray(sum_over_ranks(filled), np.int64)
+        sites = Saturation(self._kernel, self.columns, tracks, sum_over_ranks) if self._saturates else None
         kernel = self.ruled_kernel(tracks, step) if self.ruled_kernel else self._kernel
-        self._events, too_fast = kernel.step(tracks, step, threads, filled)
+        self._events, too_fast = kernel.step(tracks, step, threads, sites.filled if sites else None)
+        if sites:
+            sites.shed_excess(step, self._comm)
         if too_fast and not self._warned:
             self._warned = True
             log.warning(

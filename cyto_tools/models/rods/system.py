@@ -55,6 +55,7 @@ class RodSystem:
             seed=scenario.seed,
             time_step=scenario.time.step,
             kT=scenario.medium.kT,
+            comm=self.comm,
         )
         # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
         contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)

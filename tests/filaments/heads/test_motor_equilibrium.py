@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cyto_tools.filaments.heads.rates import binding_volume
+from cyto_tools.pyx.heads.motors import ALL_SITES
 from cyto_tools.scenario.space import Box, Wall
 
 KT, DIAMETER, SIZE, MICROMOLAR = 0.0041, 0.025, 0.4, 602.214
@@ -168,9 +169,8 @@ def test_saturating_sites_follow_langmuir(rig):
     bound = np.mean([system.run(10).held.sum() for _ in range(80)])
     occupied = 0.06 / MICROMOLAR * (1200 - bound) / SIZE**3
     assert bound == pytest.approx(300 * occupied / (1 + occupied), rel=0.03)
-    system.pool.step(system.tracks, 0, sum_over_ranks=lambda filled: filled + 2**32)
     before = system.held.copy()
-    system.pool.step(system.tracks, 1, sum_over_ranks=lambda filled: filled + 2**32)
+    system.pool.step(system.tracks, 0, sum_over_ranks=lambda filled: np.full_like(filled, ALL_SITES))
     assert not (system.held & ~before).any()
 
 
