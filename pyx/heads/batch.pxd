@@ -6,6 +6,7 @@ from cyto_tools.pyx.core.random cimport mix, stream_of
 from cyto_tools.pyx.core.vec3 cimport load
 from cyto_tools.pyx.geometry.grid_cells cimport Cells
 from cyto_tools.pyx.heads.activities cimport SpeciesRates, act, follow_shrinking
+from cyto_tools.pyx.heads.confine cimport drift_confined
 from cyto_tools.pyx.heads.energy_law cimport step_by_energy
 from cyto_tools.pyx.heads.motion cimport drift
 from cyto_tools.pyx.heads.range_law cimport step_by_range
@@ -159,7 +160,10 @@ cdef inline void drift_rows(
             motor = motor_at(table, row)
             if motor.rates.kind < ANCHORED:
                 motor.stream = stream_of(key, table.id[row])
-                drift(work, &motor)
+                if motor.rates.has_wall:
+                    drift_confined(work, &motor)
+                else:
+                    drift(work, &motor)
                 table.map_cell[row] = cell_of(vicinity, load(motor.position)) if vicinity.in_use else MOVING
 
 

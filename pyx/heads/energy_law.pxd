@@ -10,6 +10,7 @@ from libc.stdint cimport int32_t
 from cyto_tools.pyx.core.random cimport stream_of, uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, store
 from cyto_tools.pyx.geometry.grid cimport Nearby
+from cyto_tools.pyx.geometry.junctions cimport JunctionRecord, hinge_of
 from cyto_tools.pyx.heads.activities cimport move_head
 from cyto_tools.pyx.heads.motion cimport is_walled_off, may_leave_for, release_point, unbind
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
@@ -93,6 +94,14 @@ cdef inline bint bind_first_head(Work* work, Motor* motor, double draw, double* 
     return True
 
 
+cdef inline double angle_factor(
+    const TrackArrays* filaments, const JunctionRecord* rest, int held, int32_t own, int32_t other
+) noexcept nogil:
+    """Boltzmann's factor of the angular spring, were the free head to bind the other segment."""
+    cdef Vec3 a = axis_of(filaments, other if held else own), b = axis_of(filaments, own if held else other)
+    return exp(rest.stiffness * (hinge_of(rest, a, b, filaments.planar).alignment - 1))
+
+
 cdef inline double offer_sites(Work* work, const Motor* motor, int held, HeadPlace place) noexcept nogil:
     """List what the other head can reach, and return the total of its peak rates."""
     cdef const TrackArrays* filaments = work.filaments
@@ -112,6 +121,8 @@ cdef inline double offer_sites(Work* work, const Motor* motor, int held, HeadPla
         rate = binding(motor, 1 - held).on[BRIDGING] * vacancy(filaments, motor, row)
         if place.segment >= 0 and not (is_sphere(filaments, row) or is_sphere(filaments, motor.filament[held])):
             rate *= factor[dot(axis_of(filaments, segment), axis_of(filaments, place.segment)) <= 0]
+        if rates.energy.junction.stiffness and place.segment >= 0:
+            rate *= angle_factor(filaments, &rates.energy.junction, held, place.segment, segment)
         total += add_chord(work, &work.nearby[i], max(0.0, reach + added_radius(filaments, rates, row)), rate)
     return total
 

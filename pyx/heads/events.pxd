@@ -13,6 +13,7 @@ cdef struct HeadEvent:
     int kind, motor, head, filament  # the motor's row, and the id of the filament that the head holds
     double abscissa
     double[3] position, direction  # INSERT: its start and its way from there; MOVE: the shift and rotation vector
+    double draw  # INSERT: even from 0 to 1, where a limit thins them out
     double length  # INSERT: of the filament; SPLIT: that is removed
     int type, end, outward  # INSERT: the head holds that end, unless NO_END; see HeadNucleation
     int[2] state  # INSERT, SPLIT: of the new minus and plus end; -1 for the type's own. SET_ENDS: -1 for no change

@@ -10,8 +10,8 @@ from cyto_tools.pyx.heads.activities cimport move_head
 from cyto_tools.pyx.heads.motion cimport is_walled_off, let_go
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
-    A, ALONE, B, MINUS, PLUS, TWO_HEADED, Binding, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across, axis_of,
-    binding, filament_of, happens, inlined_void, is_sphere, is_tethered, measure, place_of, stretch_of,
+    A, ALONE, B, BRIDGING, MINUS, PLUS, TWO_HEADED, Binding, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across,
+    axis_of, binding, filament_of, happens, inlined_void, is_sphere, is_tethered, measure, place_of, stretch_of,
 )
 
 
@@ -101,7 +101,7 @@ cdef inline inlined_void try_to_bind(Work* work, Motor* motor, int head) noexcep
 
 cdef inline inlined_void leave_or_move(Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
     cdef const Binding* rates = binding(motor, head)
-    cdef double exponent = 0, draw, rate = rates.off[ALONE]
+    cdef double exponent = 0, draw, rate = rates.off[BRIDGING if tether else ALONE]
     if rate:
         draw = uniform(&motor.stream)
         if tether:

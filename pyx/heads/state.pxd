@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from cyto_tools.pyx.core.lanes cimport prefetch
 from cyto_tools.pyx.core.random cimport Stream, uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, clamp, dot, load, norm, sub
+from cyto_tools.pyx.geometry.junctions cimport JunctionRecord
 from cyto_tools.pyx.geometry.space cimport Periods, nearest_image
 from cyto_tools.pyx.geometry.spheres cimport is_sphere as has_sphere_shape
 
@@ -48,12 +49,15 @@ cdef struct EnergyLaw:
     double off_square, off_linear  # and lets go as exp((off_square stretch + off_linear) stretch)
     double capture_radius
     double[2] parallel_factor
+    JunctionRecord junction  # whose stiffness is in kT
 
 
 cdef struct Rates:
     int kind
     bint by_energy, well_mixed, confined, saturates, trans_activated
     bint acts  # some activity has a `chance`
+    bint has_wall  # that unbound motors are kept to
+    int wall, wall_side  # 1 is its allowed side, -1 the other, and 0 its surface
     double stiffness, rest_length, inverse_kT, reach, free_reach, bridge_reach, min_loop, site_density
     double spread  # standard deviation of a free step on one axis
     double[2] cosines
