@@ -39,11 +39,21 @@ Findings = Callable[[Any], Iterable[Finding]]
 def report(findings: Findings, scenario: Scenario, before: Scenario | None = None) -> None:
     """The table of time scales, the notices and the warnings; or only the warnings that `before` did not draw."""
     if before is None:
-        _describe(list(findings(scenario)), scenario.time.step)
+        _describe([*findings(scenario), *_preset_directions(getattr(scenario, "motors", {}))], scenario.time.step)
     known = _warnings(findings, before) if before else []
     for warning in _warnings(findings, scenario):
         if warning not in known:
             log.warning(warning)
+
+
+def _preset_directions(motors: Mapping[str, Species]) -> Iterator[Notice]:
+    for name, species in motors.items():
+        if species.preset:
+            ends = sorted({"plus" if speed > 0 else "minus" for speed in species.speed if speed})
+            text = f"walks toward the {' and the '.join(ends)} end" if ends else "does not walk"
+            if species.preset == "kinesin-5" and ends == ["minus"]:
+                text += ", as in Yan et al.; a positive speed turns it toward the plus end, as in cells"
+            yield Notice(f"motors.{name} ({species.preset}) {text}")
 
 
 def _describe(found: list[Finding], step: float) -> None:

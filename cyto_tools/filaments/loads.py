@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cyto_tools.base.errors import RunError
 from cyto_tools.base.frame import Array
+from cyto_tools.base.reuse import reusing_last
 from cyto_tools.scenario.loads import ZERO, FilamentLoads, Movable
 
 if TYPE_CHECKING:
@@ -38,20 +39,29 @@ def _in_plane(name: str, load: tuple[float, ...]) -> tuple[float, ...]:
     return (0.0, 0.0, load[2]) if name == "torque" else (load[0], load[1], 0.0)
 
 
-def loads_out_of_plane(scenario: RodsScenario | FibersScenario) -> Iterator[str]:
+def loads_out_of_plane(scenario: RodsScenario | FibersScenario) -> list[str]:
     """A warning for each load of which a planar box drops a part."""
     if not scenario.box.planar:
-        return
-    loads = {"flow": scenario.flow} | {
+        return []
+    return _dropped_loads(
+        scenario.flow, {table: getattr(scenario, table, {}) for table in ("rods", "fibers", "bodies")}
+    )
+
+
+@reusing_last
+def _dropped_loads(flow: tuple[float, ...], tables: dict[str, dict[str, Movable]]) -> list[str]:
+    loads = {"flow": flow} | {
         f"{table}.{name}.{key}": getattr(kind, key, ZERO)
-        for table in ("rods", "fibers", "bodies")
-        for name, kind in getattr(scenario, table, {}).items()
+        for table, kinds in tables.items()
+        for name, kind in kinds.items()
         for key in (*FORCES, "torque")
     }
+    warnings = []
     for place, load in loads.items():
         if load != _in_plane(key := place.rpartition(".")[2], load):
             dropped = "x and y components have" if key == "torque" else "z component has"
-            yield f"{place}: its {dropped} no effect in a planar box"
+            warnings.append(f"{place}: its {dropped} no effect in a planar box")
+    return warnings
 
 
 def external_forces(field: ForceField | None, positions: Array, planar: bool) -> Array | None:

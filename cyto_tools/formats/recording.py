@@ -124,19 +124,27 @@ def _without_gaps(recording: Recording, source: str) -> tuple[Array, Array]:
     log.info("%s: %d frames of %d joints over %g s", source, *rows.shape, time[-1])
     if recording.time[0]:
         log.info("%s: its first time, %g s, becomes time zero", source, recording.time[0])
-    longest = (0.0, 0.0)
+    absent = _absent_frames(time)
+    longest = max(zip(np.diff(time)[absent > 0], time[:-1][absent > 0], strict=True), default=(0.0, 0.0))
     for joint in np.flatnonzero(missing.any(axis=0)):
         known = ~missing[:, joint]
         rows[~known, joint] = np.interp(time[~known], time[known], rows[known, joint])
         edges = np.concatenate([[0], np.flatnonzero(known), [len(time) - 1]])
         spans = np.diff(time[edges]) * (missing[edges[:-1], joint] | missing[edges[1:], joint] | (np.diff(edges) > 1))
         longest = max(longest, (spans.max(), time[edges[spans.argmax()]]))
-    if missing.any():
+    if missing.any() or absent.any():
         log.warning(
             "%s: gaps in %d frames are bridged; the longest lasts %.3g s from %.4g s",
-            *(source, missing.any(axis=1).sum(), *longest),
+            *(source, missing.any(axis=1).sum() + absent.sum(), *longest),
         )
     return time, rows
+
+
+def _absent_frames(time: Array) -> Array:
+    """How many frames each interval lacks, to judge by the usual one. Jitter and uneven sampling lack none."""
+    intervals = np.diff(time)
+    usual, long = np.quantile(intervals, [0.5, 0.75], method="lower")
+    return np.where(intervals > 1.75 * long, np.minimum(np.rint(intervals / usual) - 1, 1e9), 0.0)
 
 
 def _clock(time: Array, scenario: WormScenario, given: set[str]) -> dict[str, float]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 
@@ -103,7 +103,13 @@ class RunFile:
     def __iter__(self) -> Iterator[Frame]:
         return (self[index] for index in range(len(self)))
 
-    def __getitem__(self, index: int) -> Frame:
+    @overload
+    def __getitem__(self, index: int) -> Frame: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Frame]: ...
+    def __getitem__(self, index: int | slice) -> Frame | list[Frame]:
+        if isinstance(index, slice):
+            return [self[one] for one in range(len(self))[index]]
         if not -len(self) <= index < len(self):
             raise IndexError(f"{self.name} has no frame {index}")
         index = int(index) % len(self)
@@ -152,7 +158,8 @@ class RunFile:
         given = (self.attributes[name] for name in ("model", "seed", "scenario", "history", "final_step"))
         model, seed, scenario, history, final_step = given
         follows_step = self.attributes.get("follows_step")
-        return Description(layout, model, seed, scenario, history, final_step, self._constants, follows_step)
+        earlier = tuple(int(word) for word in str(self.attributes.get("earlier_seeds", "")).split() if word.isdecimal())
+        return Description(layout, model, seed, scenario, history, final_step, self._constants, follows_step, earlier)
 
     def checked(self, layout_of: Callable[[Scenario], Layout], scenario: Scenario | None = None) -> Self:
         """Refuse what editing with other tools can leave: missing variables now, and impossible values when read.

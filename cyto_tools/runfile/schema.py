@@ -34,6 +34,8 @@ class Description:
     constants: Mapping[str, Constant] = field(default_factory=dict)
     follows_step: int | None = None
     """In a checkpoint, the step of its run's last regular frame."""
+    earlier_seeds: tuple[int, ...] = ()
+    """Of the runs whose steps led to the first frame."""
 
 
 def by_name(layout: Layout) -> dict[str, Variable]:
@@ -90,6 +92,8 @@ def _attributes(description: Description) -> Attributes:
         "history": description.history + "\0" * max(_HISTORY_ROOM, len(description.history)),
         "scenario": description.scenario_toml,
     }
+    if description.earlier_seeds:
+        attributes["earlier_seeds"] = " ".join(map(str, description.earlier_seeds))
     if description.follows_step is not None:
         attributes["follows_step"] = np.int64(description.follows_step)
     return attributes

@@ -151,8 +151,8 @@ def _run(loop: RunLoop | Outcome, recorder: Recorder, final_step: int, condition
 
 def _describe(setup: Setup, scenario: Scenario, frame: Frame, final_step: int, command: str) -> Description:
     history = f"{setup.history}\n{command}".lstrip("\n")
-    layout = models.layout(scenario)
-    return Description(layout, scenario.model, scenario.seed, to_toml(scenario), history, final_step, frame.constants)
+    keys = scenario.model, scenario.seed, to_toml(scenario)
+    return Description(models.layout(scenario), *keys, history, final_step, frame.constants, None, setup.earlier_seeds)
 
 
 @contextmanager

@@ -37,6 +37,8 @@ class Setup:
     make_frame: Callable[[Scenario], Frame] = models.initial_frame
     history: str = ""
     """The commands that led here."""
+    earlier_seeds: tuple[int, ...] = ()
+    """Of the runs whose steps led here."""
 
     def first_frame(self) -> Frame:
         check_scenario_fits(self.scenario, self.name)
@@ -156,10 +158,15 @@ def start_anew(run: RunFile, index: int, settings: Settings, *, fresh_noise: boo
         old = old.model_copy(update={"seed": int.from_bytes(digest[:8]) >> 1})
     new = validate(plain_data(old), run.name, settings) if settings else old
     check_takes_effect(old, new, run.name)
+    earlier = run.description.earlier_seeds
     if (fresh_noise or frame.step) and new.seed == run.scenario.seed:
         log.warning("seed %d is that of %s, so its noise will repeat from the start", new.seed, run.name)
+    elif new.seed in earlier and new.seed != run.scenario.seed:
+        log.warning("seed %d is that of a stage before %s, so its noise will repeat from the start", new.seed, run.name)
+    if frame.step:
+        earlier = (*earlier, run.scenario.seed)
     first = replace(frame, step=0, time=0.0)
-    return Setup(new, run.name, lambda scenario: first, run.attributes["history"])
+    return Setup(new, run.name, lambda scenario: first, run.attributes["history"], earlier)
 
 
 def _remainder(scenario: Scenario, frame: Frame) -> Scenario:

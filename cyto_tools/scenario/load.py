@@ -14,6 +14,7 @@ from cyto_tools.base.text import check_depth, nearest, quote, too_deep
 from cyto_tools.scenario.base import Scenario, Section
 from cyto_tools.scenario.build import build
 from cyto_tools.scenario.keys import Data, KeyPath, Settings, apply_settings, split_key
+from cyto_tools.scenario.motor_presets import PRESETS, overruled
 from cyto_tools.scenario.schedule import Schedule
 from cyto_tools.share import FOLDER
 
@@ -70,9 +71,30 @@ def validate(data: Data, source: str, settings: Settings | None = None, text: st
     scenario = build(apply_settings(data, settings) if settings else data, place)
     for dotted in settings:
         _check_new_name(scenario, data, split_key(dotted))
+    _check_presets(scenario, data, source)
     if scenario.changes:
         Schedule(scenario, source).check_changes()
     return scenario
+
+
+def _check_presets(scenario: Scenario, data: Data, source: str) -> None:
+    """A preset fills in only the keys that are not given, so a new one may be a mere label. `data` precede --set."""
+    tables = next((value for name, value in data.items() if name.casefold() == "motors"), None)
+    for name, species in getattr(scenario, "motors", {}).items():
+        table = tables.get(name) if isinstance(tables, dict) else None
+        if not (species.preset and isinstance(table, dict)):
+            continue
+        given = {key.casefold(): value for key, value in table.items()}
+        kept = overruled(species.preset, species, given)
+        is_new = str(given.get("preset")).casefold() != species.preset
+        if given.keys() >= PRESETS[species.preset].keys() and kept:
+            cause = f"{species.preset} has no effect, since all its keys are given; remove those that it should fill in"
+            if is_new:
+                raise InputError(f"{source} with --set: motors.{name}.preset: {cause}: {', '.join(kept)}")
+            if any(not overruled(other, species, given) for other in PRESETS):
+                log.warning("%s: motors.%s.preset: %s: %s", source, name, cause, ", ".join(kept))
+        elif is_new and kept:
+            log.warning("%s: motors.%s keeps its own %s under the new preset", source, name, ", ".join(kept))
 
 
 def _with_default_lists(data: Data, paths: list[KeyPath], place: Callable[[KeyPath], str]) -> Data:

@@ -1,5 +1,6 @@
 """The four motors of Yan et al. 2022 (eLife 11:e74160), Appendix 1, table 2."""
 
+from collections.abc import Collection
 from typing import Any
 
 _KINESIN_1: dict[str, Any] = {
@@ -44,3 +45,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "kinesin-1": {**_KINESIN_1, "speed": (0.0, 1.0), "bound_diffusion": (0.0, 0.01), "off_rate": (0.0, 1.0)},
     "kinesin-1-inactive": {**_KINESIN_1, "off_rate": (0.0, 0.1)},
 }
+
+
+def overruled(preset: str, species: Any, given: Collection[str]) -> list[str]:
+    """The preset's keys that are among those given, and to which the species gives another value."""
+    return [
+        name
+        for name, value in PRESETS[preset].items()
+        if name in given and getattr(species, name) not in (value, (value, value))
+    ]

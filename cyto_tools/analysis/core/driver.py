@@ -17,7 +17,8 @@ from cyto_tools.analysis.core.progress import with_progress
 from cyto_tools.analysis.core.registry import measure_class
 from cyto_tools.base.errors import InputError, naming_errors
 from cyto_tools.base.frame import Columns, join_rows
-from cyto_tools.formats.source import Source, open_source, source_name
+from cyto_tools.formats.source import RunFileSource, Source, open_source, source_name
+from cyto_tools.runfile import RunFile
 from cyto_tools.scenario.base import Section
 
 DTYPES: dict[type, Any] = {float: np.float64, int: np.int64, str: object}
@@ -92,14 +93,17 @@ def whole_table(columns: Mapping[str, Column], parts: Iterable[Columns]) -> Colu
 
 
 def analyze(
-    measure: str, source: str | os.PathLike[str] | Source, frames: int | slice | None = None, **options: Any
+    measure: str, source: str | os.PathLike[str] | RunFile | Source, frames: int | slice | None = None, **options: Any
 ) -> Columns:
-    """Apply a measure to a run file or a finished aLENS folder, and return its table as one array per column.
+    """Apply a measure to a run file, open or not, or a finished aLENS folder. Returns one array per column.
 
     `measure` and `options` are those of cyto-analyze, with `_` for `-` in options. `frames` counts as Python does.
     """
     checked = checked_options(measure, options)
-    opened, file = (open_source(source), source_name(source)) if isinstance(source, str | os.PathLike) else (source, "")
+    if isinstance(source, str | os.PathLike):
+        opened, file = open_source(source), source_name(source)
+    else:
+        opened, file = (RunFileSource(source), source.name) if isinstance(source, RunFile) else (source, "")
     with naming_errors(file):
         started = start_measure(measure, opened, select_frames(frames, len(opened)), checked)
     return whole_table(started.columns, batches(started, file))

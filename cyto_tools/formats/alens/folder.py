@@ -15,6 +15,7 @@ from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Columns, Frame, zero_columns
 from cyto_tools.formats.alens import dat, tables, translate
 from cyto_tools.formats.alens.config import TUNING, Config, find_file, read_config
+from cyto_tools.formats.alens.differences import report_differences
 from cyto_tools.formats.alens.links import translate_links
 from cyto_tools.formats.alens.tables import SylinderKind
 from cyto_tools.models.rods.layout import LINK, ROD
@@ -59,6 +60,7 @@ def read_input(folder: str | os.PathLike[str]) -> tuple[Data, Callable[[Scenario
                 )
         data["motors"][translate.species_name(protein)] = keys
     _report_unused(config, folder)
+    report_differences(config, data, makes_rods=not rod_file, makes_proteins=motors is None)
 
     if not rod_file and motors is None:
         return data, models.initial_frame

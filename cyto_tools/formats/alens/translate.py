@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -112,6 +113,14 @@ def species_name(protein: Keys) -> str:
     return f"protein{protein['tag']}"
 
 
+def capture_radius(run: Keys, protein: Keys) -> float:
+    """aLENS divides by the volume of a ball, widened by a step's diffusion, in a monolayer too.
+
+    Here a plane is a slab as thick as the capture_radius, so that has to be the widened one.
+    """
+    return max(protein["rc"], math.sqrt(6 * protein["diffUnbound"] * run["dt"]) * run["monolayer"])
+
+
 def species(config: Config, protein: Keys, types: Sequence[SylinderKind]) -> Data:
     """How a protein behaves, without how many there are."""
     kT = config.kinetics["KBT"]
@@ -129,7 +138,7 @@ def species(config: Config, protein: Keys, types: Sequence[SylinderKind]) -> Dat
         "bridge_diffusion": protein["diffBoundD"],
         "diffusion_feels_force": protein["vdrag"],
         "site_density": protein["eps"],
-        "capture_radius": protein["rc"],
+        "capture_radius": capture_radius(config.run, protein),
         "association": protein["Ka"],
         "bridge_association": protein["Ke"],
         "off_rate": [binding * rate for rate in protein["ko_s"]],

@@ -26,8 +26,11 @@ def make_missing(scenario: FibersScenario, population: Population) -> None:
     for name, fibers in scenario.fibers.items():
         for source, batch in named_batches(f"fibers.{name}", fibers, fibers.batches):
             _make_fibers(scenario, population, name, batch, source)
-    for name in scenario.bodies:
-        _make_bodies(scenario, population, name)
+    first_id = sum(population.tally.made(f"bodies.{name}") for name in scenario.bodies)
+    for index, (name, bodies) in enumerate(scenario.bodies.items()):
+        if new := population.tally.missing(f"bodies.{name}", bodies.count):
+            _make_bodies(scenario, population, name, index, new, first_id)
+            first_id += len(new)
     for name, links in scenario.links.items():
         if new := population.tally.missing(f"links.{name}", links.count):
             made = make_links(scenario, name, new, partial(find_sites, scenario, population))
@@ -57,10 +60,10 @@ def place_minus_ends(
     return center - 0.5 * length[:, None] * direction, direction
 
 
-def _make_bodies(scenario: FibersScenario, population: Population, name: str) -> None:
+def _make_bodies(
+    scenario: FibersScenario, population: Population, name: str, index: int, new: range, first_id: int
+) -> None:
     bodies, source, planar = scenario.bodies[name], f"bodies.{name}", scenario.box.planar
-    if not (new := population.tally.missing(source, bodies.count)):
-        return
     random = generator(scenario.seed, f"{source} {new.start}")
     radii = np.array(bodies.radii[new.start : new.stop]) if bodies.radii else np.full(len(new), bodies.radius)
     origin, direction = place(
@@ -79,8 +82,6 @@ def _make_bodies(scenario: FibersScenario, population: Population, name: str) ->
         raise InputError(f"{source}: in a planar box, points that differ only in z coincide")
     rolls = bodies.place.orientation == "isotropic" and not planar
     points = origin[:, None] + shapes.turned(points, direction, rolls * random.uniform(0, 2 * np.pi, len(new)))
-    index = list(scenario.bodies).index(name)
-    first_id = sum(population.tally.made(f"bodies.{other}") for other in scenario.bodies) - len(new)
     first_point = population.add_bodies(first_id, index, points, ball)
 
     point = np.add.outer(first_point + ball.shape[1], 2 * np.arange(-bodies.aster.count, 0)).ravel()

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from cyto_tools.base.frame import Array
 from cyto_tools.base.records import records
+from cyto_tools.base.reuse import reusing_last
 from cyto_tools.filaments.loads import loads_of
 from cyto_tools.pyx.fibers.objects import OBJECT_TYPE, Objects
 from cyto_tools.pyx.fibers.solver import FiberMechanics
@@ -13,9 +15,15 @@ from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
 
 
 def new_objects(scenario: FibersScenario) -> Objects:
+    # Without the tables that the records do not depend on, so that a change to those reuses them.
+    unrelated = dict.fromkeys(("walls", "motors", "links", "traps", "nucleation", "time", "solver", "changes"))
+    return Objects(_types(scenario.model_copy(update=unrelated)), len(scenario.fibers), scenario.box.planar)
+
+
+@reusing_last
+def _types(scenario: FibersScenario) -> Array:
     kinds: list[FiberType | BodyType] = [*scenario.fibers.values(), *scenario.bodies.values()]
-    types = records(OBJECT_TYPE, (_fields(kind, scenario) for kind in kinds))
-    return Objects(types, len(scenario.fibers), scenario.box.planar)
+    return records(OBJECT_TYPE, (_fields(kind, scenario) for kind in kinds))
 
 
 def new_mechanics(scenario: FibersScenario, objects: Objects, springs: SpringList) -> FiberMechanics:
