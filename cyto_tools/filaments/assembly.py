@@ -32,8 +32,8 @@ class Growth:
     """Holds no state, and draws by filament id, so filaments may be shared among ranks in any way."""
 
     def __init__(self, types: Sequence[Assembly], seed: int, time_step: float) -> None:
-        self.active = any(one.changes_length for one in types)
-        """Whether any type can change its length."""
+        self.active = any(one.is_dynamic for one in types)
+        """Whether any type's ends change by themselves."""
         self._laws = records(ASSEMBLY_LAW, types)
         self._pools = np.array([one.total_polymer for one in types], float)
         self.pooled = bool(np.isfinite(self._pools).any())
@@ -57,15 +57,19 @@ class Growth:
         states: Array,
         loads: Array,
         polymer: Array | None = None,
+        influences: Array | None = None,
     ) -> Grown:
         """Update `states` (int8, minus end then plus end) in place, and say how each filament's length changes.
 
         `loads` is the axial force on each end, positive outward, so a wall in the way gives a negative one.
         `polymer` is each type's total length in the whole system, where these filaments are only part of it.
+        `influences` are those of `Tips`.
         """
         free = self._all_free
         if self.pooled:
             free = self.free_shares(self.polymer(types, lengths) if polymer is None else polymer)
         return Grown(
-            *step_ends(self._laws, free, ids, types, lengths, states, loads, self._seed, step, self._time_step)
+            *step_ends(
+                self._laws, free, ids, types, lengths, states, loads, self._seed, step, self._time_step, influences
+            )
         )

@@ -71,6 +71,11 @@ class Halo:
         self.spread(values)
         return values
 
+    def largest(self, values: Array) -> Array:
+        np.maximum.at(values, self.exported, self.collect(values))
+        self.spread(values)
+        return values
+
 
 class SharedMotions:
     """The solver's sum of motions, once per iteration, for just those objects that several ranks' rows act on."""

@@ -6,12 +6,18 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from cyto_tools.pyx.assembly.ends import STATES
 from cyto_tools.scenario.base import NonNegative, Positive, PositiveOrInfinite, Section, key
 
 INFINITY = float("inf")
 
-EndState = Literal["static", "growing", "shrinking"]
+EndState = Literal["static", "growing", "shrinking", "capped"]
 FirstState = Literal["default", EndState]
+
+
+def state_code(state: FirstState) -> int:
+    """As events take it."""
+    return -1 if state == "default" else STATES[state]
 
 
 class EndAssembly(Section):
@@ -34,6 +40,18 @@ class EndAssembly(Section):
         "1/s",
         "If set, the end grows by random units, and shrinks once its last two have both hydrolysed (Brun et al. 2009).",
     )
+    capping_rate: NonNegative = key(0.0, "1/s", "Rate at which a cap stops this end, whatever its state.")
+    uncapping_rate: NonNegative = key(0.0, "1/s", "Rate at which it loses its cap, and goes on as before, or grows.")
+    catastrophe_outside: NonNegative = key(1.0, "", "Factor on the catastrophe rate while this end is beyond `wall`.")
+    catastrophe_length: NonNegative = key(0.0, "um", "If set, the catastrophe rate is multiplied by length / this.")
+    shrinks_outside: bool = key(False, "", "Beyond `wall`, lose length at shrinking_speed, and keep the state.")
+    max_depolymerase_speed: PositiveOrInfinite = key(
+        INFINITY, "um/s", "Heads whose depolymerase_speed adds up to v shorten this end at this x tanh(v / this)."
+    )
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.growing_speed or self.growing_off_speed or self.shrinking_speed)
 
     @model_validator(mode="after")
     def _has_one_law(self) -> Self:
@@ -41,6 +59,10 @@ class EndAssembly(Section):
             raise ValueError("give hydrolysis_rate or catastrophe rates, not both")
         if self.stalled_catastrophe_rate and not self.catastrophe_rate:
             raise ValueError("stalled_catastrophe_rate needs a catastrophe_rate")
+        if (self.catastrophe_length or self.catastrophe_outside != 1) and not self.catastrophe_rate:
+            raise ValueError("catastrophe_length and catastrophe_outside need a catastrophe_rate")
+        if self.shrinks_outside and not self.shrinking_speed:
+            raise ValueError("shrinks_outside needs a shrinking_speed")
         return self
 
 
@@ -54,13 +76,25 @@ class Assembly(Section):
     total_polymer: PositiveOrInfinite = key(
         INFINITY, "um", "Length that this type's pool could make in all. Addition slows with the share that is free."
     )
+    wall: str = key("", "", "The wall that an end may be outside of; empty means every wall that bounds the system.")
 
     @property
     def changes_length(self) -> bool:
-        return any(end.growing_speed or end.growing_off_speed or end.shrinking_speed for end in (self.plus, self.minus))
+        """By itself. Heads can also move ends: see `moving_ends`."""
+        return self.plus.moves or self.minus.moves
+
+    @property
+    def is_dynamic(self) -> bool:
+        return self.changes_length or any(end.capping_rate or end.uncapping_rate for end in (self.plus, self.minus))
+
+    @property
+    def feels_place(self) -> bool:
+        return any(end.shrinks_outside or end.catastrophe_outside != 1 for end in (self.plus, self.minus))
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
         if self.max_length < self.min_length:
             raise ValueError("max_length cannot be below min_length")
+        if self.wall and not self.feels_place:
+            raise ValueError("wall has no effect without catastrophe_outside or shrinks_outside")
         return self

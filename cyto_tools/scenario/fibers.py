@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 from cyto_tools.scenario.anchors import FiberTrap, Link, check_anchors
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
+from cyto_tools.scenario.breaking import Breaking
+from cyto_tools.scenario.ends import check_ends
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads, Movable
 from cyto_tools.scenario.making import Batch, BulkNucleation, Counted, InitialState
 from cyto_tools.scenario.motors import Species, check_motors
@@ -71,6 +73,7 @@ class FiberType(FilamentLoads, Matter, FiberBatch):
     surface_gap: NonNegative = key(0.0, "um", "If set, drag is that of a cylinder this far above a plane surface.")
     force: Vector = key(ZERO, "pN/um", "Another name for force_per_length.")
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
+    breaking: Breaking = key(Breaking, "", "Breaking at random, or by tension or curvature.")
     batches: dict[str, FiberBatch] = key(dict, "", "More fibers of this type, by name, made after the first batch.")
 
     @model_validator(mode="after")
@@ -182,6 +185,8 @@ class FibersScenario(Scenario):
         for place, name, table, known in self._references():
             if name not in known:
                 raise ValueError(f"{place} must name one of the {table}: {', '.join(known) or 'none'}")
+        for name, fibers in self.fibers.items():
+            check_ends(f"fibers.{name}", fibers.assembly, self.walls, self.time.step)
         check_anchors(self.traps, self.links, self.box.planar, fibers=self.fibers, bodies=self.bodies)
         check_motors(self.motors, self.fibers, self.bodies)
         return self

@@ -20,6 +20,7 @@ from cyto_tools.scenario.activities.walk import WalkKeys
 from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, key
 from cyto_tools.scenario.motor_presets import PRESETS
 from cyto_tools.scenario.placement import Placement
+from cyto_tools.scenario.regulators import RegulatorKeys
 
 for _module in pkgutil.iter_modules(activities.__path__):
     importlib.import_module(f"{activities.__name__}.{_module.name}")
@@ -139,7 +140,6 @@ class RangeLawKeys(Section):
     hold_shrinking_plus_end: PerHead[Chance] = key((0.0, 0.0), "", "Range law: that, as the plus end shrinks past.")
     bind_also_end: PerHead[Ends] = key(("none", "none"), "", "Range law: ends that are also bound from beyond.")
     bind_only_end: PerHead[Ends] = key(("none", "none"), "", "Range law: bind only within end_range of these ends.")
-    end_range: PerHead[NonNegative] = key((0.0, 0.0), "um", "Range law: see bind_only_end.")
     specificity: Literal["none", "parallel", "not_parallel", "antiparallel", "not_antiparallel", "orthogonal"] = key(
         "none", "", "Range law: which pairs of filaments are bridged."
     )
@@ -147,7 +147,9 @@ class RangeLawKeys(Section):
 
 
 # Keys are listed from the last base to the first. A type checker knows only those that other modules read.
-class _Keys(NucleateKeys, RangeLawKeys, EnergyLawKeys, BindingKeys, DiffuseKeys, WalkKeys, MotorKeys): ...
+class _Keys(
+    RegulatorKeys, NucleateKeys, RangeLawKeys, EnergyLawKeys, BindingKeys, DiffuseKeys, WalkKeys, MotorKeys
+): ...
 
 
 if not TYPE_CHECKING:

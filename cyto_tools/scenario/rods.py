@@ -18,6 +18,8 @@ from cyto_tools.scenario.base import (
     Vector,
     key,
 )
+from cyto_tools.scenario.breaking import Breaking
+from cyto_tools.scenario.ends import check_ends, moving_ends
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads
 from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors
@@ -81,6 +83,7 @@ class RodType(FilamentLoads, RodBatch):
     confine: tuple[HardConfinement, ...] = key(lambda: (HardConfinement(),), "", "The walls that act on this type.")
     force: Vector = key(ZERO, "pN", "External force on the centre of each rod.")
     assembly: Assembly = key(Assembly, "", "Growth and shrinkage.")
+    breaking: Breaking = key(Breaking, "", "Breaking at random, or in a chain by tension or curvature.")
     segment_length: NonNegative = key(
         0.0, "um", "Length of the rods that chains are divided into as they grow or are added; 0 is length / segments."
     )
@@ -104,6 +107,15 @@ class RodsScenario(Scenario):
     traps: dict[str, RodTrap] = key(dict, "", "Pins, clamps and traps, by name.")
     nucleation: dict[str, RodNucleation] = key(dict, "", "Sources of new filaments, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
+
+    def moving_ends(self, name: str) -> tuple[bool, bool]:
+        return moving_ends(name, self.rods[name].assembly, self.motors)
+
+    def changes_length(self, name: str) -> bool:
+        return any(self.moving_ends(name))
+
+    def is_jointed(self, name: str) -> bool:
+        return bool(self.rods[name].link) and self.links[self.rods[name].link].kind == "joint"
 
     def wall_sides(self, name: str) -> list[int]:
         return wall_sides(self.rods[name].confine, self.walls, f"rods.{name}.confine")
@@ -139,7 +151,14 @@ class RodsScenario(Scenario):
     @model_validator(mode="after")
     def _can_grow(self) -> Self:
         for name, rods in self.rods.items():
-            if not (rods.assembly.changes_length and rods.link):
+            check_ends(f"rods.{name}", rods.assembly, self.walls, self.time.step)
+            is_strained = rods.breaking.feels_tension or rods.breaking.feels_curvature
+            if is_strained and not (self.is_jointed(name) and rods.piece_length):
+                raise ValueError(
+                    f"rods.{name}.breaking: tension and curvature need a chain of rods, not beads, with links of"
+                    ' kind = "joint"'
+                )
+            if not (self.changes_length(name) and rods.link):
                 continue
             if self.links[rods.link].kind != "joint":
                 raise ValueError(f'rods.{name}: a chain that grows or shrinks needs links of kind = "joint"')

@@ -4,6 +4,8 @@ from cyto_tools.base.frame import Array
 
 ASSEMBLY_LAW: np.dtype
 STATES: dict[str, int]
+CAP_BITS: int
+INFLUENCES: int
 
 def step_ends(
     laws: Array,
@@ -16,4 +18,5 @@ def step_ends(
     seed: int,
     step: int,
     time_step: float,
+    influences: Array | None = None,
 ) -> tuple[Array, Array]: ...

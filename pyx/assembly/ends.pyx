@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from libc.math cimport exp, expm1
+from libc.math cimport exp, expm1, isinf, tanh
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from cyto_tools.pyx.core.random cimport ASSEMBLY, Stream, exponential, step_key, stream_of, uniform
 
-STATES = {"static": STATIC, "growing": GROWING, "shrinking": SHRINKING}
+STATES = {"static": STATIC, "growing": GROWING, "shrinking": SHRINKING, "capped": GROWING | CAPPED}
+CAP_BITS = CAPPED | HELD
+INFLUENCES = sizeof(Influence) // sizeof(double)
 
 
 cdef enum EndCode:  # stored in run files
@@ -16,11 +18,15 @@ cdef enum EndCode:  # stored in run files
     SHRINKING = 2
     TIP_GDP = 3  # growing, with the last unit hydrolysed
     BASE_GDP = 4  # growing, with the unit before the last hydrolysed
+    CAPPED = 8  # added to the state that the end resumes
+    HELD = 16  # likewise, while a head caps it
 
 
 cdef struct EndLaw:  # the keys of scenario/assembly.py, in their units
     double growing_speed, growing_off_speed, growing_force, shrinking_speed, shrinking_force, catastrophe_rate
     double stalled_catastrophe_rate, rescue_rate, rebirth_rate, hydrolysis_rate
+    double capping_rate, uncapping_rate, catastrophe_outside, catastrophe_length, max_depolymerase_speed
+    int64_t shrinks_outside
 
 
 cdef struct AssemblyLaw:
@@ -29,6 +35,18 @@ cdef struct AssemblyLaw:
     bint persistent
 
 
+cdef struct Influence:  # on one end. All 0 for none, so that those of a chain's rods can be added up
+    double caps, polymerase_speed, depolymerase_speed
+    double rescue  # 1 more than the distance to the head that would rescue it
+    double outside
+
+
+cdef struct Setting:  # of one end in one step
+    double load, free, length
+    const Influence* influence
+
+
+cdef Influence NO_INFLUENCE = Influence(0, 0, 0, 0, 0)
 cdef AssemblyLaw example
 ASSEMBLY_LAW = np.asarray(<AssemblyLaw[:1]>&example).dtype
 
@@ -71,9 +89,13 @@ cdef double add_units(
 
 
 cdef double step_end(
-    const AssemblyLaw* law, const EndLaw* end, double load, double free, double time, int8_t* state, Stream* stream
+    const AssemblyLaw* law, const EndLaw* end, const Setting* setting, double time, int8_t* state, Stream* stream
 ) noexcept nogil:
-    cdef double speed
+    """By its own law, while it is not capped."""
+    cdef const Influence* influence = setting.influence
+    cdef double speed, loss, rate, load = setting.load
+    if end.shrinks_outside and influence.outside:
+        return -time * end.shrinking_speed
     if state[0] == STATIC:
         if happens(end.rebirth_rate, time, stream):
             state[0] = GROWING
@@ -81,14 +103,44 @@ cdef double step_end(
     if state[0] == SHRINKING:
         if happens(end.rescue_rate, time, stream):
             state[0] = GROWING
-        return -time * end.shrinking_speed * (exp(-load / end.shrinking_force) if load > 0 else 1)
-    speed = end.growing_speed * free * (exp(load / end.growing_force) if load < 0 else 1)
+        loss = time * end.shrinking_speed * (exp(-load / end.shrinking_force) if load > 0 else 1)
+        if influence.rescue and influence.rescue - 1 < loss:
+            loss, state[0] = influence.rescue - 1, GROWING
+        return -loss
+    speed = (end.growing_speed + influence.polymerase_speed) * setting.free
+    speed *= exp(load / end.growing_force) if load < 0 else 1
     if end.hydrolysis_rate:
         return add_units(end, law.unit_length, speed, time, state, stream)
     speed -= end.growing_off_speed
-    if happens(catastrophe_rate(end, speed), time, stream):
+    rate = catastrophe_rate(end, speed) * (end.catastrophe_outside if influence.outside else 1)
+    if end.catastrophe_length:
+        rate *= setting.length / end.catastrophe_length
+    if happens(rate, time, stream):
         state[0] = SHRINKING
     return time * speed
+
+
+cdef double step_with_caps(
+    const AssemblyLaw* law, const EndLaw* end, const Setting* setting, double time, int8_t* state, Stream* stream
+) noexcept nogil:
+    """Caps come and go in continuous time, and the end moves only in between."""
+    cdef double removal = setting.influence.depolymerase_speed, most = end.max_depolymerase_speed, grown = 0, wait, rate
+    cdef int8_t capped = state[0] & CAPPED
+    if setting.influence.caps:
+        state[0] |= HELD
+        return 0
+    state[0] &= ~(CAPPED | HELD)
+    if removal and not isinf(most):
+        removal = most * tanh(removal / most)
+    while True:
+        rate = end.uncapping_rate if capped else end.capping_rate
+        wait = min(time, exponential(stream) / rate) if rate else time
+        if not capped:
+            grown += step_end(law, end, setting, wait, state, stream) - wait * removal
+        if wait == time:
+            state[0] |= capped
+            return grown
+        time, capped = time - wait, capped ^ CAPPED
 
 
 cdef inline void scale_changes(double* growth, double sign, double excess) noexcept nogil:
@@ -103,10 +155,11 @@ cdef inline void scale_changes(double* growth, double sign, double excess) noexc
 def step_ends(
     const AssemblyLaw[::1] laws, const double[::1] free, const int32_t[::1] ids, const int32_t[::1] types,
     const double[::1] lengths, int8_t[:, ::1] states, const double[:, ::1] loads, uint64_t seed, int64_t step,
-    double time_step
+    double time_step, const double[:, :, ::1] influences=None
 ):
     """In, per type: `laws` and the `free` share of the pool. Per filament: `ids`, `types`, `lengths` (um), and the
-    outward `loads` (n, 2) on the minus and the plus end (pN). Changed in place: `states` (n, 2).
+    outward `loads` (n, 2) on the minus and the plus end (pN), and any `influences` (n, 2, INFLUENCES) on them.
+    Changed in place: `states` (n, 2).
     Out: each end's growth (n, 2) in um, and the rows of the filaments that have shrunk away.
     """
     cdef uint64_t key = step_key(seed, step, ASSEMBLY)
@@ -116,13 +169,17 @@ def step_ends(
     cdef Py_ssize_t i
     cdef int end
     cdef double change
+    cdef Setting setting
     result, gone = np.empty((len(ids), 2)), []
     cdef double[:, ::1] growth = result
     for i in range(len(ids)):
         law, stream = &laws[types[i]], stream_of(key, ids[i])
         for end in range(2):
             end_law = &law.plus if end else &law.minus
-            growth[i, end] = step_end(law, end_law, loads[i, end], free[types[i]], time_step, &states[i, end], &stream)
+            setting = Setting(loads[i, end], free[types[i]], lengths[i], &NO_INFLUENCE)
+            if influences is not None:
+                setting.influence = <const Influence*>&influences[i, end, 0]
+            growth[i, end] = step_with_caps(law, end_law, &setting, time_step, &states[i, end], &stream)
         change = growth[i, 0] + growth[i, 1]
         if change > 0 and lengths[i] + change > law.max_length:
             scale_changes(&growth[i, 0], 1, min(change, lengths[i] + change - law.max_length))

@@ -6,11 +6,11 @@ import numpy as np
 
 from cyto_tools.base.averages import Averages, Stopwatch
 from cyto_tools.base.frame import Frame, State
-from cyto_tools.filaments.assembly import Growth
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import topped_up
 from cyto_tools.filaments.loads import ForceField, external_forces
 from cyto_tools.models import Resources
+from cyto_tools.models.fibers.ends import FiberEnds
 from cyto_tools.models.fibers.interactions import Interactions
 from cyto_tools.models.fibers.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.fibers.making import make_missing
@@ -44,7 +44,7 @@ class FiberSimulation:
         self.space = open_space(scenario.box, scenario.walls, frame)
         self._interactions = Interactions(scenario, self._objects, self.space)
         self._mechanics = new_mechanics(scenario, self._objects, self._interactions.springs)
-        self._growth = Growth([one.assembly for one in scenario.fibers.values()], scenario.seed, scenario.time.step)
+        self._ends = FiberEnds(scenario, self.population, self.space)
         self._nucleator = FiberNucleator(scenario, self.population)
         self.pool = MotorPool(
             scenario.motors,
@@ -98,7 +98,7 @@ class FiberSimulation:
             watch.lap("solve")
 
         # Section 10, with the forces just found: assembly, then motors, then nucleation.
-        if self._growth.active:
+        if self._ends.grow:
             self._grow()
         elif len(motors):
             self._segments.follow(threads)
@@ -108,6 +108,8 @@ class FiberSimulation:
             watch.lap("search")
             motors.step(self._segments.tracks, self.step, threads)
             watch.lap("motors")
+        if self._ends.break_off:
+            self._ends.queue_breaks(self.step, self.events)
         self._nucleator.step(self.step, self.events, motors)
         self._topology.apply()
         watch.lap("assembly")
@@ -118,9 +120,7 @@ class FiberSimulation:
     def _grow(self) -> None:
         fibers = self.population.fibers
         loads = self._mechanics.end_loads() if self._scenario.solver.enabled else np.zeros((len(fibers["id"]), 2))
-        growth, gone = self._growth.step(
-            self.step, fibers["id"], fibers["type"], fibers["length"], fibers["end_state"], loads
-        )
+        growth, gone = self._ends.growth(self.step, self.pool, loads)
         self._topology.regrow(growth)
         if len(self.pool):
             self._topology.lay_segments()

@@ -13,7 +13,7 @@ from cyto_tools.base.records import records
 from cyto_tools.filaments.loads import NO_LOADS, loads_of
 from cyto_tools.parallel.communicator import Communicator
 from cyto_tools.pyx.rods.bodies import ROD_TYPE, RigidRods
-from cyto_tools.scenario.rods import RodsScenario, RodType
+from cyto_tools.scenario.rods import RodsScenario
 
 
 def body_maker(scenario: RodsScenario) -> Callable[..., RigidRods]:
@@ -21,7 +21,7 @@ def body_maker(scenario: RodsScenario) -> Callable[..., RigidRods]:
     medium, contacts = scenario.medium, scenario.contacts
     return partial(
         RigidRods,
-        records(ROD_TYPE, (_fields(kind, scenario) for kind in scenario.rods.values())),
+        records(ROD_TYPE, (_fields(name, scenario) for name in scenario.rods)),
         seed=scenario.seed,
         time_step=scenario.time.step,
         kT=medium.kT if medium.brownian else 0,
@@ -32,10 +32,11 @@ def body_maker(scenario: RodsScenario) -> Callable[..., RigidRods]:
     )
 
 
-def _fields(kind: RodType, scenario: RodsScenario) -> dict[str, Any]:
+def _fields(name: str, scenario: RodsScenario) -> dict[str, Any]:
+    kind = scenario.rods[name]
     loads = loads_of(kind, scenario)
-    is_loaded = any(np.any(loads[name]) for name in (*NO_LOADS, "flow"))
-    return {"loads": loads, "is_loaded": is_loaded, "collides": kind.collides, "grows": kind.assembly.changes_length}
+    is_loaded = any(np.any(loads[key]) for key in (*NO_LOADS, "flow"))
+    return {"loads": loads, "is_loaded": is_loaded, "collides": kind.collides, "grows": scenario.changes_length(name)}
 
 
 def filament_ends(scenario: RodsScenario, rods: Columns, links: Columns, comm: Communicator) -> Array:

@@ -22,7 +22,7 @@ from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.vectors import circular_mean
 
 if TYPE_CHECKING:
-    from cyto_tools.parallel.halo import SharedMotions
+    from cyto_tools.parallel.halo import Halo, SharedMotions
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +48,10 @@ class Ghosts:
         self.sum_over_ranks: Callable[[Array], Array] | None = None
         """Adds up, in place, an array with a row per rod over the ranks that hold each rod."""
         self.coupling: SharedMotions | None = None
+
+    @property
+    def halo(self) -> Halo | None:
+        return self._halo if self._comm.size > 1 else None
 
     def gather(self, tables: Tables) -> Columns:
         """This rank's rods, then its ghosts."""

@@ -26,14 +26,11 @@ class Limits:
 
     def __init__(self, scenario: RodsScenario) -> None:
         kinds = scenario.rods.values()
-        self.is_chain = np.array([bool(kind.link) and kind.assembly.changes_length for kind in kinds], bool)
+        self._moves = np.array([scenario.moving_ends(name) for name in scenario.rods], bool).reshape(-1, 2)
+        self.is_chain = np.array([bool(kind.link) for kind in kinds], bool) & self._moves.any(axis=1)
         self.has_chains = bool(self.is_chain.any())
         self.nominal = np.array([kind.piece_length for kind in kinds])
         self.link = np.array([list(scenario.links).index(kind.link) if kind.link else -1 for kind in kinds], np.int32)
-        ends = [(kind.assembly.minus, kind.assembly.plus) for kind in kinds]
-        self._moves = np.array(
-            [[end.growing_speed + end.growing_off_speed + end.shrinking_speed > 0 for end in pair] for pair in ends]
-        )
 
     def candidates(self, rods: Columns, end: int, shortest: float = SHORTEST) -> tuple[Array, Array]:
         """Which rods at that end are to be split, and which merged."""

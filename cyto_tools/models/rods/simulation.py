@@ -13,6 +13,7 @@ from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
+from cyto_tools.models.rods.breaking import RodBreaker
 from cyto_tools.models.rods.growth import RodGrowth
 from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.rods.mechanics import RodMechanics
@@ -45,6 +46,7 @@ class RodsSimulation:
         self._tally = making.stored_tally(scenario, frame)
         self._topology.add_missing(self._tally)
         self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
+        self._breaker = RodBreaker(self.system)
         place = partial(making.place_minus_ends, scenario)
         self._nucleator = Nucleator(scenario, scenario.rods, self._tally, place, self._comm.rank)
         self.averages = Averages(frame.values, MEANS, MAXIMA)
@@ -90,7 +92,9 @@ class RodsSimulation:
         self._growth.keep_loads(mechanics.constraints)
         system.bodies.move(system.threads)  # equation 7a
         move_traps(self._scenario, system.held["trap"], self._scenario.time.step)
-        if self._nucleator.active:  # asking the other ranks for their events costs a message
+        if self._breaker.active:
+            self._breaker.step(step, self.events)
+        if self._nucleator.active or self._breaker.active:  # asking the other ranks for their events costs a message
             self.apply_events()
         self._record(clock)
 

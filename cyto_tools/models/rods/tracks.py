@@ -29,6 +29,6 @@ def tracks_of(scenario: RodsScenario, rods: Columns, grid: SegmentGrid | None = 
         previous, following = np.ascontiguousarray(rows_where_present(rods["joined"], rods["id"]).T)
     shared = {name: rods[name] for name in ("center", "axis", "id", "type", "origin", "length", "radius")}
     # Motors know spheres by their length alone, which would count a rod that has only shrunk.
-    static = [kind for kind in scenario.rods.values() if not kind.assembly.changes_length]
+    static = [kind for name, kind in scenario.rods.items() if not scenario.changes_length(name)]
     spheres = len(static) == len(scenario.rods) or any(is_sphere(kind.piece_length, kind.diameter) for kind in static)
     return Tracks(**shared, grid=grid, next=following, previous=previous, spheres=spheres)

@@ -1,12 +1,12 @@
 """Making new filaments."""
 
 import math
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from cyto_tools.scenario.activities import Activity, HeadContext
-from cyto_tools.scenario.assembly import FirstState
+from cyto_tools.scenario.assembly import FirstState, state_code
 from cyto_tools.scenario.base import NonNegative, Positive, Section, Vector, key
 
 
@@ -45,6 +45,6 @@ class NucleateKeys(Activity):
             "direction": keys.direction,
             "outward": keys.outward,
             "end": ("minus", "plus", "none").index(keys.hold),
-            "state": [get_args(FirstState).index(state) - 1 for state in (keys.minus_end, keys.plus_end)],
+            "state": [state_code(state) for state in (keys.minus_end, keys.plus_end)],
         }
         return {"chance": -math.expm1(-keys.rate * context.time_step), "event": event}
