@@ -118,17 +118,18 @@ def test_catastrophe_in_proportion_to_length_is_gaussian(simulate, kind):
 
 
 def before_a_wall(kind, count, plus):
-    """Plus ends start 0.3 um before a wall that stops nothing."""
+    """Plus ends start 0.31 um before a wall that stops nothing."""
     place = {"orientation": "aligned", "region": "point", "center": [19, 20, 20]}
     data = system(kind, count, 1.4, 0.04, place=place, assembly={"plus": plus, "wall": "edge"})
-    return data | {"walls": {"edge": {"shape": "sphere", "center": [15, 20, 20], "radius": 5, "bounds": False}}}
+    return data | {"walls": {"edge": {"shape": "sphere", "center": [15, 20, 20], "radius": 5.01, "bounds": False}}}
 
 
 @KINDS
 def test_catastrophe_is_faster_outside(simulate, kind):
     plus = {"growing_speed": 0.5, "catastrophe_rate": 0.4, "catastrophe_outside": 6}
     length, _ = filaments(simulate(before_a_wall(kind, 2500, plus)).advance(35))
-    for gain, hazard in ((0.29, 0.4 * 0.6), (0.59, 0.4 * 0.6 + 2.4 * 0.6)):
+    # Steps add 0.02 um. The first 16 begin inside, and a catastrophe stops only the next one.
+    for gain, hazard in ((0.29, 14 * 0.04 * 0.4), (0.59, 16 * 0.04 * 0.4 + 13 * 0.04 * 2.4)):
         assert np.mean(length > 1.4 + gain) == pytest.approx(np.exp(-hazard), abs=0.03)
 
 
@@ -136,7 +137,7 @@ def test_catastrophe_is_faster_outside(simulate, kind):
 def test_an_end_that_shrinks_outside_stays_at_the_wall(simulate, kind):
     plus = {"growing_speed": 0.5, "shrinking_speed": 0.2, "shrinks_outside": True}
     length, state = filaments(simulate(before_a_wall(kind, 2, plus)).advance(60))
-    np.testing.assert_allclose(length, 1.7, atol=0.021)
+    np.testing.assert_allclose(length, 1.71, atol=0.021)
     assert (state == STATES["growing"]).all()
 
 
