@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cyto_tools.base.frame import Array
+from cyto_tools.base.reuse import reusing_last
 from cyto_tools.formats.cym.hands import HEADS, head_keys, never_lets_go, species_keys
 from cyto_tools.formats.cym.matter import body_keys, fiber_keys, piston_drag, simul_keys
 from cyto_tools.formats.cym.new_asters import aster_keys
@@ -17,6 +18,7 @@ from cyto_tools.formats.cym.syntax import Code, LineError
 from cyto_tools.formats.cym.world import (
     Keys,
     Made,
+    MadeBodies,
     MadeFibers,
     MadeLinks,
     MadeMotors,
@@ -48,12 +50,9 @@ def keys_in_force(world: World) -> Tables:
         tables["fibers", kind.name] = read[kind]
     for path, fibers in _batches(world):
         tables[path] = tables.get(path, {}) | {"count": fibers.count}
-    for bodies in world.bodies:
-        keys = tables["bodies", bodies.name] = {**read[bodies.kind], "count": bodies.count}
-        if bodies.kind.category == "sphere":
-            keys |= piston_drag(world, bodies)
-        if bodies.aster:
-            keys["aster"] = read[bodies.aster]
+    pistons = {bodies: piston_drag(world, bodies) for bodies in world.bodies if bodies.kind.category == "sphere"}
+    of_bodies = {kind: read[kind] for kind in world.of_category("solid", "bead", "sphere", "aster")}
+    tables |= _body_tables(tuple(world.bodies), of_bodies, pistons)
     for path, links in _links(world):
         with world.reading(kind := links.kind):
             tables[path] = link_keys(kind) | {"count": links.count}
@@ -68,6 +67,18 @@ def keys_in_force(world: World) -> Tables:
             top_up = sum(motors.count for motors in groups) * any(motors.late for motors in groups)
             tables["motors", name] = species_keys(world, kind, kT, on_body) | {"top_up": top_up}
     return tables
+
+
+@reusing_last
+def _body_tables(made: tuple[MadeBodies, ...], read: dict[Property, Keys], pistons: dict[MadeBodies, Keys]) -> Tables:
+    """Each body drawn at random has a table, and most changes leave them all alone."""
+    return {
+        ("bodies", bodies.name): read.get(bodies.kind, {})
+        | pistons.get(bodies, {})
+        | {"count": bodies.count}
+        | ({"aster": read.get(bodies.aster, {})} if bodies.aster else {})
+        for bodies in made
+    }
 
 
 def _keys_of_kind(world: World, kind: Property, kT: float) -> Keys:

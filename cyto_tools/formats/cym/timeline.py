@@ -21,7 +21,8 @@ class Timeline:
         """When each begins, and the values that are new then."""
 
     def begin_stage(self, tables: Tables, place: Location) -> None:
-        altered = {path: keys for path, keys in tables.items() if keys != self._tables.get(path)}
+        old = self._tables
+        altered = {path: keys for path, keys in tables.items() if keys is not old.get(path) and keys != old.get(path)}
         self._tables, known = tables, self._values
         if new := {path: value for path, value in _flattened(altered) if path not in known or known[path] != value}:
             if len(self._stages) > MAX_CHANGES:
