@@ -29,6 +29,7 @@ class EndAssembly(Section):
     growing_force: PositiveOrInfinite = key(INFINITY, "pN", "An opposing axial force this large slows addition e-fold.")
     shrinking_speed: NonNegative = key(0.0, "um/s", "Speed of loss while shrinking.")
     shrinking_force: PositiveOrInfinite = key(INFINITY, "pN", "A pull this large slows shrinkage e-fold.")
+    push_speeds_shrinking: bool = key(False, "", "A push of shrinking_force also speeds shrinkage e-fold.")
     catastrophe_rate: NonNegative = key(0.0, "1/s", "Rate of switching to shrinkage, at full speed.")
     stalled_catastrophe_rate: NonNegative = key(
         0.0, "1/s", "That rate at zero speed; the mean time to catastrophe is linear in between. 0: no dependence."
@@ -72,6 +73,7 @@ class Assembly(Section):
     unit_length: Positive = key(0.008, "um", "Length of a unit, for an end with a hydrolysis_rate.")
     min_length: Positive = key(0.008, "um", "A filament that shrinks below this is deleted, unless persistent.")
     max_length: PositiveOrInfinite = key(INFINITY, "um", "Growth stops at this length.")
+    halts_at_limits: bool = key(False, "", "At max_length or min_length both ends stop, so treadmilling does too.")
     persistent: bool = key(False, "", "Keep a filament at min_length, and make its shrinking ends static.")
     total_polymer: PositiveOrInfinite = key(
         INFINITY, "um", "Length that this type's pool could make in all. Addition slows with the share that is free."

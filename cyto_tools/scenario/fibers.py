@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cyto_tools.base.reuse import reusing_last
 from cyto_tools.scenario.anchors import FiberTrap, Link, check_anchors
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
@@ -163,6 +164,21 @@ class FiberNucleation(BulkNucleation):
         return self.fibers
 
 
+@reusing_last
+def _named_by_types(fibers: Mapping[str, FiberType], bodies: Mapping[str, BodyType]) -> dict[tuple[str, str], str]:
+    """For each table and name that the types refer to, the first key that does."""
+    named: dict[tuple[str, str], str] = {}
+    for table, types in (("fibers", fibers), ("bodies", bodies)):
+        for name, matter in types.items():
+            for confinement in matter.confine:
+                if confinement.wall:
+                    named.setdefault(("walls", confinement.wall), f"{table}.{name}.confine.wall")
+    for name, body in bodies.items():
+        if body.aster.count:
+            named.setdefault(("fibers", body.aster.fibers), f"bodies.{name}.aster.fibers")
+    return named
+
+
 class FibersScenario(Scenario):
     model: str = key("fibers", "", "Which model runs: rods, fibers or worm.")
     medium: Medium = key(Medium, "", "The fluid.")
@@ -193,14 +209,7 @@ class FibersScenario(Scenario):
 
     def _references(self) -> Iterator[tuple[str, str, str, Mapping[str, object]]]:
         """Each key that names something: its place, its value, and the table it refers to."""
-        objects: dict[str, Matter] = {**self.fibers, **self.bodies}
-        for name, matter in objects.items():
-            table = "fibers" if name in self.fibers else "bodies"
-            for confinement in matter.confine:
-                if confinement.wall:
-                    yield f"{table}.{name}.confine.wall", confinement.wall, "[walls]", self.walls
-        for name, bodies in self.bodies.items():
-            if bodies.aster.count:
-                yield f"bodies.{name}.aster.fibers", bodies.aster.fibers, "[fibers]", self.fibers
+        for (table, name), place in _named_by_types(self.fibers, self.bodies).items():
+            yield place, name, f"[{table}]", getattr(self, table)
         for name, nucleation in self.nucleation.items():
             yield f"nucleation.{name}.fibers", nucleation.fibers, "[fibers]", self.fibers

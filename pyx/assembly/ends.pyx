@@ -26,13 +26,13 @@ cdef struct EndLaw:  # the keys of scenario/assembly.py, in their units
     double growing_speed, growing_off_speed, growing_force, shrinking_speed, shrinking_force, catastrophe_rate
     double stalled_catastrophe_rate, rescue_rate, rebirth_rate, hydrolysis_rate
     double capping_rate, uncapping_rate, catastrophe_outside, catastrophe_length, max_depolymerase_speed
-    int64_t shrinks_outside
+    int64_t shrinks_outside, push_speeds_shrinking
 
 
 cdef struct AssemblyLaw:
     EndLaw minus, plus
     double unit_length, min_length, max_length
-    bint persistent
+    bint persistent, halts_at_limits
 
 
 cdef struct Influence:  # on one end. All 0 for none, so that those of a chain's rods can be added up
@@ -104,6 +104,8 @@ cdef double step_end(
         if happens(end.rescue_rate, time, stream):
             state[0] = GROWING
         loss = time * end.shrinking_speed * (exp(-load / end.shrinking_force) if load > 0 else 1)
+        if load < 0 and loss and end.push_speeds_shrinking:  # however hard the push, no more is lost than there is
+            loss = min(loss * exp(-load / end.shrinking_force), max(loss, setting.length))
         if influence.rescue and influence.rescue - 1 < loss:
             loss, state[0] = influence.rescue - 1, GROWING
         return -loss
@@ -152,6 +154,34 @@ cdef inline void scale_changes(double* growth, double sign, double excess) noexc
             growth[end] *= max(0.0, 1 - excess / total)
 
 
+cdef inline void halt_at(double* growth, double room) noexcept nogil:
+    """Stop both ends at the moment when the length has changed by `room`."""
+    cdef double change = growth[0] + growth[1], share = max(0.0, room / change) if change else 0
+    growth[0], growth[1] = share * growth[0], share * growth[1]
+
+
+cdef inline bint keep_within_limits(
+    const AssemblyLaw* law, double length, double* growth, int8_t* states
+) noexcept nogil:
+    """Cut a step's growth down to what min_length and max_length allow. True if the filament has shrunk away."""
+    cdef double change = growth[0] + growth[1]
+    cdef int end
+    if change < 0 and length + change < law.min_length:
+        for end in range(2):
+            if states[end] == SHRINKING or (law.halts_at_limits and growth[end] < 0 and states[end] < CAPPED):
+                states[end] = STATIC
+        if law.halts_at_limits:
+            halt_at(growth, law.min_length - length)
+        else:
+            scale_changes(growth, -1, min(-change, law.min_length - length - change))
+        return not law.persistent
+    if law.halts_at_limits and change >= 0 and length + change >= law.max_length:
+        halt_at(growth, law.max_length - length)
+    elif change > 0 and length + change > law.max_length:
+        scale_changes(growth, 1, min(change, length + change - law.max_length))
+    return False
+
+
 def step_ends(
     const AssemblyLaw[::1] laws, const double[::1] free, const int32_t[::1] ids, const int32_t[::1] types,
     const double[::1] lengths, int8_t[:, ::1] states, const double[:, ::1] loads, uint64_t seed, int64_t step,
@@ -168,7 +198,6 @@ def step_ends(
     cdef Stream stream
     cdef Py_ssize_t i
     cdef int end
-    cdef double change
     cdef Setting setting
     result, gone = np.empty((len(ids), 2)), []
     cdef double[:, ::1] growth = result
@@ -180,14 +209,6 @@ def step_ends(
             if influences is not None:
                 setting.influence = <const Influence*>&influences[i, end, 0]
             growth[i, end] = step_with_caps(law, end_law, &setting, time_step, &states[i, end], &stream)
-        change = growth[i, 0] + growth[i, 1]
-        if change > 0 and lengths[i] + change > law.max_length:
-            scale_changes(&growth[i, 0], 1, min(change, lengths[i] + change - law.max_length))
-        elif change < 0 and lengths[i] + change < law.min_length:
-            scale_changes(&growth[i, 0], -1, min(-change, law.min_length - lengths[i] - change))
-            if not law.persistent:
-                gone.append(i)
-            for end in range(2):
-                if states[i, end] == SHRINKING:
-                    states[i, end] = STATIC
+        if keep_within_limits(law, lengths[i], &growth[i, 0], &states[i, 0]):
+            gone.append(i)
     return result, np.array(gone, np.intp)

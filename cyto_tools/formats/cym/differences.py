@@ -41,7 +41,14 @@ def warn_of_walker(hand: Parameters) -> None:
 
 def warn_of_dynamic_ends(fiber: Parameters, assembly: Keys, time_step: float) -> None:
     """Cytosim goes on adding units until the end of the step in which a catastrophe falls, and any one undoes it."""
-    speed = max(end["growing_speed"] * bool(end["hydrolysis_rate"]) for end in (assembly["plus"], assembly["minus"]))
+    ends = assembly["plus"], assembly["minus"]
+    if any(end["growing_off_speed"] and not end["hydrolysis_rate"] for end in ends):
+        fiber.findings.warn(
+            fiber.place_of("growing_off_speed"),
+            "results will differ from Cytosim's: without a hydrolysis_rate an end grows steadily here, while there"
+            " the loss of two units in a row is a catastrophe",
+        )
+    speed = max(end["growing_speed"] * bool(end["hydrolysis_rate"]) for end in ends)
     units = speed * time_step / assembly["unit_length"]
     if units and (missed := 1 + math.expm1(-units) / units) > MISSED_CATASTROPHES:
         fiber.findings.warn(

@@ -176,6 +176,8 @@ def _matter_keys(world: World, kind: Property, confinements: dict[str, tuple[str
 def _confinement(world: World, matter: Parameters, key: str, choices: dict[str, tuple[str, str] | None]) -> list[Keys]:
     choice, word = matter.choice(key, None, choices), matter.word(key)
     stiffness = matter.number(f"{key}_stiff", matter.number(key, 0, 1))
+    if matter.peek(key, 1) and matter.is_newer(key, f"{key}_stiff"):
+        stiffness = matter.number(key, 0, 1)
     has_two = word == "in_out" and matter.word(key, 2)[:1].isdigit()
     named = matter.code(f"{key}_spec") or matter.code(key, 3 if has_two else 2)
     if choice is None:
@@ -215,6 +217,7 @@ def _assembly(world: World, kind: Property) -> Keys:
     keys: Keys = {
         "min_length": least,
         "max_length": most,
+        "halts_at_limits": True,
         "persistent": fiber.flag("persistent", not fiber.flag("delete_stub", fate == "destroy")),
         "total_polymer": fiber.limit("total_polymer"),
     }
@@ -257,7 +260,7 @@ def _end(fiber: Parameters, activity: str, end: int) -> Keys:
             "rescue_rate": fiber.number("rescue_rate", 0, end),
         }
         if not end:
-            keys["shrinking_force"] = fiber.limit("shrinking_force")
+            keys |= {"shrinking_force": fiber.limit("shrinking_force"), "push_speeds_shrinking": True}
         elif fiber.limit("shrinking_force", end) < math.inf:
             cause = "passed over the second value of `shrinking_force`: as in Cytosim, it acts at the plus end only"
             fiber.findings.warn(fiber.place_of("shrinking_force"), cause)

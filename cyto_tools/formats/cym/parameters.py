@@ -133,6 +133,10 @@ class Parameters:
                 self.codes(key)
         return latest
 
+    def is_newer(self, key: str, other: str) -> bool:
+        """Whether it was last given in a later block than the other."""
+        return self._updated.get(key, 0) > self._updated.get(other, 0)
+
     def place_of(self, key: str) -> Location:
         return max((values[-1].code.place for values in self._values.get(key, {}).values()), default=self.place)
 

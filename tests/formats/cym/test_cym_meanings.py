@@ -154,3 +154,31 @@ def test_resizing_a_space_leaves_the_tables_of_bodies_alone(tmp_path, load):
     last = Schedule(setup.scenario).scenario_at(3)
     assert last.bodies is setup.scenario.bodies
     assert last.walls["cell"].radius == 6
+
+
+@pytest.mark.parametrize(
+    ("end", "force", "speed"),
+    [("plus", -3, 0.2 * math.exp(1.5)), ("plus", 3, 0.2 * math.exp(-1.5)), ("minus", 3, 0.2), ("minus", -3, 0.2)],
+)
+def test_a_load_changes_shrinkage_at_the_plus_end_only(load, simulate, end, force, speed):
+    setup = load(
+        CELL
+        + f"""change s {{ kT = 0 }}
+        set fiber c {{ rigidity = 90; activity = classic; shrinking_speed = -0.2, -0.2; shrinking_force = 2, 2
+            end_force = {end}_end, {force} 0 0 }}
+        new c {{ length = 2; position = 0 0 0; direction = 1 0 0; {end}_end = shrink }}; run 25 s"""
+    )
+    length = simulate(setup.scenario).advance(25).tables["fiber"].read()["length"]
+    assert length == pytest.approx([2 - 0.5 * speed], abs=1e-4)
+
+
+def test_a_later_confine_outranks_an_earlier_stiffness(load):
+    text = (
+        "set fiber c { rigidity = 1; confine = inside, 5; confine_stiff = 70 }; run 1 s; change c { confine = on, 20 }"
+    )
+    schedule = Schedule(load(CELL + text + "; run 1 s").scenario)
+    assert [schedule.scenario_at(step).fibers["c"].confine[0].stiffness for step in (0, 1)] == [70, 20]
+
+
+def test_imported_fibers_halt_at_their_limits(load):
+    assert load(CELL + FIBER).scenario.fibers["f"].assembly.halts_at_limits
