@@ -15,7 +15,7 @@ from cyto_tools.scenario.breaking import Breaking
 from cyto_tools.scenario.ends import check_ends
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads, Movable
 from cyto_tools.scenario.making import Batch, BulkNucleation, Counted, InitialState
-from cyto_tools.scenario.motors import Species, check_motors
+from cyto_tools.scenario.motors import Species, check_motors, check_surfaces
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Medium, Wall, WallChoice
 
@@ -205,6 +205,7 @@ class FibersScenario(Scenario):
             check_ends(f"fibers.{name}", fibers.assembly, self.walls, self.time.step)
         check_anchors(self.traps, self.links, self.box.planar, fibers=self.fibers, bodies=self.bodies)
         check_motors(self.motors, self.fibers, self.bodies)
+        check_surfaces(self.motors, self.walls, self.bodies)
         return self
 
     def _references(self) -> Iterator[tuple[str, str, str, Mapping[str, object]]]:

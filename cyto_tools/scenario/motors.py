@@ -18,6 +18,7 @@ from cyto_tools.scenario.activities.diffuse import DiffuseKeys
 from cyto_tools.scenario.activities.nucleate import NucleateKeys
 from cyto_tools.scenario.activities.walk import WalkKeys
 from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, key
+from cyto_tools.scenario.junctions import MotorConfinement
 from cyto_tools.scenario.motor_presets import PRESETS
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.regulators import RegulatorKeys
@@ -92,10 +93,14 @@ class MotorKeys(Section):
     diffusion: NonNegative = key(1.0, "um^2/s", "Diffusivity of an unbound motor.")
     well_mixed: bool = key(False, "", "Unbound motors are anywhere in the box, within the walls, anew in each step.")
     confined: bool = key(True, "", "Whether walls hold unbound motors.")
+    confine: MotorConfinement = key(MotorConfinement, "", "One more wall that they are kept to.")
 
 
 class BindingKeys(Section):
     off_rate: PerHead[NonNegative] = key((0.0, 0.0), "1/s", "Unbinding rate without load (k_o,S).")
+    bridge_off_rate: PerHead[NonNegativeOrSame] = key(
+        ("same", "same"), "1/s", "Unbinding rate with both heads held and a relaxed tether (k_o,D)."
+    )
     binds_to: TypeNames = key(((), ()), "", "Names of the filament types bound, or a list per head; empty for all.")
     min_loop: NonNegative = key(1.0, "um", "Least distance along one filament between a motor's two heads.")
     site_density: Positive = key(DEFAULT_SITE_DENSITY, "1/um", "Binding sites per length, or per um^2 of a sphere.")
@@ -186,6 +191,23 @@ class Species(_Keys):
         return self
 
     @model_validator(mode="after")
+    def _has_the_heads_for_it(self) -> Self:
+        asked = {
+            "angular_stiffness": self.angular_stiffness,
+            "junction_collides": self.junction_collides != "auto",
+            "nucleation.angle": self.nucleation.angle != "auto",
+            "nucleation.needs_mother": self.nucleation.needs_mother is True,
+            "nucleation.delete_orphans": self.nucleation.delete_orphans,
+        }
+        for name in (name for name, is_asked in asked.items() if is_asked and self.kind not in ("two-headed", "fixed")):
+            raise ValueError(f'{name} needs two filaments, which kind = "{self.kind}" never holds')
+        if self.confine.mode != "inside" and not self.confine.wall:
+            raise ValueError("confine needs the name of a wall")
+        if self.confine.mode == "on" and self.well_mixed:
+            raise ValueError("motors on a surface cannot be well_mixed; give them a diffusion")
+        return self
+
+    @model_validator(mode="after")
     def _can_start(self) -> Self:
         heads = {(bound.motor, bound.head) for bound in self.bound}
         if len(heads) < len(self.bound) or any(motor >= self.count for motor, _ in heads):
@@ -212,6 +234,23 @@ class Species(_Keys):
         """The keys of the other law."""
         other = "Range law" if self.law == "energy" else "Energy law"
         return tuple(name for name, field in Species.model_fields.items() if str(field.description).startswith(other))
+
+
+def check_surfaces(motors: Mapping[str, Species], walls: Collection[str], objects: Collection[str]) -> None:
+    """For a scenario's validator. `objects` are the types that heads may nucleate near."""
+    for name, species in motors.items():
+        near = species.nucleation.near
+        if near in walls and near in objects:
+            raise ValueError(f"motors.{name}.nucleation.near: '{near}' names both a wall and a type; rename one")
+        for place, named, known in (
+            ("confine.wall", species.confine.wall, list(walls)),
+            ("nucleation.within", species.nucleation.within, list(walls)),
+            ("nucleation.near", near, [*walls, *objects]),
+        ):
+            if named and named not in known:
+                raise ValueError(
+                    f"motors.{name}.{place} names '{named}', which is not one of: {', '.join(known) or 'none'}"
+                )
 
 
 def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: Collection[str] | None = None) -> None:

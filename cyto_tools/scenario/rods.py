@@ -22,7 +22,7 @@ from cyto_tools.scenario.breaking import Breaking
 from cyto_tools.scenario.ends import check_ends, moving_ends
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads
 from cyto_tools.scenario.making import Batch, BulkNucleation
-from cyto_tools.scenario.motors import Species, check_motors
+from cyto_tools.scenario.motors import Species, check_motors, check_surfaces
 from cyto_tools.scenario.space import Box, HardConfinement, Medium, Wall, wall_sides, wrapped_planes
 
 MOST_WALLS = 255
@@ -146,6 +146,7 @@ class RodsScenario(Scenario):
                 )
         check_anchors(self.traps, self.links, self.box.planar, rods=self.rods)
         check_motors(self.motors, self.rods)
+        check_surfaces(self.motors, self.walls, self.rods)
         return self
 
     @model_validator(mode="after")

@@ -104,7 +104,7 @@ cdef class SoftContacts:
         for i in range(len(fibers)):
             self.core[fibers[i]] = scene.owner[scene.vertices + points[i]]
 
-    def add_to(self, SpringList springs, int threads):
+    def add_to(self, SpringList springs, int threads, kin=None):
         """Append a spring for each contact at the present positions, in an order that threads do not change."""
         cdef int count = self.list_pieces(), chunk, chunks = chunk_count(threads)
         cdef Py_ssize_t pair, total
@@ -112,12 +112,24 @@ cdef class SoftContacts:
             return
         self.grid.build(self.center[:count], self.axis[:count], self.length[:count], self.reach[:count], threads)
         cdef const int32_t[:, ::1] pairs = self.grid.pairs(threads)
+        if kin is not None and len(kin.keys):
+            pairs = kin.apart(pairs, self.fiber_ids(count))
         cdef ThreadBuffers found = ThreadBuffers(chunks)
         total = len(pairs)
         for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
             for pair in range(chunk_start(total, chunk, chunks), chunk_start(total, chunk + 1, chunks)):
                 self.meet(&pairs[pair, 0], &found.of[chunk])
         found.concatenate(springs.extend(found.total()), sizeof(LinearSpring), threads)
+
+    cdef fiber_ids(self, int count):
+        """Of each piece, or -1 for a ball."""
+        cdef const Scene* scene = &self.objects.scene
+        cdef int32_t[::1] ids = np.empty(count, np.int32)
+        cdef int row, owner
+        for row in range(count):
+            owner = scene.owner[self.point[row]]
+            ids[row] = scene.fiber_id[owner] if owner < scene.fibers else -1
+        return ids
 
     cdef int list_pieces(self) except -1:
         cdef const Scene* scene = &self.objects.scene

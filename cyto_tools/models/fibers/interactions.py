@@ -6,13 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cyto_tools.base.frame import Array
+from cyto_tools.base.frame import Array, Columns
 from cyto_tools.base.reuse import reusing_last
 from cyto_tools.filaments.anchors import move_traps, site_link_types, trap_types
+from cyto_tools.filaments.heads.tracks import Springs
+from cyto_tools.filaments.junctions import Junctions, Kinship, rest_angles
 from cyto_tools.models.fibers.anchors import held_objects
 from cyto_tools.models.fibers.layout import first_rows
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.pyx.fibers.contacts import SoftContacts
+from cyto_tools.pyx.fibers.junctions import FiberJunctions
 from cyto_tools.pyx.fibers.objects import Objects
 from cyto_tools.pyx.fibers.springs import ASTER, CONFINEMENT, POINTS, SIDES, SpringList
 from cyto_tools.pyx.geometry.space import Space
@@ -29,7 +32,12 @@ class Interactions:
         roles = tuple((name, wall.bounds) for name, wall in scenario.walls.items())
         self._confinements, self._first_confinement = _confinements(scenario.fibers, scenario.bodies, roles)
         sterics = scenario.sterics
-        self._contacts = None
+        self._contacts, self.kin = None, Kinship(scenario.motors)
+        self._rests = rest_angles(scenario.motors)
+        self._junctions, self.junction_virial = None, None
+        if self._rests is not None:
+            kT = scenario.medium.kT * scenario.medium.brownian
+            self._junctions = FiberJunctions(self.springs, self._rests, kT, scenario.time.step, scenario.seed)
         if sterics.stiffness or sterics.attraction:
             self._contacts = SoftContacts(objects, space, sterics.stiffness, sterics.attraction)
 
@@ -52,11 +60,18 @@ class Interactions:
                 spared = self._spares_own[sites["type"]] & (sites["fiber"] >= 0)
                 rows = np.searchsorted(population.fibers["id"], sites["fiber"][spared])
                 self._contacts.spare(rows, sites["point"][spared])
-            self._contacts.add_to(self.springs, threads)
+            self._contacts.add_to(self.springs, threads, self.kin)
+
+    def add_junctions(self, tethers: Springs, motors: Columns, fiber_of: Array, step: int) -> None:
+        """Last in the list, since they bring their own noise."""
+        if self._junctions and self._rests is not None:
+            self._junctions.add(Junctions.among(tethers, motors, self._rests), fiber_of, step)
 
     def finish_step(self, population: Population) -> None:
         """Keep the forces of links and traps, and move the traps."""
         self.springs.read_forces(population.links["force"], self._traps, population.traps)
+        if self._junctions:
+            self.junction_virial = self._junctions.finish(population.tension)
         move_traps(self._scenario, population.traps, self._scenario.time.step)
 
 

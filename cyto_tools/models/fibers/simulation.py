@@ -86,10 +86,12 @@ class FiberSimulation:
 
         if self._scenario.solver.enabled:
             # Section 8: every interaction, linearised as F = A x + G.
+            self._interactions.kin.follow(motors.columns, population.fibers["id"])
             self._interactions.list_springs(population, self.step, threads)
             if len(motors):
                 tethers = motors.springs(self._segments.tracks, threads)
                 springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
+                self._interactions.add_junctions(tethers, motors.columns, self._segments.fiber, self.step)
             watch.lap("links")
             # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
             external = external_forces(self.external_forces, population.position, self._scenario.box.planar)
@@ -130,6 +132,8 @@ class FiberSimulation:
 
     def _record(self, watch: Stopwatch) -> None:
         collision_stress, motor_stress = self._mechanics.virials() / self._volume
+        if self._interactions.junction_virial is not None:
+            motor_stress += self._interactions.junction_virial / self._volume
         self.averages.add(
             {
                 "collision_stress": collision_stress,
