@@ -113,9 +113,6 @@ class EnergyLawKeys(Section):
     bridge_association: PerHead[NonNegativeOrSame] = key(
         ("same", "same"), "", "Energy law: constant of the second head (K_e); in 1/uM with a binding volume."
     )
-    bridge_off_rate: PerHead[NonNegativeOrSame] = key(
-        ("same", "same"), "1/s", "Energy law: unbinding rate with both heads held and a relaxed tether (k_o,D)."
-    )
     binding_volume: Literal["none", "boltzmann", "alens"] = key(
         "none", "", "Energy law: divide the second head's rate by nothing, by equation 23, or by aLENS's volume."
     )
