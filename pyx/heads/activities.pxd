@@ -2,7 +2,9 @@
 
 from libc.stdint cimport int32_t
 
+from cyto_tools.pyx.heads.detach cimport DetachRates
 from cyto_tools.pyx.heads.diffuse cimport DiffuseRates, diffuse
+from cyto_tools.pyx.heads.lattice cimport LatticeRates
 from cyto_tools.pyx.heads.motion cimport advance, let_go
 from cyto_tools.pyx.heads.nucleate cimport NucleateRates, nucleate
 from cyto_tools.pyx.heads.search cimport Work
@@ -15,6 +17,8 @@ from cyto_tools.pyx.heads.walk cimport WalkRates, walk
 
 cdef struct Activities:  # of one head; named as the modules of scenario/activities, which fill them
     WalkRates walk
+    LatticeRates lattice
+    DetachRates detach
     DiffuseRates diffuse
     TrackRates track
     NucleateRates nucleate
@@ -47,11 +51,13 @@ cdef inline inlined_void move_head(const Work* work, Motor* motor, int head, con
     cdef const Activities* own = activities(motor, head)
     if is_sphere(work.filaments, motor.filament[head]):
         return
-    walk(work, motor, head, &own.walk, tether)
+    if not own.lattice.spacing:  # hops.pxd moves those that are on one
+        walk(work, motor, head, &own.walk, tether)
     if own.track.ends and motor.filament[head] >= 0:
         track(work, motor, head, &own.track)
     elif (own.diffuse.diffusion[ALONE] or own.diffuse.diffusion[BRIDGING]) and motor.filament[head] >= 0:
-        diffuse(work, motor, head, &own.diffuse)
+        if not own.lattice.spacing:
+            diffuse(work, motor, head, &own.diffuse)
 
 
 cdef inline void act(Work* work, Motor* motor, int head) noexcept nogil:

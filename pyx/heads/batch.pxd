@@ -6,9 +6,8 @@ from cyto_tools.pyx.core.random cimport mix, stream_of
 from cyto_tools.pyx.core.vec3 cimport load
 from cyto_tools.pyx.geometry.grid_cells cimport Cells
 from cyto_tools.pyx.heads.activities cimport SpeciesRates, act, follow_shrinking
-from cyto_tools.pyx.heads.confine cimport drift_confined
+from cyto_tools.pyx.heads.confine cimport move_unbound
 from cyto_tools.pyx.heads.energy_law cimport step_by_energy
-from cyto_tools.pyx.heads.motion cimport drift
 from cyto_tools.pyx.heads.range_law cimport step_by_range
 from cyto_tools.pyx.heads.screen cimport MOST_PROBES, Probe, aim_probes, count_probes
 from cyto_tools.pyx.heads.search cimport Work
@@ -160,10 +159,7 @@ cdef inline void drift_rows(
             motor = motor_at(table, row)
             if motor.rates.kind < ANCHORED:
                 motor.stream = stream_of(key, table.id[row])
-                if motor.rates.has_wall:
-                    drift_confined(work, &motor)
-                else:
-                    drift(work, &motor)
+                move_unbound(work, &motor)
                 table.map_cell[row] = cell_of(vicinity, load(motor.position)) if vicinity.in_use else MOVING
 
 

@@ -4,7 +4,7 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, load, store
 from cyto_tools.pyx.geometry.space cimport Clearance, Space
 from cyto_tools.pyx.heads.motion cimport drift, even_noise, is_allowed
 from cyto_tools.pyx.heads.search cimport Work
-from cyto_tools.pyx.heads.state cimport Motor
+from cyto_tools.pyx.heads.state cimport Motor, inlined_void
 
 
 cdef inline Vec3 projected(const Work* work, int wall, Vec3 point, int side) noexcept nogil:
@@ -36,3 +36,10 @@ cdef inline void drift_confined(const Work* work, Motor* motor) noexcept nogil:
     if side * (<Space>work.space).clearance(wall, start).distance < 0:  # a filament has carried it out
         start = projected(work, wall, start, side)
     store(motor.position, start)
+
+
+cdef inline inlined_void move_unbound(const Work* work, Motor* motor) noexcept nogil:
+    if motor.rates.has_wall:
+        drift_confined(work, motor)
+    else:
+        drift(work, motor)

@@ -11,12 +11,14 @@ from cyto_tools.pyx.core.random cimport stream_of, uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, store
 from cyto_tools.pyx.geometry.grid cimport Nearby
 from cyto_tools.pyx.geometry.junctions cimport JunctionRecord, hinge_of
-from cyto_tools.pyx.heads.activities cimport move_head
+from cyto_tools.pyx.heads.activities cimport activities, move_head
+from cyto_tools.pyx.heads.detach cimport DetachRates, unloaded_off, with_catch
+from cyto_tools.pyx.heads.lattice cimport snap_to_site
 from cyto_tools.pyx.heads.motion cimport is_walled_off, may_leave_for, release_point, unbind
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
-    A, ALONE, B, BRIDGING, HeadPlace, Motor, Rates, Tether, TrackArrays, abscissa_at, added_radius, axis_of, binding,
-    filament_of, inlined_void, is_anchored, is_sphere, is_tethered, measure, place_of, site_count, stretch_of,
+    A, ALONE, B, BRIDGING, EnergyLaw, HeadPlace, Motor, Rates, Tether, TrackArrays, abscissa_at, added_radius, axis_of,
+    binding, filament_of, inlined_void, is_anchored, is_sphere, is_tethered, measure, place_of, site_count, stretch_of,
 )
 
 
@@ -91,6 +93,8 @@ cdef inline bint bind_first_head(Work* work, Motor* motor, double draw, double* 
     offset = site.start + site.span * uniform(&motor.stream)
     if not is_walled_off(work, motor, point, axpy(site.nearby.offset, axis_of(filaments, site.nearby.segment), offset)):
         motor.filament[head], motor.abscissa[head] = row, abscissa_at(filaments, site.nearby.segment, offset)
+        if not snap_to_site(filaments, motor, head, &activities(motor, head).lattice):
+            unbind(motor, head)
     return True
 
 
@@ -127,20 +131,33 @@ cdef inline double offer_sites(Work* work, const Motor* motor, int held, HeadPla
     return total
 
 
+cdef inline double acceptance(const Motor* motor, int head, double stretch) noexcept nogil:
+    """A second head's rate over its peak. Each pathway of unbinding has its own way back, for detailed balance."""
+    cdef const EnergyLaw* law = &motor.rates.energy
+    cdef const DetachRates* detach = &activities(motor, head).detach
+    cdef double excess = stretch - law.peak_stretch, force = motor.rates.stiffness * stretch, boltzmann = 0
+    if detach.catch_share:
+        boltzmann = exp(-0.5 * force * stretch * motor.rates.inverse_kT - law.steepness * law.peak_stretch ** 2)
+    return with_catch(detach, exp(-law.steepness * excess * excess), force, boltzmann)
+
+
 cdef inline bint take_offer(Work* work, Motor* motor, int held, const BindingSite* site) noexcept nogil:
     cdef const TrackArrays* filaments = work.filaments
     cdef int32_t segment = site.nearby.segment, row = filament_of(filaments, segment)
-    cdef double offset = site.start + site.span * uniform(&motor.stream), excess
+    cdef double offset = site.start + site.span * uniform(&motor.stream)
     cdef Vec3 offered = axpy(site.nearby.offset, axis_of(filaments, segment), offset)
     cdef int head = 1 - held
     cdef Tether tether
     motor.filament[head], motor.abscissa[head] = row, abscissa_at(filaments, segment, offset)
     measure(filaments, motor, &tether)
-    excess = stretch_of(&tether) - motor.rates.energy.peak_stretch
+    cdef bint is_open = dot(offered, offered) < tether.length * tether.length + 1e-9  # it is the nearest periodic image
+    if activities(motor, head).lattice.spacing:
+        is_open &= snap_to_site(filaments, motor, head, &activities(motor, head).lattice)
+        measure(filaments, motor, &tether)
     if (
-        uniform(&motor.stream) < exp(-motor.rates.energy.steepness * excess * excess)
-        and dot(offered, offered) < tether.length * tether.length + 1e-9  # it is the nearest periodic image
-        and not makes_short_loop(filaments, motor, held, row, motor.abscissa[head])
+        uniform(&motor.stream) < acceptance(motor, head, stretch_of(&tether))
+        and is_open
+        and not makes_short_loop(filaments, motor, held, motor.filament[head], motor.abscissa[head])
         and not is_walled_off(work, motor, tether.end[held].point, offered)
     ):
         motor.force[0] = -motor.rates.stiffness * stretch_of(&tether)
@@ -149,13 +166,17 @@ cdef inline bint take_offer(Work* work, Motor* motor, int held, const BindingSit
     return False
 
 
+cdef inline double off_rate(const Work* work, const Motor* motor, int head, int state) noexcept nogil:
+    return unloaded_off(work.filaments, motor, head, state, &activities(motor, head).detach)
+
+
 cdef inline bint bridge_or_leave(
     Work* work, Motor* motor, double draw, double* time_left, int* events_left
 ) noexcept nogil:
     """Equations 20 and 21, for a motor held by one head or by its anchor."""
     cdef int held = B if motor.filament[B] >= 0 else A
     cdef HeadPlace place = place_of(work.filaments, motor, held)
-    cdef double off = binding(motor, held).off[ALONE], on = offer_sites(work, motor, held, place)
+    cdef double off = off_rate(work, motor, held, ALONE), on = offer_sites(work, motor, held, place)
     cdef Vec3 point
     while events_left[0] > 0 and comes_in_time(draw, on + off, time_left):
         events_left[0] -= 1
@@ -177,13 +198,19 @@ cdef inline double unbinding_exponent(const Rates* rates, const Tether* tether) 
     return (rates.energy.off_square * stretch_of(tether) + rates.energy.off_linear) * stretch_of(tether)
 
 
-cdef inline bint break_bridge(Motor* motor, const Tether* tether, double draw, double* time_left) noexcept nogil:
+cdef inline bint break_bridge(
+    const Work* work, Motor* motor, const Tether* tether, double draw, double* time_left
+) noexcept nogil:
     """Equation 25."""
-    cdef const Rates* rates = motor.rates
-    cdef double rate = rates.a.off[BRIDGING] + rates.b.off[BRIDGING]
-    if not rate or not comes_in_time(draw, rate * exp(unbinding_exponent(rates, tether)), time_left):
+    cdef double slip = exp(min(unbinding_exponent(motor.rates, tether), 600.0))
+    cdef double force = motor.rates.stiffness * stretch_of(tether)
+    cdef double[2] rate
+    cdef int head
+    for head in range(2):
+        rate[head] = off_rate(work, motor, head, BRIDGING) * with_catch(&activities(motor, head).detach, slip, force, 1)
+    if not comes_in_time(draw, rate[A] + rate[B], time_left):
         return False
-    unbind(motor, A if rate * uniform(&motor.stream) < rates.a.off[BRIDGING] else B)
+    unbind(motor, A if (rate[A] + rate[B]) * uniform(&motor.stream) < rate[A] else B)
     return True
 
 
@@ -194,7 +221,7 @@ cdef inline void follow_events(Work* work, Motor* motor, Tether* tether, double 
     cdef bint changed = True
     while changed:
         if is_tethered(motor):
-            changed = break_bridge(motor, tether, draw, &time_left)
+            changed = break_bridge(work, motor, tether, draw, &time_left)
         elif motor.filament[A] >= 0 or motor.filament[B] >= 0 or is_anchored(motor):
             changed = bridge_or_leave(work, motor, draw, &time_left, &events_left)
             if is_tethered(motor):
@@ -211,12 +238,12 @@ cdef inline inlined_void step_by_energy(Work* work, Motor* motor, Tether* tether
     cdef double draw = uniform(&motor.stream), most
     cdef Motor chemistry
     if tethered:
-        most = 55 * (rates.a.off[BRIDGING] + rates.b.off[BRIDGING])  # 55 > e^4
+        most = 55 * rates.energy.most_off[BRIDGING]  # 55 > e^4
         most = most if unbinding_exponent(rates, tether) < 4 else 1
     elif motor.filament[A] < 0 and motor.filament[B] < 0 and not is_anchored(motor):
         most = motor.crowd * rates.energy.most_on[ALONE]
     else:
-        most = motor.crowd * rates.energy.most_on[BRIDGING] + rates.a.off[ALONE] + rates.b.off[ALONE]
+        most = motor.crowd * rates.energy.most_on[BRIDGING] + rates.energy.most_off[ALONE]
     if draw < most:
         # A stream of its own, so that the moves below do not depend on how tight the bound was.
         chemistry = motor[0]

@@ -19,8 +19,10 @@ from cyto_tools.pyx.geometry.space cimport Space, nearest_image
 from cyto_tools.pyx.heads.activities cimport SpeciesRates
 from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, Surroundings, act_rows, group_is_unbound, motor_at, step_rows
 from cyto_tools.pyx.heads.events cimport HeadEvent
+from cyto_tools.pyx.heads.hops cimport step_on_lattice
 from cyto_tools.pyx.heads.motion cimport let_go, unbind
 from cyto_tools.pyx.heads.search cimport Work
+from cyto_tools.pyx.heads.seats cimport FormerState, SiteMap, remember_states
 from cyto_tools.pyx.heads.state cimport (
     A, ANCHORED, B, FIXED, FULL, MINUS, ON_BODY, PLUS, HeadPlace, Motor, Rates, Tether, TrackArrays, is_anchored,
     is_tethered, locate, measure, place_of, seek_ends, share_of_sites, span, stretch_of,
@@ -31,8 +33,10 @@ from cyto_tools.pyx.core.errors import InputError
 
 cdef SpeciesRates some_rates
 cdef HeadEvent some_event
+cdef FormerState some_state
 SPECIES_RATES = np.asarray(<SpeciesRates[:1]>&some_rates).dtype  # from the structs, so that each is declared once
 HEAD_EVENT = np.asarray(<HeadEvent[:1]>&some_event).dtype
+FORMER_STATE = np.asarray(<FormerState[:1]>&some_state).dtype
 ALL_SITES = FULL
 
 
@@ -303,6 +307,34 @@ cdef class MotorKernel:
             act_rows(&work, &self.table, step_key(self.seed, step, MOTOR_MOTION), start, stop)
         free(work.memory.items)
         return work
+
+    def remember(self, FormerState[::1] former):
+        """Write the motors' states into (motors,) of FORMER_STATE."""
+        if former.shape[0] != self.table.count:
+            raise ValueError("expected a record for each motor")
+        if self.table.count:
+            remember_states(&self.table, &former[0])
+
+    def step_lattice(self, tracks, const FormerState[::1] former, int64_t step):
+        """After `step`, with the states from before it. Returns (motors,) bool: whether each was refused a site."""
+        refused = np.zeros(self.table.count, np.bool_)
+        if former.shape[0] != self.table.count:
+            raise ValueError("expected a record for each motor")
+        if not self.table.count:
+            return refused
+        self.look_at(tracks)
+        cdef uint8_t[::1] flags = refused.view(np.uint8)
+        cdef Work work
+        cdef SiteMap map
+        work.filaments, work.space = &self.filaments, <void*>self.space
+        map.work, map.table, map.former, map.refused = &work, &self.table, &former[0], &flags[0]
+        map.key, map.margin = mix(contest_key(self.seed, step)), 0
+        for i in range(self.species_count):
+            map.margin = max(map.margin, self.rates[i].a.lattice.footprint + 1, self.rates[i].b.lattice.footprint + 1)
+        step_on_lattice(&map, self.memory)
+        if map.misfit >= 0:
+            raise InputError(f"filament {self.filaments.id[map.misfit]} is held by heads whose `lattice` differs")
+        return refused
 
     def springs(self, tracks, int threads):
         """The fields of tracks.Springs, as views that the next call overwrites."""

@@ -6,8 +6,10 @@ from libc.stdint cimport int32_t
 from cyto_tools.pyx.core.random cimport uniform
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot
 from cyto_tools.pyx.geometry.grid cimport Nearby
-from cyto_tools.pyx.heads.activities cimport move_head
-from cyto_tools.pyx.heads.motion cimport is_walled_off, let_go
+from cyto_tools.pyx.heads.activities cimport activities, move_head
+from cyto_tools.pyx.heads.detach cimport DetachRates, unloaded_off, with_catch
+from cyto_tools.pyx.heads.lattice cimport snap_to_site
+from cyto_tools.pyx.heads.motion cimport is_walled_off, let_go, unbind
 from cyto_tools.pyx.heads.search cimport BindingSite, Work, makes_short_loop, new_site, search, sort_sites, vacancy
 from cyto_tools.pyx.heads.state cimport (
     A, ALONE, B, BRIDGING, MINUS, PLUS, TWO_HEADED, Binding, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across,
@@ -88,7 +90,9 @@ cdef inline void try_sites(Work* work, Motor* motor, int head, double draw) noex
     row = filament_of(work.filaments, site.nearby.segment)
     if happens(motor, vacancy(work.filaments, motor, row)):
         motor.filament[head], motor.abscissa[head] = row, site.start
-        if is_tethered(motor):
+        if not snap_to_site(work.filaments, motor, head, &activities(motor, head).lattice):
+            unbind(motor, head)
+        elif is_tethered(motor):
             measure(work.filaments, motor, &tether)
             motor.force[0] = -motor.rates.stiffness * stretch_of(&tether)
 
@@ -101,14 +105,18 @@ cdef inline inlined_void try_to_bind(Work* work, Motor* motor, int head) noexcep
 
 cdef inline inlined_void leave_or_move(Work* work, Motor* motor, int head, const Tether* tether) noexcept nogil:
     cdef const Binding* rates = binding(motor, head)
-    cdef double exponent = 0, draw, rate = rates.off[BRIDGING if tether else ALONE]
+    cdef const DetachRates* detach = &activities(motor, head).detach
+    cdef double force = 0, exponent, draw
+    cdef double rate = unloaded_off(work.filaments, motor, head, BRIDGING if tether else ALONE, detach)
     if rate:
         draw = uniform(&motor.stream)
         if tether:
-            exponent = motor.rates.stiffness * fabs(stretch_of(tether)) * rates.inverse_unbinding_force
-        if (exponent > 2 or draw < 7.4 * rate) and draw < -expm1(-rate * exp(exponent)):  # 7.4 > e^2
-            let_go(work, motor, head)
-            return
+            force = motor.rates.stiffness * fabs(stretch_of(tether))
+        exponent = force * rates.inverse_unbinding_force
+        if exponent > 2 or draw < 7.4 * rate:  # 7.4 > e^2
+            if draw < -expm1(-rate * with_catch(detach, exp(exponent), force, 1)):
+                let_go(work, motor, head)
+                return
     move_head(work, motor, head, tether)
 
 

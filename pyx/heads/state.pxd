@@ -45,6 +45,7 @@ cdef struct EnergyLaw:
     bint slanted
     double added_radius  # to the rest length, for each filament held; negative for the filament's own
     double[2] most_on  # the highest rate of binding to one segment, or of being offered it
+    double[2] most_off  # of both heads together, anywhere on a filament, without load
     double steepness, peak_stretch, most_stretch  # a second head binds as exp(-steepness (stretch - peak_stretch)^2)
     double off_square, off_linear  # and lets go as exp((off_square stretch + off_linear) stretch)
     double capture_radius

@@ -37,22 +37,29 @@ cdef inline void take_steps(
         wait += exponential(&motor.stream)
 
 
+cdef inline double travel(
+    const TrackArrays* filaments, int head, const WalkRates* rates, const Tether* tether
+) noexcept nogil:
+    """The mean distance in this step, toward the plus end."""
+    if not tether:
+        return rates.travel[ALONE]
+    cdef double distance = rates.travel[BRIDGING], assistance = tether.load[head] * rates.inverse_stall
+    if rates.travel[ANTIPARALLEL] != distance and tether.end[A].segment >= 0:
+        if dot(axis_of(filaments, tether.end[A].segment), axis_of(filaments, tether.end[B].segment)) <= 0:
+            distance = rates.travel[ANTIPARALLEL]
+    return distance * clamp(
+        1 + (assistance if distance > 0 else -assistance), rates.speed_limits[0], rates.speed_limits[1]
+    )
+
+
 cdef inline inlined_void walk(
     const Work* work, Motor* motor, int head, const WalkRates* rates, const Tether* tether
 ) noexcept nogil:
     cdef const TrackArrays* filaments = work.filaments
     cdef const double* hold = binding(motor, head).hold
-    cdef double distance = rates.travel[BRIDGING if tether else ALONE], assistance
-    if tether and rates.travel[ANTIPARALLEL] != distance and tether.end[A].segment >= 0:
-        if dot(axis_of(filaments, tether.end[A].segment), axis_of(filaments, tether.end[B].segment)) <= 0:
-            distance = rates.travel[ANTIPARALLEL]
-    if not distance:
+    if not (rates.travel[BRIDGING] or rates.travel[ANTIPARALLEL] if tether else rates.travel[ALONE]):
         return
-    if tether:
-        assistance = tether.load[head] * rates.inverse_stall
-        distance *= clamp(
-            1 + (assistance if distance > 0 else -assistance), rates.speed_limits[0], rates.speed_limits[1]
-        )
+    cdef double distance = travel(filaments, head, rates, tether)
     cdef int32_t row = motor.filament[head], end
     cdef double origin = filaments.origin[row], target = motor.abscissa[head] + distance
     if rates.step_size:

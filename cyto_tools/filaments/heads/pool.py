@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.filaments.events import EventQueue
+from cyto_tools.filaments.heads.exclusion import Exclusion, on_lattice
 from cyto_tools.filaments.heads.layout import MOTOR, anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.filaments.heads.rates import binding_table, species_rates
 from cyto_tools.filaments.heads.saturation import Saturation
@@ -60,6 +62,10 @@ class MotorPool:
         """Where rules in Python set motors' rates one by one, this gives the kernel for a step."""
         self._saturates = any(one.saturates for one in species.values())
         self._comm = comm or SingleProcess()
+        new_kernel = partial(MotorKernel, rates, self.binds_to, space, seed)
+        self._lattice = Exclusion(rates, new_kernel, self._comm) if on_lattice(rates).any() else None
+        self.travel = self._lattice.travel if self._lattice else 0.0
+        """The farthest that a head hops along a lattice in one step."""
         self._warned = False
         self._events: Array | None = None
         self.load(table, filament_ids)
@@ -76,7 +82,13 @@ class MotorPool:
         """
         sites = Saturation(self._kernel, self.columns, tracks, sum_over_ranks) if self._saturates else None
         kernel = self.ruled_kernel(tracks, step) if self.ruled_kernel else self._kernel
+        if self._lattice:
+            self._lattice.remember(kernel, len(self))
         self._events, too_fast = kernel.step(tracks, step, threads, sites.filled if sites else None)
+        if self._lattice:
+            refused = self._lattice.step(kernel, self.columns, tracks, step)
+            if self._events is not None:  # a head that never got its site has done nothing there
+                self._events = self._events[~refused[self._events["motor"]]]
         if sites:
             sites.shed_excess(step, self._comm)
         if too_fast and not self._warned:

@@ -85,6 +85,8 @@ def species_rates(
     rates["kind"], rates["confined"] = KINDS.index(species.kind), species.confined and space.wall_count > 0
     rates["inverse_kT"], rates["spread"] = 1 / kT if kT else 0, math.sqrt(2 * species.diffusion * time_step)
     if by_energy:
+        for binding, own in zip(_heads(rates), _heads(record), strict=True):
+            rates["energy"]["most_off"] += np.maximum(binding["off"], own["detach"]["end_off"].max())
         _add_energy_law(name, species, rates, space.planar, radius, time_step)
     else:
         reach = max((head["range"] for head in _heads(rates) if head["chance"]), default=0.0)
@@ -133,6 +135,7 @@ def _check_reach(name: str, species: Species, rates: np.void, space: Space, time
 def _binding(species: Species, head: int, context: HeadContext) -> dict[str, Any]:
     """Pairs are (alone, with the other head held) or (minus end, plus end)."""
     time_step, lets_go, off_rate = context.time_step, context.lets_go, species.off_rate[head]
+    off_rates = off_rate, or_else(species.bridge_off_rate[head], off_rate)
     if not lets_go:
         hold = hold_shrinking = (1.0, 1.0)
     elif context.by_energy:
@@ -143,7 +146,7 @@ def _binding(species: Species, head: int, context: HeadContext) -> dict[str, Any
     return {
         "hold": hold,
         "hold_shrinking": hold_shrinking,
-        "off": [lets_go * time_step * rate for rate in (off_rate, or_else(species.bridge_off_rate[head], off_rate))],
+        "off": [lets_go * time_step * (rate + species.catch_off_rate[head]) for rate in off_rates],
         "chance": lets_go * -math.expm1(-species.binding_rate[head] * time_step),
         "range": species.binding_range[head],
         "inverse_unbinding_force": 1 / species.unbinding_force[head],
@@ -182,6 +185,8 @@ def _add_energy_law(
     for head, first, second in zip(heads, species.association, species.bridge_association, strict=True):
         head["on"][1] = head["off"][1] * or_else(second, first) * peak
     most_stretch = peak_stretch + math.sqrt(-math.log(CUTOFF) / steepness)
+    if any(species.catch_off_rate):
+        most_stretch = max(most_stretch, math.sqrt(-math.log(CUTOFF) / energy_scale))
     if species.stretch == "surfaces":
         law["slanted"], most_stretch = True, most_stretch + (SLANT_REACH - 1) * diameter
     rates["bridge_reach"] = max(rest + most_stretch, 0.0) * any(head["on"][1] for head in heads)
