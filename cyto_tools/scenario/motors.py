@@ -14,7 +14,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cyto_tools.scenario import activities
 from cyto_tools.scenario.activities import Activity, Chance, Ends, NonNegativeOrSame, PerHead, one_message
+from cyto_tools.scenario.activities.detach import DetachKeys
 from cyto_tools.scenario.activities.diffuse import DiffuseKeys
+from cyto_tools.scenario.activities.lattice import LatticeKeys, check_spacings
 from cyto_tools.scenario.activities.nucleate import NucleateKeys
 from cyto_tools.scenario.activities.walk import WalkKeys
 from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, key
@@ -150,7 +152,16 @@ class RangeLawKeys(Section):
 
 # Keys are listed from the last base to the first. A type checker knows only those that other modules read.
 class _Keys(
-    RegulatorKeys, NucleateKeys, RangeLawKeys, EnergyLawKeys, BindingKeys, DiffuseKeys, WalkKeys, MotorKeys
+    RegulatorKeys,
+    NucleateKeys,
+    RangeLawKeys,
+    EnergyLawKeys,
+    DetachKeys,
+    BindingKeys,
+    LatticeKeys,
+    DiffuseKeys,
+    WalkKeys,
+    MotorKeys,
 ): ...
 
 
@@ -260,6 +271,7 @@ def check_motors(motors: Mapping[str, Species], types: Collection[str], bodies: 
         if name and name not in known:
             raise ValueError(f"motors.{place} names '{name}', which is not one of: {', '.join(known) or 'none'}")
 
+    check_spacings(motors)
     for name, species in motors.items():
         if bodies is None and species.kind == "on-body":
             raise ValueError(f'motors.{name}: motors of kind = "on-body" need the fibers model')

@@ -59,7 +59,7 @@ class RodSystem:
         )
         # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
         contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
-        reach = max(2 * self.pool.reach, contact_reach, 1e-6)
+        reach = max(2 * self.pool.reach + self.pool.travel, contact_reach, 1e-6)
         self.ghosts = Ghosts(self.space, self.comm, reach, self.largest_radius, scenario)
         self._make_bodies = body_maker(scenario)
         self.bind(tables)
