@@ -123,7 +123,8 @@ def test_names_stay_text_in_plots(cyto, run):
         ("length run.nc --frames 3", "run.nc: --frames 3: picks no frame"),
         ("length run.nc -o out.xlsx", "unknown suffix"),
         ("info run.nc -o out.png", "has no plot"),
-        ("traps run.nc", "run.nc: traps measures rods runs, and this is a fibers run"),
+        ("traps run.nc", "run.nc: the run has no traps"),
+        ("track run.nc", "run.nc: track measures worm runs, and this is a fibers run"),
         ("spiral run.nc -o out.csv", "choose one with --id"),
         ("fields run.nc --spacing 1e-5", "raise --spacing"),
     ],
@@ -197,6 +198,7 @@ def test_a_long_plot_of_fields_shows_the_last_frame(cyto, run, monkeypatch):
     monkeypatch.setattr(writers, "MOST_PLOTTED_ROWS", 50)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", save)
     monkeypatch.setattr(run, "snapshots", (*run.snapshots, replace(run.snapshots[0], time=1.5)))
+    monkeypatch.setattr(run, "times", [*run.times, 1.5])
     assert cyto("cyto-analyze fields run.nc --format svg").stdout.startswith("t = 1.5 s")
 
 

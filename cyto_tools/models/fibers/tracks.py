@@ -21,7 +21,7 @@ class FiberTracks:
         count = len(population.tension) - len(fibers["id"])
         self.length, self.fiber = np.empty(count), np.empty(count, np.int32)
         self._first = np.empty(len(fibers["id"]) + 1, np.int32)
-        self._objects = objects
+        self._objects, self._padding = objects, np.empty(count)
         self.tracks = Tracks(
             center=np.empty((count, 3)),
             axis=np.empty((count, 3)),
@@ -44,5 +44,5 @@ class FiberTracks:
 
     def build_grid(self, reach: float, threads: int) -> None:
         if self.tracks.grid:
-            padding = np.full(len(self.length), reach)
-            self.tracks.grid.build(self.tracks.center, self.tracks.axis, self.length, padding, threads)
+            self._padding.fill(reach)
+            self.tracks.grid.build(self.tracks.center, self.tracks.axis, self.length, self._padding, threads)
