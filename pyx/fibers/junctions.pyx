@@ -9,13 +9,33 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from cyto_tools.pyx.core.random cimport TETHER_NOISE, Stream, step_key, stream_of
-from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, norm, scaled, sub, vec
+from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, load, norm, scaled, store, sub, vec
 from cyto_tools.pyx.fibers.chain cimport fiber_drag
 from cyto_tools.pyx.fibers.objects cimport ObjectType, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fibers.springs cimport TETHER, LinearSpring, SpringEnd, SpringList, tie
 from cyto_tools.pyx.geometry.junctions cimport AngularSpring, JunctionRecord, angular_springs
 
 cdef double LEVER = 1e6  # in segments; the force that is left beside the couple is smaller by this factor
+
+
+cdef enum:
+    MOST_SPRINGS = 4  # of one junction
+
+
+cdef struct Arms:  # the two segments that a junction holds
+    int point[2]
+    Vec3 span[2]
+    double spacing[2]
+    double mobility[2]  # of turning, times the step
+
+
+cdef inline double tangent_gain(const Arms* arms, const AngularSpring* springs, int count) noexcept nogil:
+    """A segment whose end moves sideways by x lengths turns only by atan x. This factor on the torque makes up for it."""
+    cdef double a = arms.mobility[0], b = arms.mobility[1], squares = 0
+    cdef int k
+    for k in range(count):
+        squares += (springs[k].deflection / (a + b + 1 / springs[k].stiffness)) ** 2
+    return 1 + min(0.5, squares * (a * a - a * b + b * b) / 3)
 
 
 cdef inline double turning_mobility(const Scene* scene, int fiber) noexcept nogil:
@@ -46,44 +66,62 @@ cdef class FiberJunctions:
         cdef const int32_t[::1] ids = junctions.id, species = junctions.species
         cdef const Scene* scene = &self.springs.objects.scene
         cdef uint64_t key = step_key(self.seed, step, TETHER_NOISE)
-        cdef AngularSpring[2] found
-        cdef LinearSpring* spring
         cdef Stream stream
-        cdef Vec3[2] span
-        cdef double[2] spacing
-        cdef int[2] point
-        cdef double mobility, lever, reach
-        cdef int i, k, head, fiber
-        cdef LinearSpring* springs = self.springs.extend(2 * ids.shape[0])
-        if self.spans.shape[0] < 2 * ids.shape[0]:
-            self.spans = np.empty((4 * ids.shape[0], 2, 3))
-        self.first = self.last = self.springs.count - 2 * ids.shape[0]
+        cdef Arms arms
+        cdef int i, head, fiber
+        self.first = self.last = self.springs.count
+        self.springs.extend(MOST_SPRINGS * ids.shape[0])
+        if self.spans.shape[0] < MOST_SPRINGS * ids.shape[0]:
+            self.spans = np.empty((2 * MOST_SPRINGS * ids.shape[0], 2, 3))
         for i in range(ids.shape[0]):
-            mobility, stream = 0, stream_of(key, -1 - <int64_t>ids[i])  # tethers have the streams from 0 up
             for head in range(2):
                 fiber = fiber_of[segment[i, head]]
-                point[head], spacing[head] = segment[i, head] + fiber, spacing_of(scene, fiber)
-                span[head] = sub(scene.position[point[head] + 1], scene.position[point[head]])
-                mobility += turning_mobility(scene, fiber) * self.time_step
-            if point[0] == point[1] or not mobility:
-                continue
-            lever = LEVER * max(spacing[0], spacing[1])
-            for k in range(angular_springs(
-                &self.rests[species[i]], scaled(span[0], 1 / spacing[0]), scaled(span[1], 1 / spacing[1]), scene.planar,
-                1 / mobility, self.kT, &stream, found,
-            )):
-                spring, reach = springs + (self.last - self.first), lever * found[k].lever
-                tie(
-                    spring, SpringEnd(point[0], <float>(reach / spacing[0])),
-                    SpringEnd(point[1], <float>(found[k].sign * reach / spacing[1])), found[k].normal, 0, 0, TETHER,
-                )
-                spring.axial = <float>(found[k].stiffness / (lever * lever))
-                spring.pull = found[k].stiffness * found[k].deflection / lever
-                spring.force = scaled(spring.gap, spring.pull)
-                for head in range(2):
-                    (<Vec3*>&self.spans[self.last - self.first, 0, 0])[head] = span[head]
-                self.last += 1
+                arms.point[head], arms.spacing[head] = segment[i, head] + fiber, spacing_of(scene, fiber)
+                arms.span[head] = sub(scene.position[arms.point[head] + 1], scene.position[arms.point[head]])
+                arms.mobility[head] = turning_mobility(scene, fiber) * self.time_step
+            if arms.point[0] != arms.point[1] and arms.mobility[0] + arms.mobility[1]:
+                stream = stream_of(key, -1 - <int64_t>ids[i])  # tethers have the streams from 0 up
+                self.join(&arms, &self.rests[species[i]], scene.planar, &stream)
         self.springs.count = self.last
+
+    cdef void join(self, const Arms* arms, const JunctionRecord* rest, bint planar, Stream* stream) noexcept:
+        cdef AngularSpring[2] found
+        cdef LinearSpring* spring
+        cdef LinearSpring* hinge = self.springs.springs + self.last
+        cdef double reach, lever = LEVER * max(arms.spacing[0], arms.spacing[1])
+        cdef int k, head, count = angular_springs(
+            rest, scaled(arms.span[0], 1 / arms.spacing[0]), scaled(arms.span[1], 1 / arms.spacing[1]), planar,
+            1 / (arms.mobility[0] + arms.mobility[1]), self.kT, stream, found,
+        )
+        cdef double gain = tangent_gain(arms, found, count)
+        for k in range(count):
+            reach = lever * found[k].lever
+            spring = self.append(
+                SpringEnd(arms.point[0], <float>(reach / arms.spacing[0])),
+                SpringEnd(arms.point[1], <float>(found[k].sign * reach / arms.spacing[1])), arms.span[0], arms.span[1],
+                found[k].normal, gain * found[k].stiffness * found[k].deflection / lever,
+            )
+            spring.axial = <float>(found[k].stiffness / (lever * lever))
+        # A lever also pulls along its segment, which the solver would take for a tension that resists turning.
+        for head in range(2):
+            if arms.mobility[head]:
+                self.append(
+                    SpringEnd(arms.point[head], 0), SpringEnd(arms.point[head], 1), arms.span[head], arms.span[head],
+                    arms.span[head],
+                    (1 - 2 * head) * hinge.ends[head].share * dot(hinge.force, arms.span[head]) / arms.spacing[head]**2,
+                )
+
+    cdef inline LinearSpring* append(
+        self, SpringEnd first, SpringEnd second, Vec3 first_span, Vec3 second_span, Vec3 gap, double pull
+    ) noexcept:
+        """A constant force, which has no stiffness yet."""
+        cdef LinearSpring* spring = self.springs.springs + self.last
+        tie(spring, first, second, gap, 0, 0, TETHER)
+        spring.pull, spring.force = pull, scaled(gap, pull)
+        store(&self.spans[self.last - self.first, 0, 0], first_span)
+        store(&self.spans[self.last - self.first, 1, 0], second_span)
+        self.last += 1
+        return spring
 
     def finish(self, double[::1] tension):
         """After the solve: take out of `tension` (vertices; pN), and out of the ends' loads, what the levers put in.
