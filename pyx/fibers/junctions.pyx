@@ -30,7 +30,7 @@ cdef struct Arms:  # the two segments that a junction holds
 
 
 cdef inline double tangent_gain(const Arms* arms, const AngularSpring* springs, int count) noexcept nogil:
-    """A segment whose end moves sideways by x lengths turns only by atan x. This factor on the torque makes up for it."""
+    """A segment whose end moves sideways by x lengths turns only by atan x. This factor makes up for it."""
     cdef double a = arms.mobility[0], b = arms.mobility[1], squares = 0
     cdef int k
     for k in range(count):

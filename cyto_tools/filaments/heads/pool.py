@@ -13,6 +13,7 @@ from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.exclusion import Exclusion, on_lattice
 from cyto_tools.filaments.heads.layout import MOTOR, anchored_species, ids_of_rows, rows_of_ids
 from cyto_tools.filaments.heads.rates import binding_table, species_rates
+from cyto_tools.filaments.heads.release import Releases
 from cyto_tools.filaments.heads.saturation import Saturation
 from cyto_tools.filaments.heads.tracks import Springs, Tracks
 from cyto_tools.parallel.communicator import Communicator, SingleProcess
@@ -46,15 +47,18 @@ class MotorPool:
         seed: int,
         time_step: float,
         kT: float,
+        wall_names: Sequence[str] = (),
         comm: Communicator | None = None,
     ) -> None:
         """`space` has the walls that hold unbound motors; `largest_radius` is that of any filament there may be."""
         self._space, self._anchored = space, anchored_species(species)
-        each = [species_rates(*named, space, largest_radius, time_step, kT, type_names) for named in species.items()]
+        context = space, largest_radius, time_step, kT, type_names, wall_names
+        each = [species_rates(*named, *context) for named in species.items()]
         rates = np.array(each, SPECIES_RATES)
         self.reach = float(rates["motor"]["reach"].max(initial=0))
         """The farthest from a motor that it looks for a filament's axis."""
-        self.acts = bool(rates["motor"]["acts"].any())
+        self._releases = Releases(species)
+        self.acts = bool(rates["motor"]["acts"].any()) or self._releases.active
         """Whether some species can queue events."""
         self.rates, self.binds_to = rates, binding_table(list(species.values()), type_names)
         self._kernel = MotorKernel(rates, self.binds_to, space, seed)
@@ -80,6 +84,8 @@ class MotorPool:
 
         Where sites saturate, `sum_over_ranks` adds up an int64 per filament over the ranks that hold it.
         """
+        if self._releases.active:
+            self._releases.watch(self.columns, tracks.id)
         sites = Saturation(self._kernel, self.columns, tracks, sum_over_ranks) if self._saturates else None
         kernel = self.ruled_kernel(tracks, step) if self.ruled_kernel else self._kernel
         if self._lattice:
@@ -101,15 +107,24 @@ class MotorPool:
     def springs(self, tracks: Tracks, threads: int = 1) -> Springs:
         return Springs(*self._kernel.springs(tracks, threads))
 
-    def queue_events(self, queue: EventQueue, outward: Callable[[Array, Array], Array]) -> None:
+    def queue_events(
+        self,
+        queue: EventQueue,
+        outward: Callable[[Array, Array], Array],
+        admits: Callable[[Array, Array], Array] | None = None,
+    ) -> None:
         """Pass on what heads asked for in the last step (`HeadEvent` in events.pxd), before rows change.
 
         `outward` turns the directions of new filaments away from the bodies' points that it is given with them.
+        `admits` says which insertions take place, given their events and their motors' species.
         """
+        self._releases.queue(self.columns, queue)
         if self._events is None:
             return
         inserts, splits, deletions, moves, ends = (self._events[self._events["kind"] == kind] for kind in range(5))
         self._events = None
+        if admits and len(inserts):
+            inserts = inserts[admits(inserts, self.columns["species"][inserts["motor"]])]
         if len(inserts):
             ids, species, anchor = (self.columns[name][inserts["motor"]] for name in ("id", "species", "anchor"))
             start, direction, length = inserts["position"], inserts["direction"], inserts["length"]

@@ -11,6 +11,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array
+from cyto_tools.filaments.junctions import junction_record
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.heads.motors import SPECIES_RATES
 from cyto_tools.scenario.activities import ENDS, HeadContext, or_else
@@ -60,9 +61,16 @@ def binding_table(species: Sequence[Species], type_names: Sequence[str]) -> Arra
 
 
 def species_rates(
-    name: str, species: Species, space: Space, radius: float, time_step: float, kT: float, types: Sequence[str] = ()
+    name: str,
+    species: Species,
+    space: Space,
+    radius: float,
+    time_step: float,
+    kT: float,
+    types: Sequence[str] = (),
+    walls: Sequence[str] = (),
 ) -> np.void:
-    """A record of SPECIES_RATES, per step. `radius` is the largest of any filament, and `types` names their types."""
+    """A record of SPECIES_RATES, per step. `radius` is the largest of any filament; `types` and `walls` are names."""
     record: np.void = np.zeros(1, SPECIES_RATES)[0]
     rates, kT = record["motor"], or_else(species.kT, kT)
     by_energy, tethered = species.law == "energy", species.kind != "one-headed"
@@ -83,6 +91,9 @@ def species_rates(
     for key in ("stiffness", "rest_length", "well_mixed", "min_loop", "site_density", "saturates"):
         rates[key] = getattr(species, key)
     rates["kind"], rates["confined"] = KINDS.index(species.kind), species.confined and space.wall_count > 0
+    if (confine := species.confine).wall in walls:
+        rates["has_wall"], rates["wall"] = True, walls.index(confine.wall)
+        rates["wall_side"] = {"inside": 1, "outside": -1, "on": 0}[confine.mode]
     rates["inverse_kT"], rates["spread"] = 1 / kT if kT else 0, math.sqrt(2 * species.diffusion * time_step)
     if by_energy:
         for binding, own in zip(_heads(rates), _heads(record), strict=True):
@@ -195,5 +206,6 @@ def _add_energy_law(
     law["added_radius"] = -1.0 if species.filament_diameter == "same" else diameter / 2
     law["steepness"], law["peak_stretch"], law["most_stretch"] = steepness, peak_stretch, most_stretch
     law["off_square"], law["off_linear"] = share * energy_scale, 2 * energy_scale * species.force_length
+    law["junction"] = junction_record(species, float(rates["inverse_kT"]))
     law["parallel_factor"] = min(1.0, species.parallel_ratio), 1 / max(1.0, species.parallel_ratio)
     law["most_on"][1] = 1.001 * max(head["on"][1] for head in heads) * max(2 * rates["bridge_reach"], area)

@@ -11,6 +11,8 @@ import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, take_rows, zero_columns
 from cyto_tools.base.spheres import is_sphere
+from cyto_tools.filaments.junctions import pair_keys
+from cyto_tools.models.rods.branching import held_chains
 from cyto_tools.models.rods.layout import TABLES
 from cyto_tools.models.rods.placing import Tables
 from cyto_tools.models.rods.relax import pushed_apart
@@ -30,22 +32,30 @@ class Clearing:
         self._scenario = system.scenario.model_copy(update={"motors": {}})
         self._comm, self._grid = system.comm, SegmentGrid(system.space)
         self._bound = system.scenario.contacts.max_overlap
+        self._spares = system.kin.spares
 
-    def cleared(self, tables: Tables, chains: Array) -> Tables:
-        """The tables once these chains keep to the overlap bound. Raises InputError if the rods are jammed."""
+    def cleared(self, tables: Tables, chains: Array, mothers: Array | None = None) -> Tables:
+        """The tables once these chains keep to the overlap bound. Raises InputError if the rods are jammed.
+
+        `mothers` gives, for each, a chain that it is about to be joined to and so has no contacts with, or -1.
+        """
         scenario, comm = self._scenario, self._comm
         if not len(chains) or not (scenario.contacts.enabled or scenario.walls):
             return tables
         rods = tables["rod"] | {name: tables["rod"][name].copy() for name in ("center", "axis")}
         pushed = part = from_all_ranks(rods, np.isin(rods["chain"], chains), comm)
-        known = 0
+        known, kin = 0, {}
+        if self._spares.any():
+            joined = [held_chains(tables, self._spares, comm)[1]]
+            joined += [] if mothers is None else [np.column_stack([chains, mothers])]
+            kin = {"kin": {"key": pair_keys(np.concatenate(joined))}}
         while True:
             if scenario.contacts.enabled:
                 chains = np.union1d(chains, self._chains_near(rods, pushed))
                 part = from_all_ranks(rods, np.isin(rods["chain"], chains), comm)
             if len(part["id"]) == known or (len(part["id"]) == 1 and not scenario.walls):
                 break
-            local = {name: zero_columns(variables, 0) for name, variables in TABLES.items()} | {"rod": part}
+            local = {name: zero_columns(variables, 0) for name, variables in TABLES.items()} | {"rod": part} | kin
             for name in ("link", "trap"):
                 is_inside = np.isin(tables[name]["rod"], part["id"])
                 local[name] = from_all_ranks(tables[name], is_inside if name == "trap" else is_inside.min(axis=1), comm)

@@ -51,7 +51,7 @@ class Overlaps:
         system, self._grid = self._system, self._grid_of_all
         self._is_redrawn[:] = False
         self._grid.build(*self.paths.capsules(np.arange(system.bodies.count), True), system.threads)
-        self._guard.watch(self._grid.pairs(system.threads, system.owned))
+        self._guard.watch(system.kin.apart(self._grid.pairs(system.threads, system.owned), system.rods["chain"]))
 
     def _search_for(self, strays: Array) -> None:
         """The grid has old envelopes for the rods that have strayed since it was built, so these get a second one."""
@@ -65,4 +65,4 @@ class Overlaps:
         pairs = np.concatenate([with_others, with_redrawn])
         pairs[len(with_others) :, 1] = redrawn[with_redrawn[:, 1]]
         pairs[:, 0] = strays[pairs[:, 0]]
-        self._guard.watch_also(self.paths.each_once(pairs))
+        self._guard.watch_also(self._system.kin.apart(self.paths.each_once(pairs), self._system.rods["chain"]))

@@ -7,6 +7,7 @@ import numpy as np
 from cyto_tools.base.frame import Columns, Frame, take_rows
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.filaments.heads.pool import MotorPool
+from cyto_tools.filaments.junctions import Kinship, rest_angles
 from cyto_tools.filaments.loads import ForceField, external_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.rods.anchors import RESTRAINTS, relocated, restraints
@@ -42,6 +43,11 @@ class RodSystem:
         self.grid = SegmentGrid(self.space)
         self.contacts = HardContacts(is_widened(scenario), softness)
         self.tethers = Tethers(scenario.solver.spring_noise)
+        self.rest_angles, self.kin = rest_angles(scenario.motors), Kinship(scenario.motors)
+        # Relaxations leave motors behind, so their tables hand on which filaments are spared from contacts.
+        self._hands_on_kin = softness > 0
+        if self._hands_on_kin and "kin" in tables:
+            self.kin.keep(tables["kin"]["key"])
         radii = np.append(tables["rod"]["radius"], [kind.diameter / 2 for kind in scenario.rods.values()])
         self.least_radius = -self.comm.largest(-radii.min(initial=np.inf)) * scenario.contacts.radius_scale
         self.largest_radius = self.comm.largest(radii.max(initial=0))
@@ -55,6 +61,7 @@ class RodSystem:
             seed=scenario.seed,
             time_step=scenario.time.step,
             kT=scenario.medium.kT,
+            wall_names=list(scenario.walls),
             comm=self.comm,
         )
         # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
@@ -90,6 +97,7 @@ class RodSystem:
         return {
             "rod": take_rows(self.rods, slice(self.owned)),
             **self.held,
+            **({"kin": {"key": self.kin.keys}} if self._hands_on_kin and len(self.kin.keys) else {}),
             "contact": contacts,
             "motor": self.pool.table(self.tracks),
         }
