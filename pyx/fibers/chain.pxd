@@ -1,6 +1,6 @@
 """One fiber as a chain of points: section 5 of Nedelec and Foethke (2007)."""
 
-from libc.math cimport M_PI, acosh, fabs, floor, log, sqrt
+from libc.math cimport M_PI, acosh, exp, fabs, floor, log, sqrt
 
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, norm, scaled, sub, vec
 
@@ -21,11 +21,18 @@ cdef inline double segments_for(double length, double segmentation) noexcept nog
 cdef inline double fiber_drag(
     double length, double radius, double cutoff, double surface_gap, double viscosity
 ) noexcept nogil:
-    """Of the whole fiber, averaged over directions (5.2), with an end correction; never below that of a ball."""
+    """Of the whole fiber, averaged over directions (5.2), with an end correction.
+
+    The formula is least at about four radii, and then diverges. A shorter fiber keeps that least drag, until the ball
+    around it has less.
+    """
     cdef double ball = 6 * M_PI * viscosity * radius, logarithm = log(min(length, cutoff) / (2 * radius)) + 0.32
     if surface_gap > 0:
         return max(ball, 2 * M_PI * viscosity * length / acosh(1 + surface_gap / radius))
-    return max(ball, 3 * M_PI * viscosity * length / logarithm) if logarithm > 1 else ball
+    return min(
+        3 * M_PI * viscosity * max(length, 2 * radius * exp(1 - 0.32)) / max(logarithm, 1.0),
+        ball + 3 * M_PI * viscosity * length,
+    )
 
 
 cdef inline void add_bending(const Vec3* x, int points, double stiffness, Vec3* force) noexcept nogil:
