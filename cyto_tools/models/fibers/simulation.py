@@ -123,6 +123,7 @@ class FiberSimulation:
         fibers = self.population.fibers
         loads = self._mechanics.end_loads() if self._scenario.solver.enabled else np.zeros((len(fibers["id"]), 2))
         growth, gone = self._ends.growth(self.step, self.pool, loads)
+        self._topology.pools.ration(growth, fibers["id"], fibers, self.step)
         self._topology.regrow(growth)
         if len(self.pool):
             self._topology.lay_segments()

@@ -11,6 +11,7 @@ from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.making import with_default_states
 from cyto_tools.filaments.pieces import Pieces, cut
+from cyto_tools.filaments.polymer_pools import PolymerPools
 from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named, set_ends
 from cyto_tools.models.fibers import shapes
 from cyto_tools.models.fibers.population import NewFibers, Population, rows_of_points
@@ -26,7 +27,7 @@ class FiberTopology:
     def __init__(
         self, scenario: FibersScenario, population: Population, objects: Objects, motors: MotorPool, grid: SegmentGrid
     ) -> None:
-        self.events = EventQueue()
+        self.events, self.pools = EventQueue(), PolymerPools(scenario.fibers, scenario.seed)
         self._scenario, self._population, self._objects, self._motors = scenario, population, objects, motors
         self._grid, self._links = grid, site_link_types(scenario)
         self._bind()
@@ -183,7 +184,10 @@ class FiberTopology:
         )
 
     def _insert(self, inserts: Columns) -> None:
+        inserts = self.pools.affordable(inserts, self._population.fibers)
         population, columns, type = self._population, self._motors.columns, inserts["type"]
+        if not len(type):
+            return
         states = with_default_states(inserts["end_state"], type, self._scenario.fibers)
         rows = len(population.fibers["id"]) + np.arange(len(type))
         ids = population.add_fibers(

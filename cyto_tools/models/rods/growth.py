@@ -89,6 +89,7 @@ class RodGrowth:
         growth, gone = self._laws.step(
             step, keys, types, whole[:, 0].copy(), states, -whole[:, 3:5].copy(), polymer, influences
         )
+        self._topology.pools.ration(growth, keys, {"type": types, "length": length}, step, is_end[:, 0])
         growth = growth * is_end
         growth[gone] = 0
         length = length + growth[:, 0] + growth[:, 1]
