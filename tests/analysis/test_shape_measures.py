@@ -38,8 +38,8 @@ def test_a_chain_is_one_filament_even_if_its_rods_are_wrapped_and_interleaved(sy
     vector = np.array([path[1] - path[0], [0.3, 0, 0], path[2] - path[1], path[3] - path[2]])
     run = synthetic(synthetic.rods(minus, vector, chain=np.array([7, 2, 7, 7])))
     points = run("points")
-    assert points["id"].tolist() == [0, 0, 0, 0, 1, 1]
-    assert np.stack([points[axis][:4] for axis in "xyz"], axis=1) == pytest.approx(path)
+    assert points["id"].tolist() == [2, 2, 7, 7, 7, 7]
+    assert np.stack([points[axis][2:] for axis in "xyz"], axis=1) == pytest.approx(path)
     assert run("curvature", report="each")["curvature"] == pytest.approx(1 / 1.5)
     assert run("filaments")["chain"].tolist() == [7, 2, 7, 7]
 

@@ -106,7 +106,7 @@ def test_cuts_conserve_polymer_and_carry_heads_and_states(simulate, kind):
     np.testing.assert_allclose(stretches(run), expected, atol=1e-12)
     found, motors = filaments(run), run.frame().tables["motor"].read()
     assert sum(length for _, _, length, _ in found.values()) == pytest.approx(4.8, abs=1e-14)
-    assert (found[0][2], found[1][2]) == pytest.approx((0.25, 2.4))
+    assert (found[0][2], found[4 if kind == "chain" else 1][2]) == pytest.approx((0.25, 2.4))
     assert (motors["filament"][:, 1] >= 0).all()
     np.testing.assert_allclose(motors["position"], before, atol=1e-12)
     run.advance(3)
@@ -151,8 +151,8 @@ def test_delete_move_and_insert(simulate, kind):
     run.simulation.apply_events()
     motors = run.frame().tables["motor"].read()
     found = filaments(run)
-    assert sorted(found) == [1, 2, third + 1]
-    np.testing.assert_allclose(found[1][:2], [[0.1, -0.5, 0.5], [0.1, 1.9, 0.5]], atol=1e-12)
+    assert sorted(found) == [second, 2 * second, third + 1]
+    np.testing.assert_allclose(found[second][:2], [[0.1, -0.5, 0.5], [0.1, 1.9, 0.5]], atol=1e-12)
     np.testing.assert_allclose(found[third + 1][:2], [[1, 2, 3], [1, 3.14, 4.52]])
     assert found[third + 1][3] == (STATIC, GROWING)
     assert list(motors["filament"][:, 1] >= 0) == [False, True]

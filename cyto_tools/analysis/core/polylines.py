@@ -160,16 +160,16 @@ def keep_filaments(snapshot: Snapshot, kept: Array) -> Snapshot:
 
 
 def join_chains(snapshot: Snapshot, cell: UnitCell) -> tuple[Snapshot, Array]:
-    """Each chain of rods as one polyline with its first rod's id, and for each old row its new one.
+    """Each chain of rods as one polyline whose id is its `chain`, and for each old row its new one.
 
     The polyline runs through the joints of rods, and through the centres of beads.
     """
     old = snapshot.filaments
-    if old.chain is None or (np.diff(old.chain) > 0).all():
+    if old.chain is None:
         return snapshot, np.arange(len(old.id))
-    _, first_rod, chain = np.unique(old.chain, return_index=True, return_inverse=True)
-    new_row = np.argsort(np.argsort(first_rod))[chain]
-    first_rod.sort()
+    if (np.diff(old.chain) > 0).all():
+        return replace(snapshot, filaments=replace(old, id=old.chain)), np.arange(len(old.id))
+    ids, first_rod, new_row = np.unique(old.chain, return_index=True, return_inverse=True)
     order = np.lexsort((old.id if old.place_in_chain is None else old.place_in_chain, new_row))
     owner, place = expand(np.bincount(new_row))
     minus, plus = ends(old, "minus")[order], ends(old, "plus")[order]
@@ -186,7 +186,7 @@ def join_chains(snapshot: Snapshot, cell: UnitCell) -> tuple[Snapshot, Array]:
     plus[at_joint] = 0.5 * (plus + np.roll(minus, -1, axis=0))[at_joint]
     used = np.stack([is_first & (is_rod | is_last), np.ones_like(is_rod)], axis=1)
     filaments = Filaments(
-        id=old.id[first_rod],
+        id=ids,
         type=old.type[first_rod],
         type_names=old.type_names,
         radius=old.radius[first_rod],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
 
@@ -60,8 +61,27 @@ class FilamentMeasure(Measure):
             log.warning("the walls change within these frames; all are normalised for those of the last")
         return last
 
+    @cached_property
+    def _first_rods(self) -> Array | None:
+        """By `chain`, the id of its first rod, in a file from before the tally, whose chains count from zero."""
+        if not any(kind.link for kind in getattr(self.source.scenario, "rods", {}).values()):
+            return None
+        if len((tables := self.source.frame(0).tables).get("batch", ())):
+            return None
+        rods = tables["rod"].read()
+        chains, first = np.unique(rods["chain"], return_index=True)
+        return np.stack([chains, rods["id"][first]]) if (chains != rods["id"][first]).any() else None
+
+    def _with_chain_ids(self, snapshot: Snapshot) -> Snapshot:
+        if (chain := snapshot.filaments.chain) is None or self._first_rods is None:
+            return snapshot
+        counted, first_rod = self._first_rods.take(np.searchsorted(self._first_rods[0], chain), axis=1, mode="clip")
+        return replace(
+            snapshot, filaments=replace(snapshot.filaments, chain=np.where(counted == chain, first_rod, chain))
+        )
+
     def snapshot(self, index: int) -> Snapshot:
-        snapshot = self.source.snapshot(index)
+        snapshot = self._with_chain_ids(self.source.snapshot(index))
         self.region.set_tilt(tilt_in(snapshot.values))
         filaments = snapshot.filaments
         if self.options.type is not None:

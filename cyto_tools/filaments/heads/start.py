@@ -11,6 +11,7 @@ from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns, join_rows
 from cyto_tools.filaments.heads.layout import anchored_species, ids_of_rows, rows_of_ids, unbound_motors
 from cyto_tools.filaments.heads.tracks import Tracks
+from cyto_tools.filaments.topology import new_ids
 from cyto_tools.pyx.heads.motors import place_heads
 from cyto_tools.scenario.motors import Attach, Species
 from cyto_tools.scenario.space import Box, Wall
@@ -73,7 +74,7 @@ def topped_up(
     for index, (name, one) in enumerate(species.items()):
         if one.top_up and (present := int(np.count_nonzero(table["species"] == index))) < one.top_up:
             added = unbound_motors(index, _free_places(name, one, one.top_up - present, present, box, walls, seed))
-            added["id"] += table["id"].max(initial=-1) + 1
+            added["id"][:] = new_ids(int(table["id"].max(initial=-1)) + 1, len(added["id"]), "motors")
             table = join_rows(table, added)
     return table
 

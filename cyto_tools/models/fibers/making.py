@@ -17,6 +17,7 @@ from cyto_tools.models.fibers.layout import NUCLEATION_SITE
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.scenario.fibers import FiberBatch, FibersScenario
 from cyto_tools.scenario.placement import Placement
+from cyto_tools.space.bending import bent_along_walls, loosened
 from cyto_tools.space.placement import generator, place
 from cyto_tools.space.vectors import unit
 
@@ -46,8 +47,16 @@ def _make_fibers(scenario: FibersScenario, population: Population, name: str, ba
         population.add_fibers(shapes.curved_fibers(scenario, type, states, batch.shapes[new.start : new.stop], source))
         return
     length = draw_lengths(batch, assembly.min_length, new, generator(scenario.seed, f"{source} {new.start}"), source)
-    minus, direction = place_minus_ends(scenario, name, batch.place, source, length, new.start)
-    population.add_fibers(shapes.straight_fibers(scenario, type, states, length, minus, direction))
+    try:
+        fits, poses = True, place_minus_ends(scenario, name, batch.place, source, length, new.start)
+    except InputError:
+        fits, poses = False, place_minus_ends(scenario, name, loosened(batch.place), source, length, new.start)
+    made = shapes.straight_fibers(scenario, type, states, length, *poses)
+    if not fits:
+        made.position[:] = bent_along_walls(
+            made.position, made.points, 0.0, batch.place, scenario.box, scenario.walls, scenario.seed, f"{source}.place"
+        )
+    population.add_fibers(made)
 
 
 def place_minus_ends(

@@ -9,6 +9,7 @@ from cyto_tools.base.snapshot import places_in_chains
 from cyto_tools.filaments import anchors
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.filaments.making import Tally
+from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.rods.layout import SITE_LINK
 from cyto_tools.models.rods.making import space_between_ends
 from cyto_tools.models.rods.placing import Tables
@@ -100,7 +101,7 @@ def with_missing_links(scenario: RodsScenario, tables: Tables, tally: Tally, com
 
     for name, link in scenario.links.items():
         if link.first.on and (new := tally.missing(f"links.{name}", link.count)):
-            ids = comm.largest(tables["site_link"]["id"].max(initial=-1)) + 1 + np.arange(len(new))
+            ids = new_ids(int(comm.largest(tables["site_link"]["id"].max(initial=-1))) + 1, len(new), "links")
             made = zero_columns(SITE_LINK, len(new), id=ids, **anchors.make_links(scenario, name, new, find_sites))
             tables = tables | {
                 "site_link": join_rows(tables["site_link"], take_rows(made, slice(0 if comm.rank else None)))

@@ -13,10 +13,12 @@ from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.rods.layout import LINK, ROD
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.rods import RodBatch, RodsScenario
+from cyto_tools.space.bending import bent_along_walls, loosened
 from cyto_tools.space.placement import generator, place
+from cyto_tools.space.vectors import unit
 
 
-def make_missing(scenario: RodsScenario, tally: Tally, first_id: int, first_chain: int) -> tuple[Columns, Columns]:
+def make_missing(scenario: RodsScenario, tally: Tally, first_id: int) -> tuple[Columns, Columns]:
     """The rods, by type and batch, that the tally lacks, and the links between them, which have no ids yet."""
     parts = [(zero_columns(ROD, 0), zero_columns(LINK, 0))]
     for name, kind in scenario.rods.items():
@@ -24,8 +26,8 @@ def make_missing(scenario: RodsScenario, tally: Tally, first_id: int, first_chai
             if first_id:  # rods without any tally would look like those of an older file
                 tally.add(source, 0)
             if new := tally.missing(source, batch.count):
-                parts.append(_make_batch(scenario, name, batch, source, new, first_id, first_chain))
-                first_id, first_chain = first_id + len(parts[-1][0]["id"]), first_chain + len(new)
+                parts.append(_make_batch(scenario, name, batch, source, new, first_id))
+                first_id += len(parts[-1][0]["id"])
     rods, links = zip(*parts, strict=True)
     return join_rows(*rods), join_rows(*links)
 
@@ -43,7 +45,7 @@ def stored_tally(scenario: RodsScenario, frame: Frame) -> Tally:
 
 
 def _make_batch(
-    scenario: RodsScenario, name: str, batch: RodBatch, source: str, new: range, first_id: int, first_chain: int
+    scenario: RodsScenario, name: str, batch: RodBatch, source: str, new: range, first_id: int
 ) -> tuple[Columns, Columns]:
     kind = scenario.rods[name]
     if first_id + len(new) * kind.segments >= 2**31:
@@ -54,10 +56,32 @@ def _make_batch(
         length = draw_lengths(kind, 0.0, new, random, source, kind.segments)
     else:
         count, length = divided(scenario, name, draw_lengths(batch, kind.assembly.min_length, new, random, source))
-    center, axis = _place(scenario, name, batch.place, source, count, length, new.start)
+    try:
+        fits, (center, axis) = True, _place(scenario, name, batch.place, source, count, length, new.start)
+    except InputError:
+        if count.max() == 1:
+            raise
+        fits, (center, axis) = False, _place(scenario, name, loosened(batch.place), source, count, length, new.start)
     type, states = list(scenario.rods).index(name), first_states(kind.assembly, batch.minus_end, batch.plus_end)
     filaments = {"type": np.full(len(new), type), "count": count, "length": length, "center": center, "axis": axis}
-    return straight_chains(scenario, filaments | {"end_state": np.tile(states, (len(new), 1))}, first_id, first_chain)
+    rods, links = straight_chains(scenario, filaments | {"end_state": np.tile(states, (len(new), 1))}, first_id)
+    if not fits:
+        _bend(scenario, name, rods, count, batch.place, f"{source}.place")
+    return rods, links
+
+
+def _bend(scenario: RodsScenario, name: str, rods: Columns, count: Array, placement: Placement, key: str) -> None:
+    """Lay straight chains along the walls, as polylines through their links."""
+    half = 0.5 * (rods["length"] + space_between_ends(scenario, name))[:, None] * rods["axis"]
+    minus = np.arange(len(half)) + np.repeat(np.arange(len(count)), count)
+    points = np.empty((len(half) + len(count), 3))
+    points[minus], points[minus + 1] = rods["center"] - half, rods["center"] + half
+    radius, walls = scenario.rods[name].diameter / 2, scenario.walls_of(name)
+    points = bent_along_walls(points, count + 1, radius, placement, scenario.box, walls, scenario.seed, key)
+    rods["center"][:], rods["axis"][:] = (
+        (points[minus] + points[minus + 1]) / 2,
+        unit(points[minus + 1] - points[minus]),
+    )
 
 
 def divided(scenario: RodsScenario, name: str, length: Array) -> tuple[Array, Array]:
@@ -88,7 +112,16 @@ def _place(
     ball = np.where(is_sphere(length, diameter), length / 2, 0)
     span = (count - 1) * (length + space_between_ends(scenario, name)) + length - 2 * ball
     box, walls, key = scenario.box, scenario.walls_of(name), f"{source}.place"
-    return place(placement, box, walls, len(count), scenario.seed, key, span, diameter / 2 + ball, first)
+    refusals = []
+    # A gap may be just as wide as the rods, and a region may lie on a wall. Relaxing then makes room for their width.
+    for share in (1, 0.99 if placement.region == "anywhere" else 0):
+        try:
+            return place(
+                placement, box, walls, len(count), scenario.seed, key, span, share * (diameter / 2 + ball), first
+            )
+        except InputError as error:
+            refusals.append(error)
+    raise refusals[0]
 
 
 def space_between_ends(scenario: RodsScenario, name: str) -> float:
@@ -98,9 +131,7 @@ def space_between_ends(scenario: RodsScenario, name: str) -> float:
     return kind.diameter + link.gap if link and (link.kind == "spring" or kind.length == 0) else 0.0
 
 
-def straight_chains(
-    scenario: RodsScenario, filaments: Columns, first_id: int, first_chain: int
-) -> tuple[Columns, Columns]:
+def straight_chains(scenario: RodsScenario, filaments: Columns, first_id: int) -> tuple[Columns, Columns]:
     """Rods and links, given each filament's type, count of rods, their length, and its center, axis and end_state."""
     count, kinds = filaments["count"], scenario.rods.values()
     ids = new_ids(first_id, int(count.sum()), "rods")
@@ -109,7 +140,7 @@ def straight_chains(
     rods = zero_columns(ROD, len(ids))
     for name in ("type", "length", "center", "axis", "end_state"):
         rods[name][:] = filaments[name][filament]
-    rods["id"][:], rods["chain"][:], rods["joined"][:] = ids, first_chain + filament, -1
+    rods["id"][:], rods["chain"][:], rods["joined"][:] = ids, ids - segment, -1
     rods["radius"][:] = np.array([kind.diameter / 2 for kind in kinds])[rods["type"]]
     pitch = rods["length"] + np.array([space_between_ends(scenario, name) for name in scenario.rods])[rods["type"]]
     rods["center"] += ((segment - (count[filament] - 1) / 2) * pitch)[:, None] * rods["axis"]

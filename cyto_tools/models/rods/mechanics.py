@@ -9,12 +9,15 @@ import math
 
 from cyto_tools.base.errors import RunError
 from cyto_tools.base.frame import Array
+from cyto_tools.models.rods.held import drop_impossible_contacts, holds_rigidly
 from cyto_tools.models.rods.overlaps import Overlaps
 from cyto_tools.models.rods.solver import QuadraticProgram, Solve
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.models.rods.thermal_gap import largest_kick
 from cyto_tools.pyx.geometry.grid import NO_PAIRS
 from cyto_tools.pyx.rods.constraints import Constraints
+from cyto_tools.pyx.rods.ends import end_loads
+from cyto_tools.pyx.rods.springs import ChainLinks
 
 MOST_ROUNDS = 200
 ROUGH_FACTOR, ROUGH_SHARE = 50, 0.2
@@ -27,6 +30,7 @@ class RodMechanics:
         self.constraints, self.residual = Constraints(), 0.0
         self._overlaps = Overlaps(system) if math.isfinite(system.scenario.contacts.max_overlap) else None
         self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
+        self._has_pins = holds_rigidly(system.scenario)
         self._bind()
 
     def _bind(self) -> None:
@@ -49,9 +53,15 @@ class RodMechanics:
         if with_motors and len(system.pool):
             springs = system.pool.springs(system.tracks, threads)
             system.tethers.add_rows(rows, bodies, springs, system.pool.columns["id"], step, threads)
+        self._first_restraint, self._chain_rows = rows.count, 0
         for restraints in system.restraints:
             restraints.add_rows(rows, bodies, step, threads)
+            if isinstance(restraints, ChainLinks):  # these come first
+                self._chain_rows = rows.count - self._first_restraint
+        first_contact = rows.count
         system.contacts.add_rows(rows, bodies, self._pairs, threads)
+        if self._has_pins:
+            drop_impossible_contacts(system, rows, self._first_restraint, first_contact)
 
     def solve(self) -> None:
         """Equations 8 and 9, once or until true geometry keeps to the bound."""
@@ -73,6 +83,10 @@ class RodMechanics:
         loaded = self.problem.loaded_rows()
         system.contacts.remember(rows, loaded, system.bodies)
         rows.stresses(loaded, system.bodies, volume, stresses, system.threads)
+
+    def end_loads(self) -> Array:
+        """How hard this process's rows push each rod's minus and plus end inward."""
+        return end_loads(self.constraints, self._system.bodies, self._first_restraint, self._chain_rows)
 
     def _solve_within_bound(self, overlaps: Overlaps) -> None:
         system, scenario = self._system, self._system.scenario

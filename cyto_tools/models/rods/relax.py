@@ -19,6 +19,7 @@ from cyto_tools.models.rods.placing import Tables
 from cyto_tools.models.rods.segmentation import without
 from cyto_tools.models.rods.solver import QuadraticProgram
 from cyto_tools.models.rods.system import RodSystem, space_of
+from cyto_tools.models.rods.whole_chains import WholeChains
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.rods.constraints import FLAGS
 from cyto_tools.scenario.loads import ZERO
@@ -33,6 +34,9 @@ SOFTNESS = 0.05
 ITERATIONS = 30
 PATIENCE, LOCAL_PATIENCE = 300, 45
 """Moves without a new best, after which all rods, or the few around a new one, count as jammed."""
+SPRING_PATIENCE, MOST_DRAG = 20, 1e6
+"""A stressed spring, such as a bent chain, presses soft contacts in. After that many moves without a new best, drag is
+raised tenfold, up to this factor, which weakens every spring against the contacts."""
 LOCAL_SHARE, LOCAL_MOVES = 0.3, 15
 """Once the rods near an overlap are under this share of all, they take that many moves by themselves."""
 
@@ -44,11 +48,33 @@ def relax(scenario: RodsScenario, frame: Frame) -> Frame:
     resources = Resources(default_threads())
     space, tables = space_of(scenario, frame), placing.load(frame, scenario.box, resources.comm)
     if scenario.start.relax:
-        tables = _Relaxation(scenario, space, tables, resources).finish()
+        tables = _relaxed(scenario, space, tables, resources)
     else:
         tables = within_bound(scenario, space, tables, resources)
     rods = take_rows(tables["rod"], tables["rod"]["id"].argsort())
     return dataclasses.replace(frame, tables={**frame.tables, "rod": MemoryTable(rods)})
+
+
+def _relaxed(scenario: RodsScenario, space: Space, tables: Tables, resources: Resources) -> Tables:
+    """Chains are parted rod by rod, or else as rigid wholes. In a plane, where they lock, that comes first."""
+
+    def rod_by_rod(start: Tables = tables) -> Tables:
+        return _Relaxation(scenario, space, {name: _copy(table) for name, table in start.items()}, resources).finish()
+
+    def as_wholes() -> Tables:
+        return rod_by_rod(chains.following(rod_by_rod(chains.tables)))
+
+    if not len(tables["link"]["id"]) or not (chains := WholeChains(tables)):
+        return rod_by_rod()
+    first, second = (as_wholes, rod_by_rod) if scenario.box.planar else (rod_by_rod, as_wholes)
+    try:
+        return first()
+    except InputError:
+        return second()
+
+
+def _copy(table: Columns) -> Columns:
+    return {name: column.copy() for name, column in table.items()}
 
 
 def within_bound(scenario: RodsScenario, space: Space, tables: Tables, resources: Resources) -> Tables:
@@ -72,10 +98,15 @@ def pushed_apart(scenario: RodsScenario, space: Space, tables: Tables, bound: fl
 
 
 class _Relaxation:
-    def __init__(self, scenario: RodsScenario, space: Space, tables: Tables, resources: Resources) -> None:
-        self._scenario, self._resources = scenario, resources
+    def __init__(
+        self, scenario: RodsScenario, space: Space, tables: Tables, resources: Resources, drag: float = 1.0
+    ) -> None:
+        self._scenario, self._resources, self._drag = scenario, resources, drag
         self._target = min(RELAXED, scenario.contacts.max_overlap / 2)
-        self._system = RodSystem(_athermal_copy(scenario), space, tables, resources, SOFTNESS)
+        self._bind(space, tables)
+
+    def _bind(self, space: Space, tables: Tables) -> None:
+        self._system = RodSystem(_athermal_copy(self._scenario, self._drag), space, tables, self._resources, SOFTNESS)
         self._mechanics = RodMechanics(self._system, QuadraticProgram.descend)
         self._measure()
 
@@ -89,6 +120,9 @@ class _Relaxation:
                     f"more rods than fit: overlaps of {self.depth:.2g} diameters are left after {moves} moves to part"
                     " them; use fewer, thinner or aligned rods, or a larger space"
                 )
+            if moves >= best_at + SPRING_PATIENCE and self._drag < MOST_DRAG and _has_springs(self._scenario):
+                self._drag, best, best_at = 10 * self._drag, math.inf, moves
+                self._bind(self._system.space, self._system.tables())
             if self._system.comm.size == 1 and (overlapping := self._overlapping()).mean() < LOCAL_SHARE:
                 self._move_only(overlapping)
             else:
@@ -126,7 +160,7 @@ class _Relaxation:
     def _move_only(self, chosen: Array) -> None:
         tables = self._system.tables()
         part = without(tables, tables["rod"]["id"][~chosen]) | {"motor": take_rows(tables["motor"], slice(0))}
-        local = _Relaxation(self._scenario, self._system.space, part, self._resources)
+        local = _Relaxation(self._scenario, self._system.space, part, self._resources, self._drag)
         for _ in range(LOCAL_MOVES):
             if local.depth > self._target / 2:
                 local._move()
@@ -135,10 +169,15 @@ class _Relaxation:
         self._measure()
 
 
-def _athermal_copy(scenario: RodsScenario) -> RodsScenario:
+def _has_springs(scenario: RodsScenario) -> bool:
+    bends = any(link.rigidity or link.persistence_length for link in scenario.links.values())
+    return bends or any(0 < one.stiffness < math.inf for one in (*scenario.links.values(), *scenario.traps.values()))
+
+
+def _athermal_copy(scenario: RodsScenario, drag: float) -> RodsScenario:
     rods = {name: kind.model_copy(update=NO_LOADS) for name, kind in scenario.rods.items()}
     # Only ratios of drag matter here, so take a viscosity at which single precision is at ease.
-    medium = scenario.medium.model_copy(update={"brownian": False, "viscosity": 100 * scenario.time.step})
+    medium = scenario.medium.model_copy(update={"brownian": False, "viscosity": 100 * drag * scenario.time.step})
     contacts = scenario.contacts.model_copy(update={"max_overlap": math.inf, "buffer": 0.5})
     solver = scenario.solver.model_copy(update={"tolerance": math.inf})  # each move names its own
     return scenario.model_copy(

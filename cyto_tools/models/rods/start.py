@@ -15,6 +15,7 @@ from cyto_tools.filaments.heads.layout import anchored_species, ids_of_rows, row
 from cyto_tools.filaments.heads.start import first_motors, topped_up
 from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.filaments.making import Tally
+from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.rods.anchors import first_traps, with_missing_links
 from cyto_tools.models.rods.layout import LINK, ROD, SLOT, TABLES, VALUES
 from cyto_tools.models.rods.making import make_missing
@@ -31,6 +32,8 @@ DENSEST_RODS = math.pi / math.sqrt(12)
 DENSEST_SPHERES = math.pi / math.sqrt(18)
 MOST_PILED = 3.0
 """Where rods are free to spread, how many times over they may fill the place where they start."""
+SMALL_PILE = 200
+"""So few are quickly pushed apart, even from one spot."""
 
 
 def initial_frame(scenario: RodsScenario) -> Frame:
@@ -44,7 +47,7 @@ def frame_with(scenario: RodsScenario, rods: Columns, links: Columns, motors: Co
     """
     states = np.array([first_states(kind.assembly) for kind in scenario.rods.values()], np.int8).reshape(-1, 2)
     rods, tally = rods | {"joined": joined_ids(scenario, rods["id"], links), "end_state": states[rods["type"]]}, Tally()
-    made_rods, made_links = make_missing(scenario, tally, _next_id(rods), int(rods["chain"].max(initial=-1)) + 1)
+    made_rods, made_links = make_missing(scenario, tally, _next_id(rods))
     rods, links = join_rows(rods, made_rods), join_rows(links, made_links)
     links["id"][:] = np.arange(len(links["id"]))
     _check_fit(scenario, rods, links)
@@ -89,7 +92,7 @@ def _motors(scenario: RodsScenario, tracks: Tracks, given: Columns | None) -> Co
     given = given | {"filament": rows_of_ids(given["filament"], tracks.id), "position": given["position"].copy()}
     place_heads(given, tracks, make_space(scenario.box), anchored_species(scenario.motors))
     given["filament"] = ids_of_rows(given["filament"], tracks.id)
-    made["id"] += given["id"].max(initial=-1) + 1
+    made["id"][:] = new_ids(int(given["id"].max(initial=-1)) + 1, len(made["id"]), "motors")
     return join_rows(given, made)
 
 
@@ -113,6 +116,8 @@ def _check_room(scenario: RodsScenario, rods: Columns, links: Columns, walled: R
 
     room, most = walled.size(), 1.0
     if math.isinf(room):
+        if len(radius) <= SMALL_PILE:
+            return
         room, most = _extent(rods, planar), MOST_PILED
     elif np.ptp(radius) == 0 and not length.any():
         most = DENSEST_RODS if planar else DENSEST_SPHERES

@@ -13,6 +13,7 @@ from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.making import Tally, with_default_states
+from cyto_tools.filaments.polymer_pools import PolymerPools
 from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named, set_ends
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making
@@ -38,6 +39,7 @@ class RodTopology:
     def __init__(self, system: RodSystem, next_id: int) -> None:
         self.events, self.next_id = EventQueue(), next_id
         self._system, self._scenario, self._comm = system, system.scenario, system.comm
+        self.pools = PolymerPools(system.scenario.rods, system.scenario.seed, system.comm)
         self._clearing, self._has_warned = Clearing(system), False
 
     def apply(self) -> None:
@@ -49,7 +51,7 @@ class RodTopology:
         """Make the filaments and links that raised counts ask for. Unlike nucleated rods, these must all fit."""
         system, scenario = self._system, self._scenario
         tables = present = system.tables()
-        rods, links = making.make_missing(scenario, tally, self.next_id, self.next_id)
+        rods, links = making.make_missing(scenario, tally, self.next_id)
         if len(rods["id"]):
             self.next_id += len(rods["id"])
             tables = _with_added(scenario, tables, rods, links, self._comm)
@@ -86,7 +88,9 @@ class RodTopology:
             tables = self._clearing.cleared(tables, np.concatenate(put_down))
         except InputError as error:
             raise RunError(f"rods that were moved or cut cannot be pushed clear: {error}") from None
-        return self._insert(tables, events["insert"]) if "insert" in events else tables
+        if "insert" in events and len((inserts := self.pools.affordable(events["insert"], tables["rod"]))["type"]):
+            tables = self._insert(tables, inserts)
+        return tables
 
     def _check(self, events: dict[str, Columns]) -> None:
         """Also gives each event that names a rod its `chain`."""
@@ -166,7 +170,7 @@ class RodTopology:
             "axis": inserts["direction"],
             "end_state": with_default_states(inserts["end_state"], type, scenario.rods),
         }
-        rods, links = making.straight_chains(scenario, filaments, self.next_id, self.next_id)
+        rods, links = making.straight_chains(scenario, filaments, self.next_id)
         try:
             grown = self._clearing.cleared(_with_added(scenario, tables, rods, links, self._comm), rods["chain"])
         except InputError:

@@ -30,7 +30,7 @@ def test_chains_start_straight_and_relaxed(length, link, between):
     made = tables(rods={"single": {"count": 2}, "chain": chain}, links={"other": {}, "l": link})
     rods, (first, second) = made["rod"], made["link"]["rod"].T
     assert rods["id"].tolist() == list(range(14)) and made["next_rod_id"] == 14
-    assert rods["chain"].tolist() == [0, 1, *[2] * 4, *[3] * 4, *[4] * 4]
+    assert rods["chain"].tolist() == [0, 1, *[2] * 4, *[6] * 4, *[10] * 4]
     assert made["link"]["type"].tolist() == [1] * 9
     np.testing.assert_allclose(rods["length"][2:], length / 4)
     np.testing.assert_allclose(ends(rods, -1)[second] - ends(rods, 1)[first], between * rods["axis"][first], atol=1e-12)
