@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cyto_tools.analysis.core.polylines import Segments, segment_starts
+from cyto_tools.analysis.core.trees import find_trees, junction_species
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array
 from cyto_tools.base.snapshot import Motors, Snapshot
@@ -122,6 +123,23 @@ class ByOrder(Coloring):
         return self.scale.tones(np.where(neighbours > 0, order, np.nan)[segments.filament], palette)
 
 
+class ByGeneration(Coloring):
+    """By the number of branchings between a filament and the root of its tree."""
+
+    options = ("colormap", "color_range")
+
+    def __init__(self, scenario: Scenario, options: RenderOptions, snapshots: Iterable[Snapshot]) -> None:
+        self.species = junction_species(scenario)
+        if not self.species.any():
+            raise InputError("--color generation needs a species of motor that holds an angle or nucleates at one")
+        last = () if options.color_range else (find_trees(one, self.species).generation for one in snapshots)
+        self.scale = ColorScale(options, colormap("viridis"), 0, max((one.max(initial=1) for one in last), default=1))
+        self.legend = [self.scale.ramp("generation")]
+
+    def filament_tones(self, snapshot: Snapshot, segments: Segments, palette: Palette) -> Array:
+        return self.scale.tones(find_trees(snapshot, self.species).generation[segments.filament], palette)
+
+
 class ByAster(Coloring):
     """An aster keeps its colour from frame to frame, by taking that which most of its filaments had."""
 
@@ -202,4 +220,5 @@ COLORINGS: dict[str, type[Coloring]] = {
     "order": ByOrder,
     "aster": ByAster,
     "force": ByForce,
+    "generation": ByGeneration,
 }
