@@ -18,6 +18,7 @@ from cyto_tools.filaments.topology import check_events, let_go, moved, rows_name
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making
 from cyto_tools.models.rods.anchors import carried_through, with_missing_links
+from cyto_tools.models.rods.branching import with_room
 from cyto_tools.models.rods.clearing import Clearing, write_poses
 from cyto_tools.models.rods.placing import Tables, rows_where_present
 from cyto_tools.models.rods.relax import within_bound
@@ -25,6 +26,7 @@ from cyto_tools.models.rods.segmentation import MINUS, PLUS, from_all_ranks, new
 from cyto_tools.models.rods.splitting import SplitChains
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.parallel.communicator import Communicator
+from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.periodic import UnitCell
 from cyto_tools.space.vectors import norm
@@ -41,6 +43,7 @@ class RodTopology:
         self._system, self._scenario, self._comm = system, system.scenario, system.comm
         self.pools = PolymerPools(system.scenario.rods, system.scenario.seed, system.comm)
         self._clearing, self._has_warned = Clearing(system), False
+        self._grid = SegmentGrid(system.space)
 
     def apply(self) -> None:
         """Collective, like all that follows."""
@@ -89,7 +92,8 @@ class RodTopology:
         except InputError as error:
             raise RunError(f"rods that were moved or cut cannot be pushed clear: {error}") from None
         if "insert" in events and len((inserts := self.pools.affordable(events["insert"], tables["rod"]))["type"]):
-            tables = self._insert(tables, inserts)
+            inserts = with_room(self._scenario, self._grid, tables, inserts, system.kin.spares, self._comm)
+            tables = self._insert(tables, inserts) if len(inserts["type"]) else tables
         return tables
 
     def _check(self, events: dict[str, Columns]) -> None:
@@ -172,7 +176,8 @@ class RodTopology:
         }
         rods, links = making.straight_chains(scenario, filaments, self.next_id)
         try:
-            grown = self._clearing.cleared(_with_added(scenario, tables, rods, links, self._comm), rods["chain"])
+            grown = _with_added(scenario, tables, rods, links, self._comm)
+            grown = self._clearing.cleared(grown, rods["chain"], np.repeat(inserts["mother"], count))
         except InputError:
             if len(type) > 1:  # find those that do not fit by halving
                 half = len(type) // 2
