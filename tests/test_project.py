@@ -16,9 +16,9 @@ import cyto_tools
 ROOT = Path(__file__).parents[1]
 MODELS = ("rods", "fibers", "worm")
 LAYERS = [
-    {"cli", "share", *cyto_tools.__all__},
-    {"render", "analysis"},
+    {"cli", "share", "notebook", *cyto_tools.__all__},
     {"runner"},
+    {"render", "analysis"},
     {"formats"},
     {"models"},
     {"filaments"},

@@ -36,6 +36,8 @@ class Variable:
     default: ArrayLike | Callable[[Columns], ArrayLike] | None = field(default=None, compare=False)
     """For files and new rows without it: a constant, or a function of the row's other columns. None if all have it."""
     rule: Rule | None = field(default=None, compare=False)
+    allows_nan: bool = field(default=False, compare=False)
+    """In the state, NaN is a fault. In a measure's result it is not."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Protocol
 from cyto_tools.base.frame import Frame, Layout, State
 from cyto_tools.base.output import PathLike
 from cyto_tools.parallel.communicator import Communicator, SingleProcess
+from cyto_tools.runfile.probes import PROBE_TABLES
 from cyto_tools.runfile.reader import RunFile, open_frames
 
 if TYPE_CHECKING:
@@ -51,7 +52,8 @@ class Integrator(Protocol):
 
 
 def layout(scenario: Scenario) -> Layout:
-    return import_module(f"{__name__}.{scenario.model}.layout").layout(scenario)
+    own = import_module(f"{__name__}.{scenario.model}.layout").layout(scenario)
+    return Layout(own.values, {**own.tables, **PROBE_TABLES}) if scenario.probes else own
 
 
 def open_run(path: PathLike) -> RunFile:

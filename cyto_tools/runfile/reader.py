@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import Any, Self, overload
 
 import numpy as np
@@ -91,6 +92,15 @@ class RunFile:
         self._close()
         self._descriptor = -1
 
+    def fileno(self) -> int:
+        return self._descriptor
+
+    def __repr__(self) -> str:
+        return f"<run file {self.name}: {self.attributes['model']}, {len(self)} frame{'s' * (len(self) != 1)}>"
+
+    def _repr_html_(self) -> str | None:
+        return import_module("cyto_tools.notebook").html_of(self)
+
     def __enter__(self) -> Self:
         return self
 
@@ -159,7 +169,9 @@ class RunFile:
         model, seed, scenario, history, final_step = given
         follows_step = self.attributes.get("follows_step")
         earlier = tuple(int(word) for word in str(self.attributes.get("earlier_seeds", "")).split() if word.isdecimal())
-        return Description(layout, model, seed, scenario, history, final_step, self._constants, follows_step, earlier)
+        code = tuple(str(self.attributes.get("user_code", "")).splitlines())
+        about = history, final_step, self._constants, follows_step, earlier, code
+        return Description(layout, model, seed, scenario, *about)
 
     def checked(self, layout_of: Callable[[Scenario], Layout], scenario: Scenario | None = None) -> Self:
         """Refuse what editing with other tools can leave: missing variables now, and impossible values when read.
@@ -194,7 +206,8 @@ class RunFile:
         for name in {**variables, **found}:
             values, rule = found[name], variables[name].rule if name in variables else None
             # The minimum is NaN if any value is.
-            cause = "holds NaN" if values.size and np.isnan(values.min()) else None
+            is_checked = values.size and not (name in variables and variables[name].allows_nan)
+            cause = "holds NaN" if is_checked and np.isnan(values.min()) else None
             if cause := cause or (rule and rule(values, self._checked_against, lookup if are_whole else None)):
                 raise self._damaged(f"in frame {index}, {prefix}{name} {cause}")
 

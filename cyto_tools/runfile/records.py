@@ -92,7 +92,8 @@ class RecordFile:
             rows = len(next(iter(piece.values())))
             piece = with_defaults(self._layout.tables[name], piece, rows)
             for column, stored in columns.items():
-                if stored.disk_type.kind == "f" and np.isnan(piece[column]).any():
+                is_checked = stored.disk_type.kind == "f" and not self._layout.tables[name][column].allows_nan
+                if is_checked and np.isnan(piece[column]).any():
                     raise not_a_number(f"{name}_{column}")
                 data = np.asarray(piece[column], stored.disk_type).reshape(rows, *stored.shape[1:])
                 self._write_rows(stored, row * stored.row_bytes, data.tobytes())

@@ -36,6 +36,8 @@ class Description:
     """In a checkpoint, the step of its run's last regular frame."""
     earlier_seeds: tuple[int, ...] = ()
     """Of the runs whose steps led to the first frame."""
+    user_code: tuple[str, ...] = ()
+    """The role and name of each Python function without which the run cannot go on."""
 
 
 def by_name(layout: Layout) -> dict[str, Variable]:
@@ -94,6 +96,8 @@ def _attributes(description: Description) -> Attributes:
     }
     if description.earlier_seeds:
         attributes["earlier_seeds"] = " ".join(map(str, description.earlier_seeds))
+    if description.user_code:
+        attributes["user_code"] = "\n".join(description.user_code)
     if description.follows_step is not None:
         attributes["follows_step"] = np.int64(description.follows_step)
     return attributes

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cyto_tools.base.errors import CytoError, InputError
 from cyto_tools.base.frame import Frame, Layout
@@ -90,6 +91,22 @@ class RunWriter:
 
     def __len__(self) -> int:
         return self._file.records
+
+    @property
+    def description(self) -> Description:
+        return self._description
+
+    def amend(self, **fields: Any) -> None:
+        """Change the description. For any field but `final_step`, the file is copied."""
+        old, self._description = self._description, replace(self._description, **fields)
+        with _Reporting(self.name, resumable=True):
+            if set(fields) != {"final_step"}:
+                self._rewrite(self._file.capacities)
+                checkpoint_path(self.path).unlink(missing_ok=True)  # it is of the old description
+                self._has_checkpoint = False
+            elif fields["final_step"] != old.final_step:
+                offset = self._file.header.attribute_offsets["final_step"]
+                write_at(self._file.descriptor, encode_count(fields["final_step"]), offset)
 
     def latest_state(self, before_step: int) -> Path:
         """The file whose last frame to go on from."""

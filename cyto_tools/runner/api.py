@@ -12,6 +12,7 @@ from cyto_tools.base.errors import InputError
 from cyto_tools.base.machine import default_threads
 from cyto_tools.base.output import PathLike, check_output, is_stream
 from cyto_tools.models import open_run
+from cyto_tools.parallel.communicator import Communicator, SingleProcess
 from cyto_tools.runfile import RunFile
 from cyto_tools.runner import jobs
 from cyto_tools.runner.jobs import Conditions
@@ -60,8 +61,8 @@ def simulate(
     if is_stream(output):
         raise InputError(f"{output}: the output must be a file")
     check_output(output, force)
-    end, conditions = jobs.RunEnd(until, steps), _conditions(setup.scenario, threads, control)
-    jobs.run_new(setup, setup.first_frame(), output, force, _history("simulate", setup.name), end, conditions)
+    end, conditions = jobs.RunEnd(until, steps), conditions_for(setup.scenario, threads, control)
+    jobs.run_new(setup, setup.first_frame(), output, force, history_line("simulate", setup.name), end, conditions)
     return open_run(output)
 
 
@@ -75,15 +76,18 @@ def resume(
 ) -> RunFile:
     """Go on in place, as `cyto-run --resume` does, and open the file."""
     with open_run(path) as run:
-        conditions = _conditions(run.scenario, threads, control)
-    jobs.resume(path, {}, False, _history("resume", path), jobs.RunEnd(until, steps), conditions)
+        conditions = conditions_for(run.scenario, threads, control)
+    jobs.resume(path, {}, False, history_line("resume", path), jobs.RunEnd(until, steps), conditions)
     return open_run(path)
 
 
-def _conditions(scenario: Scenario, threads: int | None, control: Control | None) -> Conditions:
+def conditions_for(
+    scenario: Scenario, threads: int | None, control: Control | None, comm: Communicator | None = None
+) -> Conditions:
     if threads is not None and threads < 1:
         raise InputError("threads must be 1 or more")
-    resources = models.Resources(threads or default_threads())
+    comm = comm or SingleProcess()
+    resources = models.Resources(threads or default_threads(comm.gather_all), comm)
     if control is None:
         return Conditions(resources)
     if scenario.model != "worm":
@@ -93,5 +97,5 @@ def _conditions(scenario: Scenario, threads: int | None, control: Control | None
     return Conditions(resources, open_simulation=partial(open_simulation, control=control))
 
 
-def _history(function: str, source: PathLike) -> str:
+def history_line(function: str, source: PathLike) -> str:
     return f"cyto_tools.{function}({os.fspath(source)!r})  # {__version__}"

@@ -15,7 +15,7 @@ from cyto_tools import models
 from cyto_tools.base.errors import CytoError, InputError, naming_errors
 from cyto_tools.base.frame import Frame
 from cyto_tools.base.output import PathLike, is_stream, send
-from cyto_tools.runfile.reader import open_frames
+from cyto_tools.runfile.reader import RunFile, open_frames
 from cyto_tools.runfile.schema import Description, by_name
 from cyto_tools.runfile.writer import RunWriter
 from cyto_tools.runner.footprint import check_frame_fits
@@ -77,8 +77,13 @@ def write_start(setup: Setup, output: PathLike | None, force: bool, command: str
     """A run file of one frame."""
     final_step = RunEnd().step(schedule := Schedule(setup.scenario), schedule.step_at(setup.scenario.time.end))
     frame = setup.first_frame()
+    if setup.scenario.probes:
+        from cyto_tools.runner.probes import check_probes
+
+        with naming_errors(setup.name):
+            check_probes(setup.scenario, frame)
     with _destination(output) as path:
-        RunWriter.create(path, _describe(setup, setup.scenario, frame, final_step, command), frame, force).close()
+        RunWriter.create(path, describe(setup, setup.scenario, frame, final_step, command), frame, force).close()
 
 
 def run_new(
@@ -90,9 +95,9 @@ def run_new(
     if end != RunEnd():
         clock = scenario.time.model_copy(update={"end": schedule.time_at(final_step)})
         scenario = scenario.model_copy(update={"time": clock})
-    loop = _open(schedule, frame, conditions, setup.name)
+    loop = open_loop(schedule, frame, frame, conditions, setup.name)
     with _destination(output) as path, closing(Recorder(conditions.resources.comm)) as recorder:
-        description = _describe(setup, scenario, frame, final_step, command)
+        description = describe(setup, scenario, frame, final_step, command)
         recorder.open(lambda: RunWriter.create(path, description, frame, force))
         return _run(loop, recorder, final_step, conditions)
 
@@ -104,9 +109,8 @@ def resume(
     with closing(Recorder(conditions.resources.comm)) as recorder:
         recorder.open(lambda: RunWriter.reopen(path, salvage))
         with open_frames(path, salvage=salvage).checked(models.layout) as run:
-            scenario, stored_end, last = run.scenario, run.attributes["final_step"], run[-1]
-            if added := set(by_name(run.description.layout)) - set(by_name(models.layout(scenario))):
-                raise InputError(f"{path}: the variable {min(added)} was added, so the run can only go on with -o")
+            scenario, stored_end, first, last = run.scenario, run.attributes["final_step"], run[0], run[-1]
+            check_no_additions(run)
         if settings and validate(plain_data(scenario), run.name, settings) != scenario:
             raise InputError(f"{path}: --resume keeps the run's parameters; to change them, run it with -o NEW.nc")
         schedule = Schedule(scenario)
@@ -117,17 +121,33 @@ def resume(
             log.info("%s is complete at step %d; --until or --steps takes it further", path, last.step)
             recorder.call(RunWriter.finish)
             return Outcome(last.step, last.time)
+        if code := run.description.user_code:
+            raise InputError(needs_code(run.name, code))
         latest = recorder.call(lambda writer: writer.latest_state(final_step))
         frame = open_frames(latest, salvage=salvage, name=run.name).checked(models.layout, scenario)[-1]
-        loop = _open(schedule, frame, conditions, run.name)
+        loop = open_loop(schedule, frame, first, conditions, run.name)
         log.info("resuming %s at step %d (time %g s)", path, frame.step, frame.time)
         del frame
         recorder.call(lambda writer: writer.go_on(command, final_step, models.layout(scenario)))
         return _run(loop, recorder, final_step, conditions)
 
 
-def _open(schedule: Schedule, frame: Frame, conditions: Conditions, source: str) -> RunLoop | Outcome:
-    """The loop, or the outcome if a signal comes first. Opening a large model can take minutes."""
+def check_no_additions(run: RunFile) -> None:
+    if added := set(by_name(run.description.layout)) - set(by_name(models.layout(run.scenario))):
+        raise InputError(f"{run.name}: the variable {min(added)} was added, so the run can only go on with -o")
+
+
+def needs_code(file: str, code: tuple[str, ...]) -> str:
+    return (
+        f"{file}: the run needs Python code that is missing ({', '.join(code)}); open it with"
+        " cyto_tools.Simulation.resume, and add that code under the same names"
+    )
+
+
+def open_loop(
+    schedule: Schedule, frame: Frame, first: Frame, conditions: Conditions, source: str, stores_frames: bool = True
+) -> RunLoop | Outcome:
+    """The loop on `frame` of a run that began with `first`, or the outcome if a signal comes before it is open."""
     scenario, comm, stop = schedule.scenario_at(0), conditions.resources.comm, conditions.stop
     if scenario.model not in models.DISTRIBUTED_MODELS:
         if comm.size > 1:
@@ -140,6 +160,10 @@ def _open(schedule: Schedule, frame: Frame, conditions: Conditions, source: str)
     with naming_errors(source):
         # A rank that gave up alone would leave the others waiting.
         loop = None if signal else work() if comm.size > 1 else stop.unless_signalled(work)
+        if loop and scenario.probes:
+            from cyto_tools.runner.probes import Probes
+
+            Probes(loop, frame, first, stores_frames)
     return loop or Outcome(frame.step, frame.time, signal or stop.signal)
 
 
@@ -149,7 +173,7 @@ def _run(loop: RunLoop | Outcome, recorder: Recorder, final_step: int, condition
     return Outcome(loop.step, loop.time, loop.stopped_by)
 
 
-def _describe(setup: Setup, scenario: Scenario, frame: Frame, final_step: int, command: str) -> Description:
+def describe(setup: Setup, scenario: Scenario, frame: Frame, final_step: int, command: str) -> Description:
     history = f"{setup.history}\n{command}".lstrip("\n")
     keys = scenario.model, scenario.seed, to_toml(scenario)
     return Description(models.layout(scenario), *keys, history, final_step, frame.constants, None, setup.earlier_seeds)

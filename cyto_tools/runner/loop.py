@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from cyto_tools import models
 from cyto_tools.base.errors import InputError, RunError
-from cyto_tools.base.frame import Columns, Frame, MemoryTable, join_rows, with_defaults, zero_columns
+from cyto_tools.base.frame import Columns, Frame, MemoryTable, Table, Variable, join_rows, with_defaults, zero_columns
 from cyto_tools.runfile.records import Record, not_a_number
 from cyto_tools.scenario.base import Scenario
-from cyto_tools.scenario.schedule import Schedule
+from cyto_tools.scenario.schedule import MAX_STEPS, Schedule
 
 Trigger = Callable[[int], int]
 """Given a step, the first later one at which to act. All ranks must give the same."""
+NEVER = 2 * MAX_STEPS
 Opener = Callable[[Scenario, Frame, models.Resources], models.Integrator]
 
 
@@ -35,11 +36,16 @@ class RunLoop:
     ) -> None:
         self.schedule, self.comm = schedule, resources.comm
         self.scenario = schedule.scenario_at(frame.step)
-        self._resources, self._opener, self._constants = resources, opener, frame.constants
-        self._layout = models.layout(self.scenario)
+        self._resources, self._opener, self.constants = resources, opener, frame.constants
+        self.layout = models.layout(self.scenario)
+        self.when_reopened: list[Callable[[], object]] = []
+        """New keys mean a new `simulation`. These hook into it whatever was hooked into the old one."""
+        self.further_tables: Callable[[], Mapping[str, Table]] = dict
+        """What a stored frame holds besides the model's state."""
         self._open(frame)
-        self.averaging = Operation(schedule.next_frame, lambda: self.simulation.restart_averages(), updates=True)
-        self.operations = [self.averaging, Operation(schedule.next_change, self._change_keys, updates=True)]
+        self.averaging = Operation(self.next_frame, lambda: self.simulation.restart_averages(), updates=True)
+        changes = Operation(lambda step: self.schedule.next_change(step), self._change_keys, updates=True)
+        self.operations = [self.averaging, changes]
         """Those that are due at one step act in this order, and the updates after the rest. Edit between advances."""
         self.hand_over: Callable[[], Frame] = self._checked_frame
         """How the state reaches the simulation that is opened with new keys."""
@@ -54,19 +60,31 @@ class RunLoop:
     def time(self) -> float:
         return self.schedule.time_at(self.step)
 
+    def next_frame(self, step: int) -> int:
+        return self.schedule.next_frame(step)
+
+    def next_multiple(self, interval: float, step: int) -> int:
+        return self.schedule.next_multiple(interval, step)
+
+    def replan(self) -> None:
+        """For an update that alters when operations are due. Their triggers are asked again before the step."""
+        self._is_planned = False
+
     def advance_to(self, end: int) -> None:
-        self.stopped_by = None
+        self.stopped_by, self._is_planned = None, True
         due = [operation.trigger(self.step - operation.updates) for operation in self.operations]
         while (step := self.simulation.step) < end and not self.stopped_by:
             try:
                 self._act(step, due, updates=True)
             except InputError as error:  # too late to be bad input: there are frames to keep
                 raise self.at_step(step, error) from None
-            reached = min([end, *due])
+            if not self._is_planned:
+                due, self._is_planned = [operation.trigger(step) for operation in self.operations], True
+            reached = min(end, *due)
             try:
                 self.simulation.advance(reached - step)
             except (RunError, InputError) as error:
-                raise self.at_step(self.step + 1, error) from None
+                raise self.at_step(self.step + 1, error) from error.__cause__
             self._act(reached, due, updates=False)
 
     def _act(self, step: int, due: list[int], updates: bool) -> None:
@@ -78,27 +96,31 @@ class RunLoop:
     def record(self, provisional: bool = False) -> Record:
         """The present state, valid until the next step, with its tables in the order that they are written."""
         state = self.simulation.state()
-        tables = {name: state.tables[name] for name in self._layout.tables if name in state.tables}
-        return Record(self.step, self.time, state.values, tables, provisional)
+        tables = {**state.tables, **self.further_tables()}
+        ordered = {name: tables[name] for name in self.layout.tables if name in tables}
+        return Record(self.step, self.time, state.values, ordered, provisional)
 
     def frame(self) -> Frame:
-        """A copy of the present state, as a file would give it back. Every rank gets all of it."""
-        record, tables = self.record(), {}
-        for name, variables in self._layout.tables.items():
-            pieces = record.tables[name].pieces() if name in record.tables else ()
-            whole = (with_defaults(variables, piece, len(MemoryTable(piece))) for piece in pieces)
-            rows = join_rows(zero_columns(variables, 0), *whole)
-            tables[name] = MemoryTable({n: rows[n].astype(one.dtype, copy=False) for n, one in variables.items()})
-        given = with_defaults(self._layout.values, record.values)
-        values: Columns = {name: np.array(given[name], one.dtype) for name, one in self._layout.values.items()}
-        return self.comm.broadcast(Frame(record.step, record.time, values, tables, self._constants))
+        """A copy of the model's present state, as a file would give it back. Every rank gets all of it."""
+        state, layout = self.simulation.state(), self.layout.tables.items()
+        tables = {name: MemoryTable(stored_columns(variables, state.tables.get(name))) for name, variables in layout}
+        given = with_defaults(self.layout.values, state.values)
+        values: Columns = {name: np.array(given[name], one.dtype) for name, one in self.layout.values.items()}
+        return self.comm.broadcast(Frame(self.step, self.time, values, tables, self.constants))
+
+    def reopen(self, frame: Frame, schedule: Schedule | None = None) -> None:
+        """Go on from that frame of the present step, with the keys that are due."""
+        self.schedule = schedule or self.schedule
+        self.scenario = self.schedule.scenario_at(frame.step)
+        vars(self).pop("simulation", None)  # two might not fit in memory
+        self._open(frame)
+        self.replan()  # the clock may be another
+        for hook in self.when_reopened:
+            hook()
 
     def _change_keys(self) -> None:
-        if (scenario := self.schedule.scenario_at(self.step)) is not self.scenario:
-            frame = self.hand_over()
-            del self.simulation  # two might not fit in memory
-            self.scenario = scenario
-            self._open(frame)
+        if self.schedule.scenario_at(self.step) is not self.scenario:
+            self.reopen(self.hand_over())
 
     def _checked_frame(self) -> Frame:
         frame = self.frame()
@@ -114,5 +136,15 @@ class RunLoop:
         except RunError as error:
             raise self.at_step(frame.step, error) from None
 
-    def at_step(self, step: int, error: Exception) -> RunError:
+    def at_step(self, step: int, error: Exception | str) -> RunError:
         return RunError(f"step {step} (time {self.schedule.time_at(step):g} s): {error}")
+
+
+def stored_columns(variables: Mapping[str, Variable], table: Table | None) -> Columns:
+    """A copy with every stored column, in its stored type. Under MPI, only rank 0 gets the rows."""
+    pieces = (
+        with_defaults(variables, piece, len(MemoryTable(piece)))
+        for piece in (table.pieces() if table is not None else ())
+    )
+    rows = join_rows(zero_columns(variables, 0), *pieces)
+    return {name: rows[name].astype(one.dtype, copy=False) for name, one in variables.items()}

@@ -17,6 +17,7 @@ from cyto_tools.base.frame import Frame
 from cyto_tools.base.output import PathLike
 from cyto_tools.base.text import MAX_CONFIG_BYTES, decode, nearest, read_text
 from cyto_tools.runfile import RunFile
+from cyto_tools.runfile.probes import without_probes
 from cyto_tools.runfile.reader import is_netcdf, spool
 from cyto_tools.runner.footprint import check_scenario_fits
 from cyto_tools.scenario.amend import check_takes_effect, plain_data
@@ -165,7 +166,9 @@ def start_anew(run: RunFile, index: int, settings: Settings, *, fresh_noise: boo
         log.warning("seed %d is that of a stage before %s, so its noise will repeat from the start", new.seed, run.name)
     if frame.step:
         earlier = (*earlier, run.scenario.seed)
-    first = replace(frame, step=0, time=0.0)
+    if code := run.description.user_code:
+        log.warning("%s was run with Python code (%s), which the new run does not inherit", run.name, ", ".join(code))
+    first = replace(without_probes(frame), step=0, time=0.0)
     return Setup(new, run.name, lambda scenario: first, run.attributes["history"], earlier)
 
 

@@ -65,6 +65,28 @@ class StopRequest:
         return self.signal or ("--walltime" if time.monotonic() + seconds_needed > self._deadline else None)
 
 
+@contextmanager
+def deferred_interrupt() -> Iterator[list[int]]:
+    """Ctrl-C is noted in the list, and raised once the block has ended. A second one is raised at once."""
+    noted: list[int] = []
+
+    def note(number: int, frame: FrameType | None) -> None:
+        if noted:
+            raise KeyboardInterrupt
+        noted.append(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_ours := is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield noted
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if noted:
+        raise KeyboardInterrupt
+
+
 def parse_duration(text: str, option: str) -> float:
     """Seconds from `90`, `90s`, `30m`, `12h`, `2d`, or Slurm's `MM:SS`, `HH:MM:SS` and `D-HH[:MM[:SS]]`."""
     seconds = 0.0

@@ -34,6 +34,8 @@ def amended(scenario: Scenario, settings: Settings, source: str) -> Scenario:
     changed = build(old | new, lambda path: source, scenario)
     if changed.changes or changed.time.end != scenario.time.end:
         raise InputError(f"{source}: a change cannot set time.end or changes")
+    if changed.probes != scenario.probes:
+        raise InputError(f"{source}: probes cannot change during a run")
     check_takes_effect(scenario, changed, source)
     return changed
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -138,12 +138,39 @@ class Change(Section):
     set: dict[str, Any] = key(dict, "", "Dotted keys and their new values, as for --set.")
 
 
+class ProbeKeys(Section):
+    """A measure of one frame, taken between frames. Any further key is one of that measure's options."""
+
+    measure: str = key("", "", "A measure of cyto-analyze that needs only one frame.")
+    every: NonNegative = key(0.0, "s", "Interval between samples, rounded to whole steps; 0 is every step.")
+    options: dict[str, Any] = key(dict, "", "The measure's options, which may also stand beside `measure`.")
+
+    @classmethod
+    def _spelt(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        own = super()._spelt({name: value for name, value in data.items() if str(name).casefold() in cls.model_fields})
+        beside = {name: value for name, value in data.items() if str(name).casefold() not in cls.model_fields}
+        if isinstance(options := own.get("options", {}), dict):
+            own["options"] = {str(name).lower().replace("-", "_"): value for name, value in (options | beside).items()}
+        return own
+
+    @model_validator(mode="after")
+    def _names_a_measure(self) -> Self:
+        if not self.measure:
+            raise ValueError("needs a measure; `cyto-analyze --help` lists them")
+        return self
+
+
 class Scenario(Section):
     model: str = key("rods", "", "Which model runs: rods, fibers or worm.", fixed=True)
     description: str = key("", "", "One line on what this scenario shows.")
     seed: Annotated[int, Field(ge=0, lt=2**63)] = key(1, "", "Seed of all random numbers.")
     time: Time = key(Time, "", "The clock.")
     changes: tuple[Change, ...] = key((), "", "Parameters that change at set times.")
+    probes: dict[str, ProbeKeys] = key(
+        dict, "", "Time series between frames, by name; `cyto-analyze probe` reads them."
+    )
 
     @field_validator("*", mode="wrap")
     @classmethod

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cyto_tools.scenario.amend import amended
-from cyto_tools.scenario.base import Scenario, Time
+from cyto_tools.scenario.base import Change, Scenario, Time
 
 MAX_STEPS = 2**53
 _SETS_CLOCK = re.compile(r"""\s*["']?time\b""", re.IGNORECASE)
@@ -42,6 +42,8 @@ class Schedule:
     """A function of the scenario alone, so that a resumed run keeps the clock of the unbroken one."""
 
     def __init__(self, scenario: Scenario, source: str = "scenario") -> None:
+        self.scenario = scenario
+        """As it was given, with its changes."""
         changes = sorted(scenario.changes, key=lambda change: change.time)
         self._changes = [(change.set, f"{source}: change at {change.time:g} s") for change in changes]
         # A scenario can be large, so each epoch's is made when it is first needed.
@@ -60,6 +62,14 @@ class Schedule:
 
     def check_changes(self) -> None:
         self._scenario(len(self._changes))
+
+    def with_change(self, change: Change, source: str) -> Schedule:
+        """A checked schedule that has this change too, after all others at its time."""
+        longer = Schedule(self.scenario.model_copy(update={"changes": (*self.scenario.changes, change)}), source)
+        earlier = sum(other.time <= change.time for other in self.scenario.changes)
+        longer._scenarios = self._scenarios[: earlier + 1]
+        longer.check_changes()
+        return longer
 
     def _scenario(self, index: int) -> Scenario:
         while (made := len(self._scenarios)) <= index:
@@ -90,3 +100,9 @@ class Schedule:
         """The first later step that is saved, if no change comes before it."""
         epoch = self._epoch(step)
         return step + epoch.steps_per_frame - (step - epoch.origin_step) % epoch.steps_per_frame
+
+    def next_multiple(self, interval: float, step: int) -> int:
+        """As `next_frame`, for another interval in s."""
+        epoch = self._epoch(step)
+        steps = max(1, round(min(interval / epoch.clock.step, MAX_STEPS)))
+        return step + steps - (step - epoch.origin_step) % steps

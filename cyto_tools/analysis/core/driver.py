@@ -15,6 +15,7 @@ from cyto_tools.analysis.core.frames import select_frames
 from cyto_tools.analysis.core.measure import Column, Measure, Rows
 from cyto_tools.analysis.core.progress import with_progress
 from cyto_tools.analysis.core.registry import measure_class
+from cyto_tools.analysis.core.result import Result
 from cyto_tools.base.errors import InputError, naming_errors
 from cyto_tools.base.frame import Columns, join_rows
 from cyto_tools.formats.source import RunFileSource, Source, open_source, source_name
@@ -94,7 +95,7 @@ def whole_table(columns: Mapping[str, Column], parts: Iterable[Columns]) -> Colu
 
 def analyze(
     measure: str, source: str | os.PathLike[str] | RunFile | Source, frames: int | slice | None = None, **options: Any
-) -> Columns:
+) -> Result:
     """Apply a measure to a run file, open or not, or a finished aLENS folder. Returns one array per column.
 
     `measure` and `options` are those of cyto-analyze, with `_` for `-` in options. `frames` counts as Python does.
@@ -106,4 +107,4 @@ def analyze(
         opened, file = (RunFileSource(source), source.name) if isinstance(source, RunFile) else (source, "")
     with naming_errors(file):
         started = start_measure(measure, opened, select_frames(frames, len(opened)), checked)
-    return whole_table(started.columns, batches(started, file))
+    return Result(whole_table(started.columns, batches(started, file)), started.columns, started.axes)
