@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from cyto_tools.filaments.loads import loads_out_of_plane
+from cyto_tools.scenario.activities import or_else
 from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Scenario
 from cyto_tools.scenario.motors import Species
@@ -39,7 +40,8 @@ Findings = Callable[[Any], Iterable[Finding]]
 def report(findings: Findings, scenario: Scenario, before: Scenario | None = None) -> None:
     """The table of time scales, the notices and the warnings; or only the warnings that `before` did not draw."""
     if before is None:
-        _describe([*findings(scenario), *_preset_directions(getattr(scenario, "motors", {}))], scenario.time.step)
+        directions = _preset_directions(getattr(scenario, "motors", {}))
+        _describe([*findings(scenario), *_traffic_findings(scenario), *directions], scenario.time.step)
     known = _warnings(findings, before) if before else []
     for warning in _warnings(findings, scenario):
         if warning not in known:
@@ -54,6 +56,29 @@ def _preset_directions(motors: Mapping[str, Species]) -> Iterator[Notice]:
             if species.preset == "kinesin-5" and ends == ["minus"]:
                 text += ", as in Yan et al.; a positive speed turns it toward the plus end, as in cells"
             yield Notice(f"motors.{name} ({species.preset}) {text}")
+
+
+def _traffic_findings(scenario: Any) -> Iterator[Finding]:
+    """Hops are exact at any step, but heads bind and let go, and filaments move, only between steps."""
+    for name, species in getattr(scenario, "motors", {}).items():
+        for head, spacing in species.spacings():
+            stepping = duration(species.step_size[head] or spacing, abs(species.speed[head]))
+            least = 2 * (species.bind_only_end[head] != "none")
+            yield TimeScale(f"{name} steps off a site", stepping, least, "too few heads enter at the end")
+            if species.kind != "one-headed" and species.diffusion_feels_force[head]:
+                diffusion = or_else(species.bridge_diffusion[head], species.bound_diffusion[head])
+                slipping = duration(or_else(species.kT, scenario.medium.kT), species.stiffness * diffusion)
+                yield TimeScale(f"a tether of {name} slips", slipping, 5, "filaments that slide feel too much friction")
+        for head in range(species.kind != "two-headed", 2):
+            holds = species.hold_minus_end[head], species.hold_plus_end[head]
+            for end, rate, hold in zip(("minus", "plus"), species.end_off_rates(head), holds, strict=True):
+                yield TimeScale(
+                    f"{name} leaves the {end} end", duration(1, max(rate, 0)), 2, "heads stay there too long"
+                )
+                walks_there = species.speed[head] * (1 if end == "plus" else -1) > 0
+                if rate >= 0 and walks_there and not (hold or species.end_pausing[head]):
+                    remedy = "end_pausing = true" if species.law == "energy" else f"hold_{end}_end = 1"
+                    yield f"motors.{name} walks off the {end} end before {end}_end_off_rate counts; give {remedy}"
 
 
 def _describe(found: list[Finding], step: float) -> None:
@@ -74,7 +99,7 @@ def _warnings(findings: Findings, scenario: Scenario) -> list[str]:
         now: Any = schedule.scenario_at(schedule.step_at(time))
         walls = bounding(now.walls)
         misfits = (*loads_out_of_plane(now), *cut_walls(now.box, walls), *wrapped_planes(now.box, walls))
-        for one in (*findings(now), *misfits):
+        for one in (*findings(now), *_traffic_findings(now), *misfits):
             if isinstance(one, str):
                 found.setdefault(one, one)
             elif isinstance(one, TimeScale) and 0 < one.seconds < one.least_steps * now.time.step:
@@ -106,5 +131,5 @@ def motor_scales(motors: Mapping[str, Species], least_drag: float) -> Iterator[T
             loading = (species.stiffness * abs(speed) for speed in species.speed)
             stalling = min(map(duration, species.stall_force, loading))
             yield TimeScale(f"{name} walks up to its stall force", stalling, 2, "heads overshoot it")
-        bound = duration(1, max(species.off_rate))
+        bound = duration(1, max(species.off_rate) + max(species.catch_off_rate))
         yield TimeScale(f"a head of {name} lets go", bound, 2, "filaments feel too few of its tethers")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from cyto_tools.scenario.motors import Attach, Species
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.placement import generator, place
 from cyto_tools.space.state import make_space
+
+log = logging.getLogger(__name__)
 
 ROUNDING = 1e-6
 """How far (um) beyond an end a head may be asked to start, and be put on that end."""
@@ -136,9 +139,18 @@ def _on_filaments(
 
     motors = unbound_motors(index, np.zeros((len(rows), 3)))
     head = "AB".index(attach.head) if species.kind in ("two-headed", "fixed") else 1
+    if len(rows) and attach.count > (room := _room(species, head, total.min())):
+        log.warning(f"{where}: a filament has room for about {room:.0f} heads, so the others let go in the first step")
     motors["filament"][:, head] = rows
     motors["abscissa"][:, head] = tracks.origin[rows] + np.clip(distance, 0, tracks.length[rows])
     return motors
+
+
+def _room(species: Species, head: int, length: float) -> float:
+    if (spacing := dict(species.spacings()).get(head)) and species.lanes[head]:
+        return (length / spacing + 1e-6) // species.footprint[head]
+    is_limited = species.saturates and species.kind != "fixed"
+    return max(1, (length * species.site_density + 1e-6) // 1) if is_limited else np.inf
 
 
 def _on_points(index: int, points: Array) -> Columns:

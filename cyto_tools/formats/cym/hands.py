@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from cyto_tools.formats.cym.differences import warn_of_motor, warn_of_walker
+from cyto_tools.formats.cym.digits import lattice_keys, unbinding_keys
 from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.findings import AlreadyRefused
 from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters
@@ -26,7 +27,9 @@ HAND_ALIASES: Aliases = {
 }
 COUPLE_ALIASES: Aliases = {"stiff": ("min_loop",)}
 
-_ACTIVITIES = {name: name for name in ("bind", "move", "walk", "slide", "track", "nucleate")} | {"motor": "move"}
+_ACTIVITIES = {name: name for name in ("bind", "move", "digit", "walk", "slide", "track", "nucleate")} | {
+    "motor": "move"
+}
 _ENDS = {
     **dict.fromkeys(("off", "none", "0"), "none"),
     **dict.fromkeys(("plus_end", "1"), "plus"),
@@ -141,8 +144,6 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
         "binding_rate": hand.number("binding_rate", 0) * binds,
         "binding_range": hand.number("binding_range", 0),
         "binds_to": bound if len(bound) < len(fibers) else [],
-        "off_rate": hand.number("unbinding_rate", 0),
-        "unbinding_force": hand.limit("unbinding_force"),
         "bind_also_end": hand.choice("bind_also_end", "none", _ENDS),
         "bind_only_end": hand.choice("bind_only_end", "none", _ENDS),
         "end_range": hand.number("bind_end_range", 0),
@@ -154,6 +155,8 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
         "bound_diffusion": hand.number("mobility", 0) * kT if activity == "slide" else 0.0,
         "track_end": hand.choice("track_end", "none", _ENDS) if activity in ("track", "nucleate") else "none",
     }
+    keys |= unbinding_keys(hand, keys["end_range"])
+    keys |= lattice_keys(hand, activity, [fiber for fiber in fibers if fiber.name in bound])
     for index, end in enumerate(("plus", "minus")):
         keys[f"hold_{end}_end"] = hand.number("hold_growing_end", 0, index, high=1)
         keys[f"hold_shrinking_{end}_end"] = hand.number("hold_shrinking_end", 0, index, high=1)
@@ -168,7 +171,7 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
             )
         with world.findings.collecting():
             keys["nucleation"] = _nucleation(world, hand, keys["track_end"])
-    if activity == "walk":
+    if activity == "walk" and not keys["lattice"]:
         warn_of_walker(hand)
     hand.accept_if_zero(("addictive", "bind_only_growing_end", "bind_only_free_end", "nucleation_angle"))
     hand.pass_over(_KEYS_OF_ACTIVITIES, f"it has no effect with activity = {activity}", warn=True)

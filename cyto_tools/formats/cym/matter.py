@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from cyto_tools.formats.cym.differences import warn_of_dynamic_ends
+from cyto_tools.formats.cym.digits import check_lattice
 from cyto_tools.formats.cym.parameters import FLAGS, LARGEST, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.world import Keys, MadeBodies, Property, World
@@ -98,7 +99,9 @@ def fiber_activity(kind: Property) -> str:
 def fiber_keys(world: World, kind: Property) -> Keys:
     fiber = kind.parameters
     fiber.require("rigidity")
-    fiber.accept_if_zero(("lattice", "density", "glue", "loop", "squeeze", "field", "save_lattice"))
+    fiber.accept_if_zero(("density", "glue", "loop", "squeeze", "field"))
+    fiber.pass_over(["save_lattice"], "it concerns Cytosim's output")
+    check_lattice(world, kind)
     near_wall = fiber.flag("drag_model", False)
     if near_wall and not fiber.code("drag_model", 1):
         fiber.refuse("drag_model", "needs the height above the surface as its second value")

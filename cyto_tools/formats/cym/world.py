@@ -138,6 +138,8 @@ class World:
     motors: list[MadeMotors] = field(default_factory=list)
     links: list[MadeLinks] = field(default_factory=list)
     sources: list[MadeSource] = field(default_factory=list)
+    lattice_units: dict[str, float] = field(default_factory=dict)
+    """Of each kind of fiber, at its first run."""
     started: bool = False
     incomplete: bool = False
     """Whether a refusal has left objects out, so that references to them are no fault."""

@@ -11,6 +11,7 @@ from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.making import Tally, draw_lengths, named_batches
 from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.rods.layout import LINK, ROD
+from cyto_tools.scenario.activities.lattice import uses_lattice
 from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.rods import RodBatch, RodsScenario
 from cyto_tools.space.bending import bent_along_walls, loosened
@@ -142,6 +143,8 @@ def straight_chains(scenario: RodsScenario, filaments: Columns, first_id: int) -
         rods[name][:] = filaments[name][filament]
     rods["id"][:], rods["chain"][:], rods["joined"][:] = ids, ids - segment, -1
     rods["radius"][:] = np.array([kind.diameter / 2 for kind in kinds])[rods["type"]]
+    if uses_lattice(scenario.motors):  # so that the sites run on across joints, as rods are split and merged
+        rods["origin"][:] = segment * rods["length"]
     pitch = rods["length"] + np.array([space_between_ends(scenario, name) for name in scenario.rods])[rods["type"]]
     rods["center"] += ((segment - (count[filament] - 1) / 2) * pitch)[:, None] * rods["axis"]
 

@@ -355,7 +355,7 @@ def test_every_refused_line_is_listed_once(load):
         ("change rod { rigidity = 1.52.5 }", "must be a number"),
         ("change rod { rigidity = 2; rigidity = 3 }", "contradicts"),
         ("change rod { activity = grow }", "cannot change"),
-        ("change rod { lattice = 1, 0.008 }", "not supported"),
+        ("change rod { density = 1, 0.008 }", "not supported"),
         ("change rod { confine = inside, 5, hall }", "no space `hall`"),
         ("set fiber rod { rigidity = 1 }", "already set on line 4"),
         ("set fiber soft { }", "needs `rigidity`"),
