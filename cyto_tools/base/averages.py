@@ -14,7 +14,16 @@ AVERAGED_STEPS = {"averaged_steps": Variable("i8", "1", "steps since the previou
 STRESSES = {
     "collision_stress": Variable("f8", "pN um-2", "mean stress of contacts, positive when pushing apart", TENSOR),
     "motor_stress": Variable("f8", "pN um-2", "mean stress of tethers and links, positive when pushing apart", TENSOR),
+    "carried_stress": Variable(
+        "f8", "pN um-2", "mean of the rest, which filaments and bodies carry", TENSOR, default=0
+    ),
+    "carried_share": Variable("f8", "1", "share of the steps that carried_stress and walls' forces cover", default=0),
 }
+
+
+def has_whole_stress(values: Mapping[str, Array]) -> bool:
+    """False for steps by another program, or by a release that stored no carried stress and no forces on walls."""
+    return bool(values.get("averaged_steps", 1) == 0 or values.get("carried_share", 0) == 1)
 
 
 def phase_variables(phases: Iterable[str]) -> dict[str, Variable]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cyto_tools.base.frame import XYZ, Array, Frame, Lookup, MemoryTable, State, Variable
+from cyto_tools.base.frame import XYZ, Array, Frame, Lookup, MemoryTable, State, Variable, with_defaults
 from cyto_tools.base.records import records
 from cyto_tools.base.rules import finite
 from cyto_tools.pyx.geometry.space import BOX, SHAPES, WALL, Space
@@ -30,6 +30,8 @@ SPACE_TABLES = {
         "displacement": Variable(
             "f8", "um", "of the wall from where the scenario puts it", (XYZ,), default=0, rule=finite
         ),
+        "force": Variable("f8", "pN", "mean force on the wall", (XYZ,), default=0),
+        "normal_force": Variable("f8", "pN", "mean force along its normal, from the allowed side", default=0),
     }
 }
 
@@ -63,6 +65,15 @@ def walls_in(frame: Frame, walls: Mapping[str, Wall]) -> dict[str, Wall]:
         name: wall.model_copy(update={"center": tuple((wall.center + shift).tolist())})
         for (name, wall), shift in zip(walls.items(), _displacements(walls, frame), strict=True)
     }
+
+
+def wall_forces_in(frame: Frame, walls: Mapping[str, Wall]) -> Array:
+    """Per wall, the mean force and normal force (walls, 4); zero for a wall that the frame does not have."""
+    if "wall" not in frame.tables:
+        return np.zeros((len(walls), 4))
+    table = with_defaults(SPACE_TABLES["wall"], frame.tables["wall"].read(), len(frame.tables["wall"]))
+    stored = dict(zip(table["key"], np.column_stack([table["force"], table["normal_force"]]), strict=True))
+    return np.reshape([stored.get(_key(name), np.zeros(4)) for name in walls], (-1, 4))
 
 
 def _displacements(walls: Mapping[str, Wall], frame: Frame) -> Array:

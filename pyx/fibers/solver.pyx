@@ -14,6 +14,7 @@ from libc.string cimport memcpy, memset
 from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.lanes cimport LANES, WIDE, Quad, cloned_void, quad_of, wide_add
 from cyto_tools.pyx.core.random cimport BODY_MOTION, THERMAL_MOTION, step_key
+from cyto_tools.pyx.core.tensors cimport CARRIED_VIRIAL, PER_WALL, WALL_FORCES, symmetrise
 from cyto_tools.pyx.core.threads cimport Task, chunk_start, for_each
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, sub, vec
 from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, factorise_body, move_body
@@ -24,11 +25,15 @@ from cyto_tools.pyx.fibers.iteration cimport (
 )
 from cyto_tools.pyx.fibers.objects cimport Objects, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fibers.pack cimport Factor, Terms, factorise
-from cyto_tools.pyx.fibers.springs cimport WALL, LinearSpring, SpringList, stiffness_times, stretch_of
+from cyto_tools.pyx.fibers.springs cimport LinearSpring, SpringList, stiffness_times, stretch_of
+from cyto_tools.pyx.fibers.stress cimport (
+    DragMoments, add_fluid_moment, add_force_moments, find_drag_moments, is_internal,
+)
 from cyto_tools.pyx.fibers.system cimport (
     Coupling, LinearSystem, Member, ObjectGroup, Scratch, add_body_terms, add_fiber_terms, add_spring_forces,
     find_residual, holds_fibers, list_couplings, load_body, load_fiber, nan_max, rotation_of,
 )
+from cyto_tools.pyx.geometry.space cimport Space
 
 from cyto_tools.pyx.core.errors import RunError
 
@@ -119,7 +124,7 @@ cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
         spring = &system.springs[i]
         stretch = stretch_of(spring, system.move)
         spring.force = axpy(stiffness_times(spring, stretch), spring.gap, spring.pull)
-        if spring.origin != WALL:
+        if is_internal(spring):
             tensor, stretch = stress + 3 * <int>spring.origin, add(spring.gap, stretch)
             tensor[0] = axpy(tensor[0], spring.force, -stretch.x)
             tensor[1] = axpy(tensor[1], spring.force, -stretch.y)
@@ -140,14 +145,27 @@ cdef cloned_void true_residual(void* context, int task, int thread) noexcept nog
         group.largest = nan_max(group.largest, left)
 
 
+cdef struct Finishing:
+    LinearSystem* system
+    void* space
+    double* sums  # of the stress: `width` for each group
+    int width
+
+
 cdef void finish(void* context, int task, int thread) noexcept nogil:
-    """Move the points and restore the constraints."""
-    cdef LinearSystem* system = <LinearSystem*>context
+    """Move the points and restore the constraints, and sum what the objects carry of the stress."""
+    cdef const Finishing* work = <Finishing*>context
+    cdef LinearSystem* system = work.system
     cdef const Scene* scene = system.scene
+    cdef double* sums = work.sums + <Py_ssize_t>task * work.width
+    cdef DragMoments drag
     cdef int lane, index, first, k
+    memset(sums, 0, work.width * sizeof(double))
     for lane in range(system.groups[task].count):
         index = system.groups[task].members[lane]
         first = scene.first[index]
+        find_drag_moments(system, index, &drag)
+        add_force_moments(system, <Space>work.space, index, &drag, sums)
         if not kind_of(scene, index).loads.mobile:
             continue
         if index < scene.fibers:
@@ -158,12 +176,14 @@ cdef void finish(void* context, int task, int thread) noexcept nogil:
             )
         else:
             move_body(&system.bodies[index - scene.fibers], system.move + first, system.move[rotation_of(scene, index)])
+        add_fluid_moment(system, index, &drag, sums)
 
 
 cdef class FiberMechanics:
     cdef Objects objects
     cdef SpringList springs
     cdef LinearSystem system
+    cdef Finishing finishing
     cdef Workspace memory
     cdef uint64_t seed
     cdef double tolerance, athermal_tolerance
@@ -179,6 +199,9 @@ cdef class FiberMechanics:
         self.objects, self.springs, self.memory, self.seed = objects, springs, Workspace(), seed
         self.tolerance, self.athermal_tolerance, self.max_iterations = tolerance, athermal_tolerance, max_iterations
         self.system.scene, self.system.time_step, self.system.kT = &objects.scene, time_step, kT
+        self.finishing = Finishing(
+            &self.system, <void*>springs.space, NULL, WALL_FORCES + PER_WALL * springs.space.wall_count
+        )
 
     def step(self, int64_t step, double[::1] tension, int threads, const double[:, ::1] external=None):
         """Move the objects in place under the present springs, and `external` (points, 3) forces in pN if given.
@@ -220,8 +243,11 @@ cdef class FiberMechanics:
                 f"the solver left a residual of {self.residual:.3g} um after {self.iterations} iterations, above its"
                 f" limit of {limit:.3g} um; try a smaller time.step, softer links, or more solver.max_iterations"
             )
+        self.finishing.sums = <double*>self.memory.reserve(
+            "sums", sizeof(double) * self.finishing.width * system.group_count
+        )
         with nogil:
-            self.run(finish)
+            for_each(finish, &self.finishing, system.group_count, threads)
         if system.scene.vertices:
             memcpy(&tension[0], system.tension, system.scene.vertices * sizeof(double))
 
@@ -363,16 +389,19 @@ cdef class FiberMechanics:
             member.ends = before - member.first_end
         for_each(place_ends, system, system.sorters, system.threads)
 
-    def virials(self):
-        """Stress times volume (2, 3, 3), in pN um: of the last step's contacts, and of its tethers and links."""
-        cdef int task, i
-        result = np.zeros((2, 3, 3))
-        cdef double[:, :, ::1] sums = result
-        cdef double* total = &sums[0, 0, 0]
+    def sum_stresses(self, double[::1] total):
+        """Out: the last step's three virials (pN um), and then its forces on each wall (pN)."""
+        cdef Py_ssize_t task, i, width = self.finishing.width
+        if total.shape[0] != width:
+            raise ValueError("the sums need room for each wall")
+        memset(&total[0], 0, width * sizeof(double))
         for task in range(self.spring_tasks()):
             for i in range(18):
                 total[i] += self.system.stress[18 * task + i]
-        return result
+        for task in range(self.system.group_count):
+            for i in range(width):
+                total[i] += self.finishing.sums[width * task + i]
+        symmetrise(&total[CARRIED_VIRIAL])
 
     def end_loads(self):
         """The last step's force (fibers, 2) on each minus and plus end, outward along the fiber, in pN."""

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from cyto_tools.analysis.core.polylines import ends
+from cyto_tools.analysis.core.polylines import ends, lengths
 from cyto_tools.analysis.core.region import Region
 from cyto_tools.analysis.core.selection import index_of
 from cyto_tools.base.frame import Array
@@ -17,7 +17,7 @@ MotorState = Literal["all", "bound", "engaged", "double"]
 LEAST_HEADS = {"all": 0, "bound": 1, "engaged": 2, "double": 2}
 MOTORS_HELP = "Which motors count: all, those with a head attached, with every head that they have, or with two."
 SPECIES_HELP = "Count only the motors of this species."
-CAPS_HELP = "Whether the round caps add to the filaments' volume. Spheres have no other."
+CAPS_HELP = "Whether the round caps add to the filaments' volume. Spheres always count."
 
 
 def cross_sections(filaments: Filaments, region: Region) -> Array:
@@ -25,10 +25,11 @@ def cross_sections(filaments: Filaments, region: Region) -> Array:
     return np.pi * filaments.radius**2 if region.dimensions == 3 else 2 * filaments.radius
 
 
-def caps(filaments: Filaments, region: Region) -> tuple[Array, Array]:
-    """Position and volume of each round end."""
-    volume = 0.5 * region.ball_volume(filaments.radius)
-    return np.concatenate([ends(filaments, "minus"), ends(filaments, "plus")]), np.tile(volume, 2)
+def caps(filaments: Filaments, region: Region, of_rods: bool = True) -> tuple[Array, Array]:
+    """Position and volume of each round end; without `of_rods`, only of the halves of spheres."""
+    kept = slice(None) if of_rods else lengths(filaments) == 0
+    volume = 0.5 * region.ball_volume(filaments.radius[kept])
+    return np.concatenate([ends(filaments, "minus")[kept], ends(filaments, "plus")[kept]]), np.tile(volume, 2)
 
 
 def motor_positions(snapshot: Snapshot, scenario: Scenario, state: str, species: str | None) -> Array:

@@ -125,8 +125,8 @@ class Fields(FilamentMeasure):
     def _filament_count(filaments: Filaments) -> int:
         return len(filaments.id if filaments.chain is None else np.unique(filaments.chain))
 
-    def _cap_volumes(self, filaments: Filaments) -> Array | float:
-        return self._sum_near(*matter.caps(filaments, self.region)) if self.options.caps else 0.0
+    def _cap_volumes(self, filaments: Filaments) -> Array:
+        return self._sum_near(*matter.caps(filaments, self.region, self.options.caps))
 
     def _sum_near(self, places: Array, amounts: Array) -> Array:
         total, order = np.zeros(len(self.points)), self.region.by_place(places)

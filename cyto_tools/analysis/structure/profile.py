@@ -96,8 +96,8 @@ class Profile(FilamentMeasure):
         volume = length * matter.cross_sections(filaments, self.region)[parts.filament]
         amounts = np.stack([volume, length, rise, ratio(rise**2, length, 0.0)], axis=1)
         totals = slabs.share_out(parts.middle, rise, amounts).T
-        if self.options.caps:
-            places, volumes = matter.caps(filaments, self.region)
+        places, volumes = matter.caps(filaments, self.region, self.options.caps)
+        if len(places):
             totals[0] += slabs.share_out(places, 0.0, volumes)
         motors = matter.motor_positions(snapshot, self.source.scenario, self.options.motors, self.options.species)
         return np.vstack([totals, slabs.share_out(motors, 0.0, np.ones(len(motors)))])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cyto_tools.base.averages import Averages, Stopwatch
+from cyto_tools.base.averages import Stopwatch
 from cyto_tools.base.frame import Frame, State
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import topped_up
 from cyto_tools.filaments.loads import ForceField, external_forces
+from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.fibers.ends import FiberEnds
 from cyto_tools.models.fibers.interactions import Interactions
@@ -37,8 +38,8 @@ class FiberSimulation:
         self.step = frame.step
         self.external_forces: ForceField | None = None
         self._scenario, self._most_threads = scenario, threads
-        self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
-        self.averages = Averages(frame.values, MEANS, MAXIMA)
+        self.stresses = Stresses(scenario)
+        self.averages = self.stresses.open_averages(frame, MEANS, MAXIMA)
         self.population, self._objects = Population(frame), new_objects(scenario)
         make_missing(scenario, self.population)
         self.space = open_space(scenario.box, scenario.walls, frame)
@@ -132,13 +133,12 @@ class FiberSimulation:
             self._topology.apply()
 
     def _record(self, watch: Stopwatch) -> None:
-        collision_stress, motor_stress = self._mechanics.virials() / self._volume
+        self._mechanics.sum_stresses(self.stresses.sums)
         if self._interactions.junction_virial is not None:
-            motor_stress += self._interactions.junction_virial / self._volume
+            self.stresses.virials[1] += self._interactions.junction_virial
         self.averages.add(
             {
-                "collision_stress": collision_stress,
-                "motor_stress": motor_stress,
+                **self.stresses.sample(),
                 "solver_iterations": self._mechanics.iterations,
                 "solver_residual": self._mechanics.residual,
                 "springs": self._interactions.springs.count,
@@ -149,7 +149,8 @@ class FiberSimulation:
     def state(self) -> State:
         motors = self.pool.table(self._segments.tracks, forces_from_geometry=True)
         values = self.averages.values() | {"next_fiber_id": np.array(self.population.next_fiber_id, np.int32)}
-        return with_space(State(values, self.population.tables(motors)), self.space, self._scenario.walls)
+        state = State(values, self.population.tables(motors))
+        return with_wall_forces(with_space(state, self.space, self._scenario.walls))
 
     def restart_averages(self) -> None:
         self.averages.restart()

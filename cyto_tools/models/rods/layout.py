@@ -8,6 +8,7 @@ from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
 from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Rule, Variable, optional
 from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, rising, unit_vectors
 from cyto_tools.base.snapshot import Filaments, Snapshot, places_in_chains
+from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments import anchors
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
@@ -106,13 +107,16 @@ def layout(scenario: RodsScenario) -> Layout:
 
 
 def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:
+    """A rod that is simulated as a sphere is shown as that sphere."""
     rods = frame.tables["rod"].read()
-    half = 0.5 * rods["length"][:, None] * rods["axis"]
+    keeps_length = np.array([not kind.assembly.changes_length for kind in scenario.rods.values()], bool)
+    in_radius = rods["length"] * (is_sphere(rods["length"], 2 * rods["radius"]) & keeps_length[rods["type"]])
+    half = 0.5 * (rods["length"] - in_radius)[:, None] * rods["axis"]
     filaments = Filaments(
         id=rods["id"],
         type=rods["type"],
         type_names=tuple(scenario.rods),
-        radius=rods["radius"],
+        radius=rods["radius"] + 0.5 * in_radius,
         first_point=2 * np.arange(len(half) + 1),
         points=np.stack([rods["center"] - half, rods["center"] + half], axis=1).reshape(-1, 3),
         chain=rods["chain"],

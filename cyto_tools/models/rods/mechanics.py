@@ -18,6 +18,7 @@ from cyto_tools.pyx.geometry.grid import NO_PAIRS
 from cyto_tools.pyx.rods.constraints import Constraints
 from cyto_tools.pyx.rods.ends import end_loads
 from cyto_tools.pyx.rods.springs import ChainLinks
+from cyto_tools.pyx.rods.stress import sum_stresses
 
 MOST_ROUNDS = 200
 ROUGH_FACTOR, ROUGH_SHARE = 50, 0.2
@@ -73,7 +74,7 @@ class RodMechanics:
         else:
             self._solve_to(self._system.scenario.solver.tolerance)
 
-    def keep_forces(self, volume: float, stresses: Array) -> None:
+    def keep_forces(self, stresses: Array) -> None:
         """Store the forces, as output and to start the next solve, and fill in this process's share of the stress."""
         system, rows = self._system, self.constraints
         if len(system.pool):
@@ -82,7 +83,7 @@ class RodMechanics:
             restraints.store_forces(rows)
         loaded = self.problem.loaded_rows()
         system.contacts.remember(rows, loaded, system.bodies)
-        rows.stresses(loaded, system.bodies, volume, stresses, system.threads)
+        sum_stresses(rows, loaded, system.bodies, stresses, system.threads)
 
     def end_loads(self) -> Array:
         """How hard this process's rows push each rod's minus and plus end inward."""

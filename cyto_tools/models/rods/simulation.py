@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from cyto_tools.base.averages import Averages, Stopwatch
+from cyto_tools.base.averages import Stopwatch
 from cyto_tools.base.frame import Array, Frame, MemoryTable, State, Table
 from cyto_tools.filaments.anchors import move_traps
 from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
+from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
 from cyto_tools.models.rods.breaking import RodBreaker
@@ -36,8 +37,7 @@ class RodsSimulation:
         self.step = frame.step
         self.external_forces: ForceField | None = None
         self._scenario, self._comm = scenario, resources.comm
-        self._volume = float(np.prod(np.subtract(scenario.box.high, scenario.box.low)))
-        self._sums = np.zeros(19)
+        self.stresses = Stresses(scenario, spare=1)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
         self.space = space_of(scenario, frame)
         self.system = RodSystem(scenario, self.space, within_bound(scenario, self.space, tables, resources), resources)
@@ -49,7 +49,7 @@ class RodsSimulation:
         self._breaker = RodBreaker(self.system)
         place = partial(making.place_minus_ends, scenario)
         self._nucleator = Nucleator(scenario, scenario.rods, self._tally, place, self._comm.rank)
-        self.averages = Averages(frame.values, MEANS, MAXIMA)
+        self.averages = self.stresses.open_averages(frame, MEANS, MAXIMA)
 
     def apply_events(self) -> None:
         self._topology.apply()
@@ -88,7 +88,7 @@ class RodsSimulation:
             system.bind(system.tables())
             system.prepare(step, self.external_forces)
 
-        mechanics.keep_forces(self._volume, self._sums)
+        mechanics.keep_forces(self.stresses.sums)
         self._growth.keep_loads(mechanics.constraints)
         system.bodies.move(system.threads)  # equation 7a
         move_traps(self._scenario, system.held["trap"], self._scenario.time.step)
@@ -105,13 +105,12 @@ class RodsSimulation:
             system.bind(placing.rearranged(system.tables(), self._scenario.box, self._comm))
 
     def _record(self, clock: Stopwatch) -> None:
-        mechanics, system, sums = self.mechanics, self.system, self._sums
+        mechanics, system, sums = self.mechanics, self.system, self.stresses.sums
         sums[-1] = mechanics.problem.used
         self._comm.total(sums)
         clock.lap("move")
         sample: dict[str, float | Array] = {
-            "collision_stress": sums[:9],
-            "motor_stress": sums[9:18],
+            **self.stresses.sample(),
             "constraints": sums[-1],
             "solver_iterations": mechanics.iterations,
             "solver_rounds": mechanics.rounds,
@@ -124,7 +123,8 @@ class RodsSimulation:
         values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._topology.next_id)}
         tables: dict[str, Table] = {"batch": MemoryTable(self._tally.columns())}
         tables |= placing.spread(self.system.tables(), self._comm)
-        return with_space(State(self.averages.values() | values, tables), self.space, self._scenario.walls)
+        state = State(self.averages.values() | values, tables)
+        return with_wall_forces(with_space(state, self.space, self._scenario.walls))
 
     def restart_averages(self) -> None:
         self.averages.restart()
