@@ -1,5 +1,4 @@
 from cyto_tools.base.frame import Array
-from cyto_tools.pyx.rods.bodies import RigidRods
 
 FLAGS: dict[str, int]
 
@@ -7,4 +6,3 @@ class Constraints:
     count: int
     def keep_first(self, count: int) -> None: ...
     def array(self) -> Array: ...
-    def end_loads(self, bodies: RigidRods) -> Array: ...

@@ -33,22 +33,3 @@ cdef class Constraints:
         self.rows = <Row*>self.memory.reserve("rows", (self.count + more) * sizeof(Row), self.count * sizeof(Row))
         self.count += more
         return self.rows + self.count - more
-
-    def end_loads(self, RigidRods bodies):
-        """(rods, 2): the force (pN) with which contacts on the minus and the plus cap push inward along the axis."""
-        loads = np.zeros((bodies.count, 2))
-        cdef double[:, ::1] load = loads
-        cdef const Row* row
-        cdef Py_ssize_t i, rod
-        cdef double axial
-        cdef int side
-        with nogil:
-            for i in range(self.count):
-                row = &self.rows[i]
-                if not row.flags & ONE_SIDED or not row.force:
-                    continue
-                for side in range(2 if row.b >= 0 else 1):
-                    rod = row.b if side else row.a
-                    axial = (2 * side - 1) * row.force * dot(widened(row.normal), bodies.shapes[rod].pose.axis)
-                    load[rod, 0 if axial > 0 else 1] += abs(axial)
-        return loads

@@ -9,11 +9,11 @@ from cyto_tools.base.frame import Array
 from cyto_tools.filaments.assembly import Growth
 from cyto_tools.filaments.tips import Tips
 from cyto_tools.models.rods import segmentation
+from cyto_tools.models.rods.mechanics import RodMechanics
 from cyto_tools.models.rods.system import RodSystem
 from cyto_tools.models.rods.topology import RodTopology
 from cyto_tools.parallel.tables import sum_by_key
 from cyto_tools.pyx.assembly.ends import INFLUENCES
-from cyto_tools.pyx.rods.constraints import Constraints
 
 RESEGMENT_EVERY = 20
 """Steps between splits and merges, unless one cannot wait; each makes the kernels' rows anew."""
@@ -54,9 +54,9 @@ class RodGrowth:
         elif self._moves_sites:
             system.follow_sites()
 
-    def keep_loads(self, constraints: Constraints) -> None:
+    def keep_loads(self, mechanics: RodMechanics) -> None:
         if self._is_active:
-            loads = constraints.end_loads(self._system.bodies)
+            loads = mechanics.end_loads()
             if self._system.ghosts.sum_over_ranks:
                 self._system.ghosts.sum_over_ranks(loads)
             self._system.bodies.add_end_forces(loads)

@@ -89,7 +89,7 @@ class RodsSimulation:
             system.prepare(step, self.external_forces)
 
         mechanics.keep_forces(self.stresses.sums)
-        self._growth.keep_loads(mechanics.constraints)
+        self._growth.keep_loads(mechanics)
         system.bodies.move(system.threads)  # equation 7a
         move_traps(self._scenario, system.held["trap"], self._scenario.time.step)
         if self._breaker.active:
