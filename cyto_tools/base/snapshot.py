@@ -28,6 +28,8 @@ class Filaments:
     """Per point, in the segment that starts there."""
     place_in_chain: Array | None = None
     """Rises from a chain's minus end. Without it, a chain runs in order of id."""
+    capped: Array | None = None
+    """Whether the minus and the plus end have a cap."""
 
 
 def places_in_chains(linked_rows: Array, count: int) -> Array:
@@ -50,6 +52,23 @@ class Bodies:
     first_point: Array
     points: Array
     point_radius: Array
+    type: Array | None = None
+    """Index into `type_names`."""
+    type_names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Ties:
+    """Links and traps."""
+
+    type: Array
+    """Index into `type_names`."""
+    type_names: tuple[str, ...]
+    is_trap: Array
+    filament: Array
+    """Id of the filament that the first end is on, or -1."""
+    ends: Array
+    """Shape (n, 2, 3), both in the same periodic image. A trap's centre is its second end."""
 
 
 @dataclass(frozen=True)
@@ -76,3 +95,4 @@ class Snapshot:
     bodies: Bodies | None = None
     values: Mapping[str, Array] = field(default_factory=dict)
     """The frame's single values, such as `collision_stress` and `motor_stress`."""
+    ties: Ties | None = None

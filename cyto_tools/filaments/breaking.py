@@ -11,6 +11,7 @@ from cyto_tools.base.records import records
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.pyx.assembly.breaking import BREAKING_LAW, find_breaks
 from cyto_tools.scenario.assembly import state_code
+from cyto_tools.scenario.breaking import steps_between_cuts
 from cyto_tools.space.vectors import norm
 
 if TYPE_CHECKING:
@@ -27,12 +28,16 @@ class Breaker:
         self.feels_curvature = any(one.feels_curvature for one in keys)
         self._laws = records(BREAKING_LAW, (dict(one.assembly) | dict(one.breaking) for one in types.values()))
         self._states = np.array([(state_code(one.minus_end), state_code(one.plus_end)) for one in keys])
-        self._seed, self._time_step = seed, time_step
+        quickest = max((one.rate for one in keys), default=0.0) * time_step  # for a micrometre
+        self._interval = 1 if self.feels_tension or self.feels_curvature else steps_between_cuts(quickest)
+        self._seed, self._time_step = seed, time_step * self._interval
 
     def find(
         self, step: int, filaments: Columns, tension: Array | None, curvature: Array | None, is_end: Array | None = None
     ) -> Columns | None:
         """The breaks, with each one's `row` and `strain`. `find_breaks` describes the arguments."""
+        if (step + 1) % self._interval:
+            return None
         ids, types, lengths, points = filaments["id"], filaments["type"], filaments["length"], filaments.get("points")
         if self.feels_tension or self.feels_curvature:
             none = np.zeros(len(ids) if points is None else points.sum())

@@ -6,6 +6,7 @@ ends' states, moves, deletions, splits and insertions in that order. The queue i
 
 from __future__ import annotations
 
+import logging
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,8 @@ from cyto_tools.base.frame import Columns, join_rows, take_rows
 
 if TYPE_CHECKING:
     from cyto_tools.parallel.communicator import Communicator
+
+log = logging.getLogger(__name__)
 
 DEFAULT_STATE = -1
 """As an end's state: the one in which the type's assembly starts that end."""
@@ -33,6 +36,7 @@ class EventQueue:
 
     def __init__(self) -> None:
         self._queued: dict[str, list[Columns]] = {}
+        self._has_skipped = False
 
     def __bool__(self) -> bool:
         return bool(self._queued)
@@ -111,6 +115,14 @@ class EventQueue:
             keys = [key for column in table.values() for key in column.reshape(len(column), -1).T]
             events[kind] = take_rows(table, np.lexsort(keys[::-1]))
         return events
+
+    def report_skipped_cuts(self, count: int) -> None:
+        """For the models, which tell the user once."""
+        if count and not self._has_skipped:
+            self._has_skipped = True
+            log.warning(
+                "a cut would have left a piece under assembly.min_length, so it was not made; nor will others be"
+            )
 
     def _add(self, kind: str, **given: ArrayLike) -> None:
         columns = {name: np.asarray(value, float if name in REAL else np.int64) for name, value in given.items()}

@@ -19,6 +19,8 @@ class Pieces:
     end_state: Array
     whole_length: Array
     """Per filament."""
+    skipped: int = 0
+    """How many cuts were not made."""
 
     @property
     def is_first(self) -> Array:
@@ -56,7 +58,7 @@ def cut(length: Array, least: Array, end_state: Array, cuts: Columns) -> Pieces:
     kept = low[after] - high[before] >= np.minimum(least, length)[filament[after]]
     before, after = before[kept], after[kept]
     ends = np.column_stack([states[before, 0], states[after, 1]])
-    return Pieces(filament[after], high[before], low[after], ends, length)
+    return Pieces(filament[after], high[before], low[after], ends, length, int((~made).sum() + is_crowded.sum()))
 
 
 def _farthest(order: Array, filament: Array, high: Array) -> Array:

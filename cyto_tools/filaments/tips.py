@@ -10,7 +10,7 @@ import numpy as np
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.base.records import records
 from cyto_tools.pyx.assembly.ends import INFLUENCES
-from cyto_tools.pyx.assembly.tips import FAR, REGULATOR, UNIT, nearest_heads, tally_heads
+from cyto_tools.pyx.assembly.tips import FAR, REGULATOR, UNIT, tally_heads
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.activities import ENDS
 from cyto_tools.scenario.motors import Species
@@ -68,23 +68,13 @@ class Tips:
                 ranks.sum(sums.reshape(-1, 6))
                 ranks.largest(rescuer)
             result[..., :3] = sums * UNIT
-            result[..., 3] = (rescuer > 0) * (1 + _distance(rescuer))
+            result[..., 3] = (rescuer > 0) * (1 + (int(FAR / UNIT) - rescuer) * UNIT)
         if self._walls:
             ends = points().reshape(-1, 3)
             for wall, types in self._walls.items():
                 is_outside = self._space.clearances(wall, ends)[0].reshape(-1, 2) < 0
                 result[..., 4] += is_outside & types[filaments["type"], None]
         return result
-
-
-def free_lengths(motors: Columns, origin: Array, length: Array, ranks: OverRanks | None = None) -> Array:
-    """(filaments, 2): how far from each end the nearest head is, in um; a metre if there is none."""
-    nearest = nearest_heads(motors, origin, length)
-    return _distance(ranks.largest(nearest) if ranks else nearest)
-
-
-def _distance(nearness: Array) -> Array:
-    return (int(FAR / UNIT) - nearness) * UNIT
 
 
 def _regulators(motors: Mapping[str, Species]) -> Array:

@@ -35,7 +35,7 @@ class Shapes:
 
     def everything(self) -> Capsules:
         """At their true size and without colour, to be measured."""
-        return joined([self.filaments(0.0), self.tethers(0.0), self.bodies(0.0, 0.0)])
+        return joined([self.filaments(0.0), self.tethers(0.0), self.ties(0.0), self.bodies(0.0, 0.0)])
 
     def filaments(self, tones: ArrayLike) -> Capsules:
         row, start, vector = self.segments
@@ -53,6 +53,27 @@ class Shapes:
         heads = np.flatnonzero(self.motors.filament >= 0)
         points = self.motors.head_position.reshape(-1, 3).take(heads, axis=0)
         return self.stage.seen(capsules(points, points, 0.0, tones[heads // 2]))
+
+    def caps(self, tone: float) -> Capsules:
+        """A ball of its filament's radius on each capped end."""
+        filaments = self.snapshot.filaments
+        if filaments.capped is None:
+            return joined([])
+        row, end = np.nonzero(filaments.capped)
+        points = filaments.points[filaments.first_point[row + end] - end]
+        return self.stage.seen(capsules(points, points, filaments.radius[row], tone))
+
+    def ties(self, tones: ArrayLike) -> Capsules:
+        """Links and traps, of radius zero. `tones` is one value, or one for each."""
+        ends = np.empty((0, 2, 3)) if self.snapshot.ties is None else self.snapshot.ties.ends
+        return self.stage.seen(capsules(ends[:, 0], ends[:, 1], 0.0, tones))
+
+    def traps(self, tones: Array) -> Capsules:
+        """A ball of radius zero at each trap's centre. `tones` has one for each tie."""
+        if (ties := self.snapshot.ties) is None:
+            return joined([])
+        points = ties.ends[ties.is_trap, 1]
+        return self.stage.seen(capsules(points, points, 0.0, tones[ties.is_trap]))
 
     def bodies(self, ball_tones: ArrayLike, point_tone: float) -> Capsules:
         """`ball_tones` is one value, or one for each body. A bare point is a ball of radius zero."""

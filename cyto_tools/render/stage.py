@@ -97,7 +97,7 @@ class Stage:
         return np.clip(bounds, self.slabs[0], self.slabs[1])
 
     def _with_whole_filaments(self, snapshot: Snapshot) -> Snapshot:
-        filaments, motors = snapshot.filaments, snapshot.motors
+        filaments, motors, ties = snapshot.filaments, snapshot.motors, snapshot.ties
         if self.mode == "whole":
             center = centers(filaments)
             chain = np.arange(len(center)) if filaments.chain is None else filaments.chain
@@ -105,6 +105,10 @@ class Stage:
             shift = self._into_cell(sums(chain, center, len(counts)) / counts[:, None])[chain]
             points = filaments.points + np.repeat(shift, np.diff(filaments.first_point), axis=0)
             filaments = replace(filaments, points=points)
+            if ties is not None:  # a tie goes with the filament at its first end
+                moved, is_held = self._into_cell(ties.ends[:, 0]), ties.filament >= 0
+                moved[is_held] = shift[np.searchsorted(filaments.id, ties.filament[is_held])]
+                ties = replace(ties, ends=ties.ends + moved[:, None])
         if motors is not None:
             heads = motors.head_position
             shift = self._into_cell(heads[:, 0]) * (self.mode == "whole")
@@ -113,7 +117,7 @@ class Stage:
             held = motors.filament[bound, head]
             shift[bound] = -self.unit_cell.shift(images_under(filaments, self.unit_cell, held, heads[bound, head]))
             motors = replace(motors, head_position=heads + shift[:, None])
-        return replace(snapshot, filaments=filaments, motors=motors)
+        return replace(snapshot, filaments=filaments, motors=motors, ties=ties)
 
     def _into_cell(self, points: Array) -> Array:
         return self.unit_cell.into_box(points, self.cell[0])

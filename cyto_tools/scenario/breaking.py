@@ -10,6 +10,16 @@ from pydantic import model_validator
 from cyto_tools.scenario.assembly import FirstState
 from cyto_tools.scenario.base import NonNegative, PositiveOrInfinite, Section, key
 
+MOST_CHANCE = 0.01
+
+
+def steps_between_cuts(chance_per_step: float) -> int:
+    """Cuts cost much the same however many are made at once, so rare ones are drawn for several steps together.
+
+    The intervals are powers of two, so that those of all species and types fall on the same steps.
+    """
+    return next((steps for steps in (16, 8, 4, 2) if steps * chance_per_step <= MOST_CHANCE), 1)
+
 
 class Breaking(Section):
     """A filament does not break within assembly.min_length of an end."""

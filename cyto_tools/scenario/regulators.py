@@ -14,6 +14,10 @@ Speed = Annotated[float, Field(ge=0, le=1000)]
 
 class RegulatorKeys(Section):
     end_range: PerHead[NonNegative] = key((0.0, 0.0), "um", "How near an end a head must be to count as at it.")
+    bind_only_growing_end: PerHead[bool] = key((False, False), "", "Range law: bind_only_end takes only growing ends.")
+    bind_only_free_end: PerHead[bool] = key(
+        (False, False), "", "Range law: bind_only_end takes only ends with no head within end_range."
+    )
     caps: PerHead[Ends] = key(("none", "none"), "", "Ends that stand still while a head is within end_range of them.")
     polymerase_speed: PerHead[Speed] = key(
         (0.0, 0.0), "um/s", "What each head within end_range of a growing end adds to its growing_speed."
@@ -30,7 +34,12 @@ class RegulatorKeys(Section):
         for head in range(2):
             if self.acts_at[head] == "none" and self.regulates(head):
                 raise ValueError('acts_at = "none" leaves a polymerase, depolymerase or rescuer no end to act on')
+            if (self.bind_only_growing_end[head] or self.bind_only_free_end[head]) and not self._keeps_to_ends(head):
+                raise ValueError("bind_only_growing_end and bind_only_free_end need bind_only_end")
         return self
+
+    def _keeps_to_ends(self, head: int) -> bool:
+        return bool(dict(self)["bind_only_end"][head] != "none")
 
     def regulates(self, head: int) -> bool:
         return bool(self.polymerase_speed[head] or self.depolymerase_speed[head] or self.rescue_chance[head])

@@ -8,6 +8,7 @@ from cyto_tools.pyx.heads.lattice cimport LatticeRates
 from cyto_tools.pyx.heads.motion cimport advance, let_go
 from cyto_tools.pyx.heads.nucleate cimport NucleateRates, nucleate
 from cyto_tools.pyx.heads.search cimport Work
+from cyto_tools.pyx.heads.sever cimport SeverRates, sever
 from cyto_tools.pyx.heads.state cimport (
     ALONE, BRIDGING, NO_END, Motor, Rates, Tether, TrackArrays, binding, happens, inlined_void, is_sphere,
 )
@@ -22,6 +23,7 @@ cdef struct Activities:  # of one head; named as the modules of scenario/activit
     DiffuseRates diffuse
     TrackRates track
     NucleateRates nucleate
+    SeverRates sever
 
 
 cdef struct SpeciesRates:
@@ -53,9 +55,9 @@ cdef inline inlined_void move_head(const Work* work, Motor* motor, int head, con
         return
     if not own.lattice.spacing:  # hops.pxd moves those that are on one
         walk(work, motor, head, &own.walk, tether)
-    if own.track.ends and motor.filament[head] >= 0:
-        track(work, motor, head, &own.track)
-    elif (own.diffuse.diffusion[ALONE] or own.diffuse.diffusion[BRIDGING]) and motor.filament[head] >= 0:
+    if own.track.ends and motor.filament[head] >= 0 and track(work, motor, head, &own.track):
+        return
+    if (own.diffuse.diffusion[ALONE] or own.diffuse.diffusion[BRIDGING]) and motor.filament[head] >= 0:
         if not own.lattice.spacing:
             diffuse(work, motor, head, &own.diffuse)
 
@@ -65,3 +67,5 @@ cdef inline void act(Work* work, Motor* motor, int head) noexcept nogil:
     cdef const Activities* own = activities(motor, head)
     if own.nucleate.chance:
         nucleate(work, motor, head, &own.nucleate)
+    if own.sever.chance:
+        sever(work, motor, head, &own.sever)

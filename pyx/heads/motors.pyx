@@ -138,6 +138,8 @@ cdef TrackArrays view_filaments(tracks, Space space) except *:
     view.radius = doubles(tracks.radius, count)
     view.neighbour[MINUS], view.neighbour[PLUS] = integers(tracks.previous, count), integers(tracks.next, count)
     view.body_points = NULL if tracks.body_points is None else doubles(tracks.body_points, 3 * len(tracks.body_points))
+    view.ends = doubles(tracks.ends, 4 * count)
+    view.min_length = NULL if tracks.min_length is None else doubles(tracks.min_length, len(tracks.min_length))
     view.spheres, view.planar, view.periods = tracks.spheres, space.planar, space.periods
     return view
 
@@ -302,6 +304,7 @@ cdef class MotorKernel:
         memset(&work, 0, sizeof(Work))
         work.filaments, work.grid, work.space = &self.filaments, grid, <void*>self.space
         work.events, work.first_head = events + chunk if events else NULL, self.table.filament
+        work.step = step
         step_rows(&work, &self.table, &self.around, step_key(self.seed, step, MOTOR_BINDING), start, stop)
         if events:
             act_rows(&work, &self.table, step_key(self.seed, step, MOTOR_MOTION), start, stop)

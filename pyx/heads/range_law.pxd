@@ -15,6 +15,7 @@ from cyto_tools.pyx.heads.state cimport (
     A, ALONE, B, BRIDGING, MINUS, PLUS, TWO_HEADED, Binding, HeadPlace, Motor, Tether, TrackArrays, abscissa_at, across,
     axis_of, binding, filament_of, happens, inlined_void, is_sphere, is_tethered, measure, place_of, stretch_of,
 )
+from cyto_tools.pyx.heads.tips cimport is_near_wanted_end
 
 
 cdef inline bint is_tip(const TrackArrays* filaments, int32_t segment, int end) noexcept nogil:
@@ -22,18 +23,6 @@ cdef inline bint is_tip(const TrackArrays* filaments, int32_t segment, int end) 
     if filaments.first_segment and segment != filaments.first_segment[row + end] - end:
         return False
     return across(filaments, row, end) < 0
-
-
-cdef inline bint is_near_wanted_end(
-    const TrackArrays* filaments, const Binding* rates, int32_t row, double abscissa
-) noexcept nogil:
-    cdef double distance = abscissa - filaments.origin[row]
-    cdef int end
-    for end in range(2):
-        if rates.only_end >> end & 1 and across(filaments, row, end) < 0:
-            if (distance if end == MINUS else filaments.length[row] - distance) <= rates.end_range + 1e-9:
-                return True
-    return False
 
 
 cdef inline void consider(Work* work, const Motor* motor, int head, int32_t held, const Nearby* nearby) noexcept nogil:

@@ -28,6 +28,7 @@ cdef struct Work:  # one thread's view of a step
     int capacity, site_count
     bint sorted, out_of_events
     Py_ssize_t unbound
+    int64_t step
     Buffer* events
     const int32_t* first_head  # the `filament` column, from which a motor's row follows
 

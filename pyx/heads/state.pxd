@@ -38,7 +38,7 @@ cdef enum:
 cdef struct Binding:  # of one head. In all these records, rates and distances are per step
     double chance, range, inverse_unbinding_force, end_range
     double[2] hold, hold_shrinking, off, on
-    int also_end, only_end
+    int also_end, only_end, only_growing, only_free
 
 
 cdef struct EnergyLaw:
@@ -80,6 +80,8 @@ cdef struct TrackArrays:  # see filaments/heads/tracks.py
     const double* radius
     const int32_t* neighbour[2]  # across the joint at each end
     const double* body_points
+    const double* ends
+    const double* min_length
     const int64_t* filled  # share of the sites, where FULL is all
     bint spheres, planar
     Periods periods

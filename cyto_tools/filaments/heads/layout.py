@@ -8,6 +8,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import XYZ, Array, Columns, Variable, zero_columns
+from cyto_tools.base.ids import find_rows
 from cyto_tools.base.rules import at_least, finite, index_of, rising
 from cyto_tools.base.snapshot import Motors
 from cyto_tools.scenario.motors import Species
@@ -39,29 +40,14 @@ def unbound_motors(species: int | Array, positions: Array) -> Columns:
 
 def rows_of_ids(held: Array, filament_ids: Array) -> Array:
     """The row of each held filament among `filament_ids`, which may be in any order; -1 stays -1."""
-    rows = np.full(held.shape, -1, np.int32)
-    bound = held >= 0
-    wanted = held[bound]
-    if not len(wanted):
-        return rows
-    largest = int(max(wanted.max(), filament_ids.max(initial=0)))
-    if largest < 16 * (len(wanted) + len(filament_ids)):
-        row_of_id = np.full(largest + 1, -1, np.int32)
-        row_of_id[filament_ids[::-1]] = np.arange(len(filament_ids))[::-1]
-        found = row_of_id[wanted]
-    else:
-        order = np.append(np.argsort(filament_ids, kind="stable"), -1)
-        ordered = np.append(filament_ids[order[:-1]], -1)
-        place = np.searchsorted(ordered[:-1], wanted)
-        found = np.where(ordered[place] == wanted, order[place], -1)
-    if found.min() < 0:
-        raise InputError(f"a motor holds filament {wanted[found.argmin()]}, which does not exist")
-    rows[bound] = found
+    rows = find_rows(held, filament_ids)
+    if (is_unknown := (rows < 0) & (held >= 0)).any():
+        raise InputError(f"a motor holds filament {held[is_unknown][0]}, which does not exist")
     return rows
 
 
 def ids_of_rows(rows: Array, filament_ids: Array) -> Array:
-    return np.append(filament_ids, -1).astype(np.int32)[rows]
+    return np.append(filament_ids, -1).astype(np.int32).take(rows)
 
 
 def anchored_species(species: Mapping[str, Species]) -> Array:

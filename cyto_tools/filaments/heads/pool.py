@@ -12,6 +12,7 @@ from cyto_tools.base.frame import Array, Columns
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.exclusion import Exclusion, on_lattice
 from cyto_tools.filaments.heads.layout import MOTOR, anchored_species, ids_of_rows, rows_of_ids
+from cyto_tools.filaments.heads.open_ends import OpenEnds
 from cyto_tools.filaments.heads.rates import binding_table, species_rates
 from cyto_tools.filaments.heads.release import Releases
 from cyto_tools.filaments.heads.saturation import Saturation
@@ -68,8 +69,10 @@ class MotorPool:
         self._comm = comm or SingleProcess()
         new_kernel = partial(MotorKernel, rates, self.binds_to, space, seed)
         self._lattice = Exclusion(rates, new_kernel, self._comm) if on_lattice(rates).any() else None
-        self.travel = self._lattice.travel if self._lattice else 0.0
-        """The farthest that a head hops along a lattice in one step."""
+        ranges = np.array([(one.severing_range, one.track_range) for one in species.values()])
+        self.travel = (self._lattice.travel if self._lattice else 0.0) + ranges[np.isfinite(ranges)].max(initial=0)
+        """The farthest that a head hops along a lattice in one step, or looks along its filament for an end."""
+        self._open_ends = OpenEnds(species.values())
         self._warned = False
         self._events: Array | None = None
         self.load(table, filament_ids)
@@ -84,6 +87,8 @@ class MotorPool:
 
         Where sites saturate, `sum_over_ranks` adds up an int64 per filament over the ranks that hold it.
         """
+        if self._open_ends.matter:
+            tracks = self._open_ends.marked(tracks, self.columns, sum_over_ranks)
         if self._releases.active:
             self._releases.watch(self.columns, tracks.id)
         sites = Saturation(self._kernel, self.columns, tracks, sum_over_ranks) if self._saturates else None

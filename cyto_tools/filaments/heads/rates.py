@@ -163,6 +163,8 @@ def _binding(species: Species, head: int, context: HeadContext) -> dict[str, Any
         "inverse_unbinding_force": 1 / species.unbinding_force[head],
         "also_end": ENDS.index(species.bind_also_end[head]),
         "only_end": ENDS.index(species.bind_only_end[head]),
+        "only_growing": species.bind_only_growing_end[head],
+        "only_free": species.bind_only_free_end[head],
         "end_range": species.end_range[head],
     }
 

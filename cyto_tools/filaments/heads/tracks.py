@@ -43,6 +43,12 @@ class Tracks:
     """Whether a filament shorter than its diameter is a sphere, on which heads sit at the centre."""
     body_points: Array | None = None
     """The points of all solids and spheres, which the `anchor` column counts."""
+    end_state: Array | None = None
+    """Per filament, the stored assembly state of each end."""
+    min_length: Array | None = None
+    """Per type. A cut without width leaves no shorter piece."""
+    ends: Array | None = None
+    """Filled in by the pool, per filament and end: whether it grows, and the least `end_range` that has a head."""
 
 
 class Springs(NamedTuple):

@@ -131,6 +131,7 @@ class FiberTopology:
                 "end_state": with_default_states(cuts["end_state"], old["type"][filament], types),
             },
         )
+        self.events.report_skipped_cuts(pieces.skipped)
         held = self._heads_on_pieces(rows, old, pieces)
         piece_rows, copied = rows[pieces.filament], ~pieces.is_first
         copies = take_rows(old, pieces.filament[copied])

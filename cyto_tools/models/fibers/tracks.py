@@ -34,6 +34,8 @@ class FiberTracks:
             segment_length=self.length,
             segment_filament=self.fiber,
             first_segment=self._first,
+            end_state=fibers["end_state"],
+            min_length=np.array([one.assembly.min_length for one in scenario.fibers.values()], float),
             body_points=population.body_points,
         )
         self.follow()

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, take_rows, zero_columns
+from cyto_tools.base.ids import among
 from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments.junctions import pair_keys
 from cyto_tools.models.rods.branching import held_chains
@@ -23,6 +24,7 @@ from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.periodic import UnitCell
 
 MOST_SLABS = 4096
+"""Their number is a power of two, since a remainder by any other costs more than all the rest."""
 UNBOUNDED_DEPTH = 0.1
 """The overlap, in diameters, past which a new rod is pushed clear where contacts.max_overlap sets no bound."""
 
@@ -43,7 +45,7 @@ class Clearing:
         if not len(chains) or not (scenario.contacts.enabled or scenario.walls):
             return tables
         rods = tables["rod"] | {name: tables["rod"][name].copy() for name in ("center", "axis")}
-        pushed = part = from_all_ranks(rods, np.isin(rods["chain"], chains), comm)
+        pushed = part = from_all_ranks(rods, among(rods["chain"], chains), comm)
         known, kin = 0, {}
         if self._spares.any():
             joined = [held_chains(tables, self._spares, comm)[1]]
@@ -52,13 +54,15 @@ class Clearing:
         while True:
             if scenario.contacts.enabled:
                 chains = np.union1d(chains, self._chains_near(rods, pushed))
-                part = from_all_ranks(rods, np.isin(rods["chain"], chains), comm)
+                part = from_all_ranks(rods, among(rods["chain"], chains), comm)
             if len(part["id"]) == known or (len(part["id"]) == 1 and not scenario.walls):
                 break
             local = {name: zero_columns(variables, 0) for name, variables in TABLES.items()} | {"rod": part} | kin
             for name in ("link", "trap"):
-                is_inside = np.isin(tables[name]["rod"], part["id"])
-                local[name] = from_all_ranks(tables[name], is_inside if name == "trap" else is_inside.min(axis=1), comm)
+                is_inside = among(tables[name]["rod"], part["id"])
+                local[name] = from_all_ranks(
+                    tables[name], is_inside if name == "trap" else is_inside[:, 0] & is_inside[:, 1], comm
+                )
             after = pushed_apart(
                 scenario, self._grid.space, local, UNBOUNDED_DEPTH if math.isinf(self._bound) else self._bound
             )
@@ -71,14 +75,16 @@ class Clearing:
         return tables | {"rod": rods}
 
     def _chains_near(self, rods: Columns, pushed: Columns) -> Array:
-        around, capsules = _capsules(self._scenario, pushed, 3.0), _capsules(self._scenario, rods, 1.0)
-        reach = sum(length.max(initial=0) / 2 + radius.max(initial=0) for _, _, length, radius in (around, capsules))
+        around, contacts = _capsules(self._scenario, pushed, 3.0), self._scenario.contacts
+        reach = around[2].max(initial=0) / 2 + around[3].max(initial=0)
+        reach += rods["length"].max(initial=0) * max(1, contacts.length_scale) / 2
+        reach += 2 * rods["radius"].max(initial=0) * max(1, contacts.radius_scale)
         rows = _roughly_near(
             rods["center"], pushed["center"], reach, UnitCell.of(self._scenario.box, self._grid.space.tilt)
         )
         self._grid.build(*around)
-        center, axis, length, radius = (column[rows] for column in capsules)
-        near = rows[self._grid.partners(center, axis, length, radius)[:, 0]]
+        nearby = {name: rods[name].take(rows, axis=0) for name in ("center", "axis", "length", "radius")}
+        near = rows[self._grid.partners(*_capsules(self._scenario, nearby, 1.0))[:, 0]]
         return np.concatenate(self._comm.gather_all(rods["chain"][near]))
 
 
@@ -86,16 +92,17 @@ def _roughly_near(points: Array, others: Array, reach: float, cell: UnitCell) ->
     """The rows of the points that, along each axis, share a slab or its neighbour with one of the others."""
     rows, period = np.arange(len(points) if len(others) else 0), cell.period
     for axis in range(bool(cell.tilt), 3 if len(rows) else 0):
-        slabs = int(np.clip(period[axis] / reach, 1, MOST_SLABS)) if period[axis] else MOST_SLABS
+        slabs = 2 ** int(np.log2(np.clip(period[axis] / reach, 1, MOST_SLABS))) if period[axis] else MOST_SLABS
         width, is_near = period[axis] / slabs or reach, np.zeros(slabs, bool)
         is_near[(np.floor(others[:, axis, None] / width).astype(int) + np.arange(-1, 2)) % slabs] = True
-        rows = rows[is_near.take(np.floor(points[rows, axis] / width).astype(int) % slabs)]
+        along = points[:, axis] if len(rows) == len(points) else points[rows, axis]
+        rows = rows[is_near.take(np.floor(along / width).astype(int) & slabs - 1)]
     return rows
 
 
 def write_poses(rods: Columns, moved: Columns) -> None:
     """Give those of the moved rods, which are in order of id, that are here their new places."""
-    rows = np.flatnonzero(np.isin(rods["id"], moved["id"]))
+    rows = np.flatnonzero(among(rods["id"], moved["id"]))
     for name in ("center", "axis"):
         rods[name][rows] = moved[name][np.searchsorted(moved["id"], rods["id"][rows])]
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, Frame, take_rows
+from cyto_tools.base.ids import find_rows
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.models.rods.layout import TABLES
 from cyto_tools.parallel.communicator import Communicator
@@ -94,4 +95,4 @@ def _with_earlier_rod_first(contacts: Columns, rod_ids: Array) -> Columns:
 
 def rows_where_present(wanted: Array, ids: Array) -> Array:
     """The row of each wanted id, or -1 if it is negative or not here."""
-    return rows_of_ids(np.where(np.isin(wanted, ids), wanted, -1), ids)
+    return find_rows(wanted, ids)

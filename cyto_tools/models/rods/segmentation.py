@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.frame import Array, Columns, join_rows, take_rows, zero_columns
+from cyto_tools.base.ids import among
 from cyto_tools.filaments.topology import new_ids
 from cyto_tools.models.rods.layout import LINK
 from cyto_tools.models.rods.placing import Tables, rows_where_present
@@ -50,9 +51,11 @@ class Limits:
 
 def without(tables: Tables, ids: Array) -> Tables:
     """Delete these rods, and whatever acts on them but motors."""
-    kept = {"rod": ~np.isin(tables["rod"]["id"], ids), "trap": ~np.isin(tables["trap"]["rod"], ids)}
-    kept |= {name: np.isin(tables[name]["rod"], ids).sum(axis=1) == 0 for name in ("link", "contact")}
-    return tables | {name: take_rows(tables[name], rows) for name, rows in kept.items()}
+    kept = {"rod": ~among(tables["rod"]["id"], ids), "trap": ~among(tables["trap"]["rod"], ids)}
+    for name in ("link", "contact"):
+        is_gone = among(tables[name]["rod"], ids)
+        kept[name] = ~(is_gone[:, 0] | is_gone[:, 1])
+    return tables | {name: take_rows(tables[name], rows) for name, rows in kept.items() if not rows.all()}
 
 
 def resegmented(tables: Tables, end: int, limits: Limits, next_id: int, comm: Communicator) -> tuple[Tables, int]:

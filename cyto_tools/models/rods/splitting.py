@@ -48,6 +48,7 @@ class SplitChains:
                 "end_state": with_default_states(cuts["end_state"], types[row], scenario.rods),
             },
         )
+        self.skipped = pieces.skipped
         limits = Limits(scenario)
         shortest = np.maximum(2 * old["radius"], (LEAST * limits.nominal * limits.is_chain)[types])
         self._piece, parent, start, stop = self._parts(pieces, shortest)

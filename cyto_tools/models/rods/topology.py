@@ -11,6 +11,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
+from cyto_tools.base.ids import among
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.making import Tally, with_default_states
 from cyto_tools.filaments.polymer_pools import PolymerPools
@@ -71,7 +72,7 @@ class RodTopology:
         self._check(events)
         if "delete" in events:
             rods = system.rods
-            is_gone = np.isin(rods["chain"], events["delete"]["chain"])
+            is_gone = among(rods["chain"], events["delete"]["chain"])
             system.pool.renumber(np.where(is_gone, -1, np.arange(len(is_gone))), system.tracks)
         tables, put_down = system.tables(), [np.zeros(0, np.int32)]
         if ends := events.get("set_ends"):
@@ -82,7 +83,7 @@ class RodTopology:
             tables = without(tables, self._chains(tables["rod"], events["delete"]["chain"])["id"])
             if "split" in events:
                 events["split"] = take_rows(
-                    events["split"], ~np.isin(events["split"]["chain"], events["delete"]["chain"])
+                    events["split"], ~among(events["split"]["chain"], events["delete"]["chain"])
                 )
         if "split" in events and len(events["split"]["id"]):
             tables, pieces = self._split(tables, events["split"])
@@ -104,14 +105,14 @@ class RodTopology:
             if kind.endswith("bodies") or (kind == "insert" and (table["site"] >= 0).any()):
                 raise InputError(f"{kind}: bodies and asters need the fibers model")
             if kind != "insert":
-                named = from_all_ranks(rods, np.isin(rods["id"], table["id"]), self._comm)
+                named = from_all_ranks(rods, among(rods["id"], table["id"]), self._comm)
                 table["chain"] = named["chain"][rows_named(table["id"], named["id"], "rod")]
             elif len(holders := table["motor"][table["motor"] >= 0]):
-                rows_named(holders, from_all_ranks(motors, np.isin(motors["id"], holders), self._comm)["id"], "motor")
+                rows_named(holders, from_all_ranks(motors, among(motors["id"], holders), self._comm)["id"], "motor")
 
     def _chains(self, rods: Columns, chains: Array) -> Columns:
         rods["rank"][:] = self._comm.rank
-        return from_all_ranks(rods, np.isin(rods["chain"], chains), self._comm)
+        return from_all_ranks(rods, among(rods["chain"], chains), self._comm)
 
     def _move(self, rods: Columns, moves: Columns) -> Array:
         part = self._chains(rods, moves["chain"])
@@ -125,13 +126,14 @@ class RodTopology:
         """Also returns the chains that the pieces are."""
         comm, links, traps, motors = self._comm, tables["link"], tables["trap"], tables["motor"]
         old = self._chains(tables["rod"], cuts["chain"])
-        is_inside = np.isin(links["rod"][:, 0], old["id"])
+        is_inside = among(links["rod"][:, 0], old["id"])
         linked = from_all_ranks(links, is_inside, comm)["rod"]
         split = SplitChains(self._scenario, old, linked, cuts, self.next_id)
         new, self.next_id = split.rods, split.next_id
+        self.events.report_skipped_cuts(split.skipped)
         ids, chains, ranks = (np.append(new[name], -1) for name in ("id", "chain", "rank"))
 
-        rows, heads = np.nonzero(np.isin(motors["filament"], old["id"]))
+        rows, heads = np.divmod(np.flatnonzero(among(motors["filament"], old["id"])), 2)
         part, abscissa = split.locate(motors["filament"][rows, heads], motors["abscissa"][rows, heads])
         motors["filament"][rows, heads], motors["abscissa"][rows, heads] = ids[part], abscissa
         let_go(motors, rows[part < 0], heads[part < 0])
@@ -141,7 +143,7 @@ class RodTopology:
         links["rod"][:, 0], links["rod"][:, 1] = ids[first], ids[second]
         holds = (first >= 0) & (first != second) & (chains[first] == chains[second])
 
-        traps = take_rows(traps, np.isin(traps["rod"], old["id"]))
+        traps = take_rows(traps, among(traps["rod"], old["id"]))
         at_plus = np.array([trap.end == "plus" for trap in self._scenario.traps.values()], int)
         trapped = split.end_of(traps["rod"], at_plus[traps["type"]])
         traps["rod"][:] = ids[trapped]
@@ -209,5 +211,5 @@ def _with_added(scenario: RodsScenario, tables: Tables, rods: Columns, links: Co
         for landmark in centers[:: len(centers) // LANDMARKS + 1]:
             distance = np.minimum(distance, norm(UnitCell.of(scenario.box).nearest(rods["center"][first] - landmark)))
         rods = take_rows(rods, np.argmin(comm.gather_all(distance), axis=0)[chain] == comm.rank)
-        links = take_rows(links, np.isin(links["rod"][:, 0], rods["id"]))
+        links = take_rows(links, among(links["rod"][:, 0], rods["id"]))
     return tables | {"rod": join_rows(tables["rod"], rods), "link": join_rows(tables["link"], links)}

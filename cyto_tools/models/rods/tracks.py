@@ -27,7 +27,8 @@ def tracks_of(scenario: RodsScenario, rods: Columns, grid: SegmentGrid | None = 
     previous = following = None
     if (rods["joined"] >= 0).any():
         previous, following = np.ascontiguousarray(rows_where_present(rods["joined"], rods["id"]).T)
-    shared = {name: rods[name] for name in ("center", "axis", "id", "type", "origin", "length", "radius")}
+    shared = {name: rods[name] for name in ("center", "axis", "id", "type", "origin", "length", "radius", "end_state")}
+    shared["min_length"] = np.array([kind.assembly.min_length for kind in scenario.rods.values()], float)
     # Motors know spheres by their length alone, which would count a rod that has only shrunk.
     static = [kind for name, kind in scenario.rods.items() if not scenario.changes_length(name)]
     spheres = len(static) == len(scenario.rods) or any(is_sphere(kind.piece_length, kind.diameter) for kind in static)
