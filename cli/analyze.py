@@ -27,6 +27,8 @@ from cyto_tools.cli.common import (
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
 
+    from cyto_tools.analysis.core.measure import Measure
+
 TEXT_FORMATS = ("csv", "json")
 PLOT_FORMATS = ("png", "pdf", "svg")
 FORMATS = (*TEXT_FORMATS, "nc", *PLOT_FORMATS)
@@ -55,12 +57,14 @@ class Measures(CytoGroup):
         return names + click.Command.shell_complete(self, ctx, incomplete)
 
 
-@click.group("cyto-analyze", cls=Measures, subcommand_metavar="MEASURE FILE [OPTIONS]", options_metavar="")
+@click.group("cyto-analyze", cls=Measures, subcommand_metavar="MEASURE FILE... [OPTIONS]", options_metavar="")
 @version_option
 def main() -> None:
     """Measure a run. FILE is a run file, - for standard input, or a finished aLENS folder.
 
     The result is CSV on standard output, or by the suffix of -o: .csv, .json, .nc, or a plot in .png, .pdf or .svg.
+    Many files add the column `run`, and one for each key in which they differ. With --mean, and in a plot, the runs
+    that differ only in their seeds are averaged, and each value gets a standard error.
     `cyto-analyze MEASURE --help` defines a measure and lists its options.
     """
 
@@ -68,10 +72,14 @@ def main() -> None:
 def measure_command(name: str) -> click.Command:
     kind = measure_class(name)
     parameters: list[click.Parameter] = [
-        click.Argument(["file"], type=click.Path(allow_dash=True)),
+        click.Argument(["files"], nargs=-1, required=True, metavar="FILE...", type=click.Path(allow_dash=True)),
         *(as_flag(option, field) for option, field in kind.Options.model_fields.items()),
         click.Option(
             ["--frames"], metavar="INDEX|START:STOP:STEP", help="Which frames, as Python counts; default all."
+        ),
+        click.Option(["--mean"], is_flag=True, help="Means over the files' seeds, with standard errors."),
+        click.Option(
+            ["--columns"], metavar="A,B,...", callback=_split, help="The values to average or plot over runs."
         ),
         click.Option(
             ["-o", "--output"], type=click.Path(), metavar="FILE", help="Where to write, not standard output."
@@ -121,7 +129,16 @@ def output_format(output: str | None, chosen: str | None) -> str:
 
 
 def measure(
-    name: str, /, file: str, frames: str | None, output: str | None, format: str | None, force: bool, **options: Any
+    name: str,
+    /,
+    files: tuple[str, ...],
+    frames: str | None,
+    mean: bool,
+    columns: list[str] | None,
+    output: str | None,
+    format: str | None,
+    force: bool,
+    **options: Any,
 ) -> None:
     from cyto_tools.analysis.core import driver, writers
     from cyto_tools.formats.source import open_source, source_name
@@ -129,19 +146,31 @@ def measure(
     source_of = click.get_current_context().get_parameter_source
     given = {option: value for option, value in options.items() if source_of(option) is ParameterSource.COMMANDLINE}
     checked, kind = driver.checked_options(name, given), output_format(output, format)
-    if kind in PLOT_FORMATS and not measure_class(name).can_plot:
+    mean = mean or (len(files) > 1 and kind in PLOT_FORMATS)
+    if columns and not mean:
+        raise InputError("--columns applies only with --mean, or to a plot of many runs")
+    if kind in PLOT_FORMATS and not mean and not measure_class(name).can_plot:
         raise InputError(f"{name} has no plot; write it as .csv or .json")
-    check_is_not_input(output, file, "choose another name")
+    for file in files:
+        check_is_not_input(output, file, "choose another name")
     check_output(output, force, binary=kind not in (*TEXT_FORMATS, "svg"))
 
-    source, shown_name = open_source(file), source_name(file)
-    with naming_errors(shown_name):
-        chosen = select_frames(frames, len(source))
-        if kind in PLOT_FORMATS and measure_class(name).plots_one_frame:
-            chosen = chosen[-1:]
-        started = driver.start_measure(name, source, chosen, checked)
-    batches = driver.batches(started, shown_name, progress=not (is_stream(output) and sys.stdout.isatty()))
-    about = {"measure": name, "source": file, "options": checked.model_dump(mode="json")}
+    progress, shown_name = not (is_stream(output) and sys.stdout.isatty()), source_name(files[0])
+    started: Measure
+    if mean or len(files) > 1:
+        from cyto_tools.analysis.core.runs import ManyRuns
+
+        started = many = ManyRuns(name, files, frames, checked, mean, columns or ())
+        batches, shown_name = many.batches(progress), name
+    else:
+        source = open_source(files[0])
+        with naming_errors(shown_name):
+            chosen = select_frames(frames, len(source))
+            if kind in PLOT_FORMATS and measure_class(name).plots_one_frame:
+                chosen = chosen[-1:]
+            started = driver.start_measure(name, source, chosen, checked)
+        batches = driver.batches(started, shown_name, progress)
+    about = {"measure": name, "source": files if files[1:] else files[0], "options": checked.model_dump(mode="json")}
     if kind in TEXT_FORMATS:
         with text_output(output, force) as stream:
             stream.writelines(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from cyto_tools.cli.common import (
     quiet_option,
     set_option,
     settings_from,
+    text_output,
     version_option,
 )
 from cyto_tools.runner.stopping import StopRequest, parse_duration
@@ -57,22 +59,36 @@ CAN_BE_RESUMED = 75
     help="The most wall time that a kill can cost, however rare the frames.",
 )
 @click.option("--petsc", metavar="OPTIONS", help="Solve with PETSc's TAO and these options, as '-tao_monitor'.")
+@click.option(
+    "--vary", multiple=True, metavar="KEY=A,B,...", help="Run each value, or FIRST:LAST:STEP. Repeat it for a grid."
+)
+@click.option("--seeds", metavar="N|A,B,...", help="Run seeds 1 to N, or those listed, or FIRST:LAST.")
+@click.option("--print", "prints", is_flag=True, help="Write the grid as lines for sweep.sbatch, and run nothing.")
 @force_option
 @quiet_option
 @version_option
-def main(walltime: str | None, **options: Any) -> None:
+def main(walltime: str | None, vary: tuple[str, ...], seeds: str | None, prints: bool, **options: Any) -> None:
     """Simulate from a state in FILE into a new run file, or resume FILE in place. `-` is standard input.
 
     A new run from any frame but the first has its clock at zero and fresh noise. SIGTERM, SIGINT and SIGUSR1 save the
     state and exit with status 75; --resume then gives, bit for bit, the run that was never stopped.
 
+    With --vary or --seeds, FILE is any SOURCE of cyto-init and -o is a folder, which gets a file for each point of the
+    grid, up to 10,000. The runs share all cores. The same command again goes on where they stopped.
+
     \b
     Examples:
       cyto-run start.nc -o run.nc --until 2 --save-every 0.05
       cyto-run run.nc --resume --until 10
+      cyto-run mine.toml --vary medium.viscosity=0.01,0.1 --seeds 3 -o runs
       mpiexec -n 4 cyto-run start.nc -o run.nc
     """
     stop = StopRequest(math.inf if walltime is None else parse_duration(walltime, "--walltime"))
+    if vary or seeds is not None:
+        with stop.listening():
+            return _run_grid(stop, vary, seeds, prints, **options)
+    if prints:
+        raise click.UsageError("--print writes a grid, so it needs --vary or --seeds.")
     # Listening starts before the slow imports, so that an early signal stops the run and does not kill it.
     with stop.listening():
         from cyto_tools.parallel.launch import abort_comm, join_ranks
@@ -92,6 +108,36 @@ def main(walltime: str | None, **options: Any) -> None:
         remedy = f"cyto-run {'FILE' if is_stream(path) else shlex.quote(path)} --resume"
         place = f"step {outcome.step} (time {outcome.time:g} s)"
         log.info("stopped by %s at %s; `%s` goes on", outcome.stopped_by, place, remedy)
+        click.get_current_context().exit(CAN_BE_RESUMED)
+
+
+def _run_grid(stop: StopRequest, vary: tuple[str, ...], seeds: str | None, prints: bool, **options: Any) -> None:
+    with importing():
+        from cyto_tools.parallel.launch import join_ranks
+        from cyto_tools.runner import ensemble, jobs
+        from cyto_tools.scenario.grid import grid_points
+
+    if options["petsc"] is not None or join_ranks(None).size > 1:
+        raise InputError("an ensemble runs on one machine, without MPI or --petsc; --print writes it for a job array")
+    end, output = jobs.RunEnd(options["until"], options["steps"]), options["output"]
+    shortcuts = {"seed": options["seed"], "time.save_every": options["save_every"], "time.end": options["until"]}
+    common = settings_from(options["assignments"], **shortcuts)
+    points = grid_points(vary, seeds, common)
+    members = ensemble.members_of(options["file"], options["frame"], common, points, output or "", end)
+    if prints:
+        if end.steps is not None or options["frame"] is not None:
+            raise InputError("a line for the job array holds only keys, so --print takes no --steps or --frame")
+        check_is_not_input(output, options["file"], "choose another name")
+        lines = ensemble.lines_for_job_array(members)
+        with text_output(output, options["force"]) as stream:
+            stream.writelines(f"{line}\n" for line in lines)
+        return
+    if is_stream(output) or (os.path.exists(output) and not os.path.isdir(output)):
+        raise InputError("an ensemble has a file for each run, so give -o FOLDER")
+    checkpoint = parse_duration(options["checkpoint_every"], "--checkpoint-every")
+    left, cause = ensemble.run_ensemble(members, options["force"], command_line(), options["threads"], stop, checkpoint)
+    if left:
+        log.info("stopped by %s with %d of %d runs unfinished; the same command goes on", cause, left, len(members))
         click.get_current_context().exit(CAN_BE_RESUMED)
 
 

@@ -18,7 +18,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from cyto_tools.analysis.core.driver import analyze
+    from cyto_tools.analysis.core.runs import analyze
     from cyto_tools.base.errors import CytoError, InputError, RunError
     from cyto_tools.models import open_run
     from cyto_tools.models.worm.control import WormState
@@ -31,7 +31,7 @@ _HOMES = {
     "InputError": "base.errors",
     "RunError": "base.errors",
     "WormState": "models.worm.control",
-    "analyze": "analysis.core.driver",
+    "analyze": "analysis.core.runs",
     "load": "runner.api",
     "open_run": "models",
     "resume": "runner.api",

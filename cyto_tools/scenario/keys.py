@@ -31,6 +31,12 @@ def split_key(dotted: str) -> KeyPath:
     return tuple(parts)
 
 
+def join_key(path: KeyPath) -> str:
+    """What `split_key` takes apart."""
+    quotes = ("" if re.fullmatch(r"[\w-]+", part) else "'" if '"' in part else '"' for part in path)
+    return ".".join(mark + part + mark for mark, part in zip(quotes, path, strict=True))
+
+
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """Read KEY=VALUE texts. Of two with one key, the later counts."""
     settings: dict[str, Any] = {}

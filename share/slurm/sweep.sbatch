@@ -1,8 +1,8 @@
 #!/bin/bash
 # A parameter sweep as a job array. Task N runs line N of POINTS into FOLDER/N.nc, and requeues itself until done.
 #
-#     printf 'seed=%s medium.viscosity=0.02\n' 1 2 3 >points.txt
-#     sbatch --array 1-3 sweep.sbatch mine.toml points.txt results
+#     cyto-run mine.toml --vary medium.viscosity=0.01,0.02 --seeds 3 --print >points.txt
+#     sbatch --array 1-6 sweep.sbatch mine.toml points.txt results
 #
 # A line holds KEY=VALUE settings with spaces between them and none within. See run.sbatch for the environment.
 #SBATCH --job-name=cyto-sweep

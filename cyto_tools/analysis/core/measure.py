@@ -50,6 +50,8 @@ class Measure:
     can_plot: ClassVar[bool] = True
     plots_one_frame: ClassVar[bool] = False
     """Whether a plot shows only the last chosen frame, so that the others need not be measured."""
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The columns that a plot of many runs shows, if not all."""
 
     axes: tuple[str, ...] = ()
     """For results on a grid, the columns that span it, slowest first. Each batch of rows holds whole steps of the

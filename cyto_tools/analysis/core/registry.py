@@ -49,6 +49,7 @@ FILAMENT_MEASURES = {
     "curvature": ("structure.curvature:Curvature", "Curvature of fibers and chains."),
     "tension": ("mechanics.tension:Tension", "Tension in fibers."),
     "gyration": ("structure.gyration:Gyration", "Centre and radius of gyration of all filaments."),
+    "contraction": ("motion.contraction:Contraction", "Rate at which the radius of gyration falls."),
     "spiral": ("motion.spiral:Spiral", "Radius and angular speed of a pinned filament."),
 }
 MEASURES = {name: Entry(*entry) for name, entry in (FILAMENT_MEASURES | WORM_MEASURES).items()}
