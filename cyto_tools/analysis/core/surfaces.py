@@ -43,9 +43,6 @@ def wetted_area(box: Box, wall: Wall, region: Region) -> float:
     margins = [(-1, 0, 1) if ends else (0,) for ends in free & ~region.wraps]
     places = np.rint((centers - centers[0]) / np.where(free, size, 1))[:, None] + list(product(*margins))
     centers = centers[0] + np.unique(places.reshape(-1, 3), axis=0) * size
-    centers = centers[
-        (np.abs(centers - region.middle) < 0.5 * np.where(region.period > 0, region.period, np.inf)).all(1)
-    ]
     corners = np.array(list(product(*[(-0.5, 0.5) if one else (0.0,) for one in free])))
     for _ in range(24):
         centers = centers[np.abs(space.clearances(0, centers)[0]) < 1.5 * norm(size)]
@@ -53,6 +50,8 @@ def wetted_area(box: Box, wall: Wall, region: Region) -> float:
             break
         size = size / 2
         centers = (centers[:, None] + corners * size).reshape(-1, 3)
+    half_period = 0.5 * np.where(region.period > 0, region.period, np.inf)
+    centers = centers[(np.abs(centers - region.middle) < half_period).all(axis=1)]
     distance, normal = space.clearances(0, centers)[:2]
     width, foot = np.abs(normal * size).max(axis=1), centers - distance[:, None] * normal
     hat = np.maximum(1 - np.abs(distance) / width, 0) / width
