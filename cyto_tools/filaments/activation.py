@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -34,10 +34,13 @@ class Activation:
             for index, keys in enumerate(one.nucleation for one in species.values())
             if keys.rate and (keys.near or keys.within or np.isfinite(keys.limit))
         }
-        self.active = bool(self._rules)
+        self._counts: dict[int, int] = {}
+        self._surfaces: dict[int, Capsules] = {}
 
-    def survey(self) -> None:
-        """Collective, since the census is."""
+    def survey(self) -> Callable[[Array, Array], Array] | None:
+        """This step's test of proposals, if there are rules. Collective, since the census is."""
+        if not self._rules:
+            return None
         rules = self._rules.items()
         self._counts = {index: self._census.count(keys.type) for index, keys in rules if np.isfinite(keys.limit)}
         self._surfaces = {
@@ -45,8 +48,9 @@ class Activation:
             for index, keys in rules
             if keys.near and keys.near not in self._walls
         }
+        return self._admits
 
-    def admits(self, proposals: Array, species: Array) -> Array:
+    def _admits(self, proposals: Array, species: Array) -> Array:
         """Which of these HEAD_EVENTs take place."""
         admitted = np.ones(len(species), bool)
         for index, keys in self._rules.items():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cyto_tools.base.frame import Array
+from cyto_tools.filaments.activation import Activation, Census
 from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.pool import MotorPool
@@ -31,17 +32,25 @@ class Nucleator:
     """Every rank draws the same bulk nucleations, so that their tallies agree, and rank 0 queues them."""
 
     def __init__(
-        self, scenario: RodsScenario | FibersScenario, types: FilamentTypes, tally: Tally, place: Placer, rank: int = 0
+        self,
+        scenario: RodsScenario | FibersScenario,
+        types: FilamentTypes,
+        tally: Tally,
+        place: Placer,
+        census: Census | None = None,
+        rank: int = 0,
     ) -> None:
         self._scenario, self._types, self._tally, self._place, self._rank = scenario, types, tally, place, rank
         self._bulk = {name: one for name, one in scenario.nucleation.items() if one.rate}
+        self._activation = Activation(scenario.motors, scenario.walls, census) if census else None
         self.active = False
         """Whether a step can queue events, on any rank."""
         self._blocks: dict[str, tuple[int, Array, Array, Array]] = {}
 
     def step(self, step: int, events: EventQueue, motors: MotorPool) -> None:
         self.active = motors.acts or bool(self._bulk)
-        motors.queue_events(events, self._outward)
+        admits = self._activation.survey() if self._activation else None
+        motors.queue_events(events, self._outward, admits)
         if self._draws():
             self._at_random(events, generator(self._scenario.seed, f"nucleation {step}"))
 

@@ -15,6 +15,7 @@ from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.filaments.topology import new_ids
 from cyto_tools.pyx.heads.motors import place_heads
 from cyto_tools.scenario.motors import Attach, Species
+from cyto_tools.scenario.placement import Placement
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.placement import generator, place
 from cyto_tools.space.state import make_space
@@ -85,13 +86,28 @@ def topped_up(
 def _free_places(
     name: str, species: Species, count: int, first: int, box: Box, walls: Mapping[str, Wall], seed: int
 ) -> Array:
-    walls = walls if species.confined or species.place.region == "wall" else {}
+    all_walls, walls = walls, walls if species.confined or species.place.region == "wall" else {}
+    if (confine := species.confine).wall:
+        species, walls = _as_confined(species, walls, all_walls[confine.wall])
     points = place(species.place, box, walls, count, seed, f"motors.{name}.place", first=first)[0]
     if species.kind == "anchored" and species.place.region != "list" and count > 1:
         # Neighbours in space become neighbours in memory, where the idle ones are passed over in groups.
         tiles = np.floor(points * np.sqrt(count) / (4 * np.ptp(points, axis=0).max() or 1))
         points = points[np.lexsort(tiles.T)]
     return points
+
+
+def _as_confined(species: Species, walls: Mapping[str, Wall], wall: Wall) -> tuple[Species, Mapping[str, Wall]]:
+    """The species and the walls as placement must see them. Motors that start off a surface reach it in one step."""
+    name, mode = species.confine.wall, species.confine.mode
+    if mode != "on":
+        side = "inside" if (wall.side == "inside") == (mode == "inside") else "outside"
+        wall = wall.model_copy(update={"bounds": True, "side": side})
+    elif species.place.region == "anywhere":
+        species = species.model_copy(update={"place": Placement(region="wall", wall=name)})
+    else:
+        return species, walls
+    return species, {**walls, name: wall}
 
 
 def _bind_listed(motors: Columns, species: Species, tracks: Tracks, where: str) -> None:

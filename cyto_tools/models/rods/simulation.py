@@ -15,6 +15,7 @@ from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
 from cyto_tools.models.rods.breaking import RodBreaker
+from cyto_tools.models.rods.census import RodCensus
 from cyto_tools.models.rods.growth import RodGrowth
 from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.rods.mechanics import RodMechanics
@@ -48,7 +49,9 @@ class RodsSimulation:
         self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
         self._breaker = RodBreaker(self.system)
         place = partial(making.place_minus_ends, scenario)
-        self._nucleator = Nucleator(scenario, scenario.rods, self._tally, place, self._comm.rank)
+        self._nucleator = Nucleator(
+            scenario, scenario.rods, self._tally, place, RodCensus(self.system), self._comm.rank
+        )
         self.averages = self.stresses.open_averages(frame, MEANS, MAXIMA)
 
     def apply_events(self) -> None:
