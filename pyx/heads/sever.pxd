@@ -24,7 +24,8 @@ cdef inline void sever(Work* work, Motor* motor, int head, const SeverRates* rat
         return
     if not (isinf(rates.range) or is_within(filaments, row, motor.abscissa[head], MINUS, rates.range)):
         return
-    for end in range(0 if rates.event.length or not filaments.min_length else 2):  # the cut would not be made, so the head stays
+    # A cut that would leave a stub is not made, so the head stays.
+    for end in range(0 if rates.event.length or not filaments.min_length else 2):
         if is_within(filaments, row, motor.abscissa[head], end, filaments.min_length[filaments.type[row]]):
             return
     queue_event(work, motor, head, SPLIT, rates.event)

@@ -7,16 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cyto_tools.base.frame import Array
+from cyto_tools.formats.cym.end_hands import STATES
 from cyto_tools.formats.cym.matter import SHORTEST, fiber_activity, length_limits
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.syntax import LineError
 from cyto_tools.formats.cym.world import Keys, Property
-
-_STATES = {
-    **dict.fromkeys(("static", "white", "0"), "static"),
-    **dict.fromkeys(("grow", "growing", "green", "1"), "growing"),
-    **dict.fromkeys(("shrink", "shrinking", "red", "4"), "shrinking"),
-}
 
 
 @dataclass(frozen=True)
@@ -64,6 +59,6 @@ def read_fiber_options(kind: Property, options: Parameters) -> FiberOptions:
         options.pass_over(("plus_end", "minus_end", "end_state"), f"{kind.name} has no activity")
     else:
         for index, end in enumerate(("plus_end", "minus_end")):
-            state = options.choice(f"{end}_state", options.choice("end_state", "default", _STATES, index), _STATES)
-            states[end] = options.choice(end, state, _STATES)
+            state = options.choice(f"{end}_state", options.choice("end_state", "default", STATES, index), STATES)
+            states[end] = options.choice(end, state, STATES)
     return FiberOptions(length, spread, exponential, (least, most), states)

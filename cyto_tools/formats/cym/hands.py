@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cyto_tools.formats.cym.differences import warn_of_motor, warn_of_walker
 from cyto_tools.formats.cym.digits import lattice_keys, unbinding_keys
+from cyto_tools.formats.cym.end_hands import END_ACTIVITIES, end_keys
 from cyto_tools.formats.cym.fiber_options import read_fiber_options
 from cyto_tools.formats.cym.findings import AlreadyRefused
 from cyto_tools.formats.cym.parameters import FLAGS, Aliases, Parameters
@@ -27,9 +28,9 @@ HAND_ALIASES: Aliases = {
 }
 COUPLE_ALIASES: Aliases = {"stiff": ("min_loop",)}
 
-_ACTIVITIES = {name: name for name in ("bind", "move", "digit", "walk", "slide", "track", "nucleate")} | {
-    "motor": "move"
-}
+_ACTIVITIES = {
+    name: name for name in ("bind", "move", "digit", "walk", "slide", "track", "nucleate", *END_ACTIVITIES)
+} | {"motor": "move"}
 _ENDS = {
     **dict.fromkeys(("off", "none", "0"), "none"),
     **dict.fromkeys(("plus_end", "1"), "plus"),
@@ -102,6 +103,9 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
         keys["nucleation"] = nucleation
     for key, last in heads[-1].items():
         keys[key] = [heads[0][key], last] if key == "binds_to" or heads[0][key] != last else last
+    if kind.category == "single" and not keys["rescues_alone"]:
+        world.findings.warn(motor.place, f"{motor.owner}: a mighty hand rescues only in a couple, as in Cytosim")
+        keys["rescue_chance"] = 0.0
     warn_of_motor(motor, keys)
     return keys
 
@@ -136,7 +140,7 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
     activity, mask = _activity(hand), hand.integer("binding_key", ALL_KEYS, high=ALL_KEYS)
     fibers = list(world.of_category("fiber"))
     bound = [fiber.name for fiber in fibers if mask & binding_key(fiber)]
-    moves = activity in ("move", "walk")
+    moves = activity in ("move", "mighty", "walk")
     binds = activity != "nucleate" and bool(bound or not fibers)
     if moves:
         hand.require("stall_force", *["step_size"] * (activity == "walk"))
@@ -149,7 +153,9 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
         "end_range": hand.number("bind_end_range", 0),
         "speed": hand.signed("unloaded_speed", 0) if moves else 0.0,
         "stall_force": hand.limit("stall_force") if moves else float("inf"),
-        "limit_speed": hand.choice("limit_speed", True, FLAGS) if activity == "move" else activity != "walk",
+        "limit_speed": hand.choice("limit_speed", True, FLAGS)
+        if activity in ("move", "mighty")
+        else activity != "walk",
         "step_size": hand.positive("step_size", 1.0) if activity == "walk" else 0.0,
         "step_unbinding": hand.number("unbinding_chance", 0, high=1) if activity == "walk" else 0.0,
         "bound_diffusion": hand.number("mobility", 0) * kT if activity == "slide" else 0.0,
@@ -173,7 +179,8 @@ def head_keys(world: World, kind: Property, kT: float) -> Keys:
             keys["nucleation"] = _nucleation(world, hand, keys["track_end"])
     if activity == "walk" and not keys["lattice"]:
         warn_of_walker(hand)
-    hand.accept_if_zero(("addictive", "bind_only_growing_end", "bind_only_free_end", "nucleation_angle"))
+    keys |= end_keys(world, hand, activity, keys)
+    hand.accept_if_zero(("addictive", "nucleation_angle"))
     hand.pass_over(_KEYS_OF_ACTIVITIES, f"it has no effect with activity = {activity}", warn=True)
     return keys
 

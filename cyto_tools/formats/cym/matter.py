@@ -6,6 +6,7 @@ import math
 
 from cyto_tools.formats.cym.differences import warn_of_dynamic_ends
 from cyto_tools.formats.cym.digits import check_lattice
+from cyto_tools.formats.cym.end_hands import add_place_and_length
 from cyto_tools.formats.cym.parameters import FLAGS, LARGEST, Aliases, Parameters
 from cyto_tools.formats.cym.phrase import read_vector
 from cyto_tools.formats.cym.world import Keys, MadeBodies, Property, World
@@ -62,6 +63,7 @@ _ACTIVITIES = {name: name for name in ("none", "grow", "classic", "dynamic", "tr
 _ASSEMBLY_KEYS = (
     *("growing_speed", "growing_off_speed", "growing_force", "shrinking_speed", "shrinking_force", "rescue_rate"),
     *("catastrophe_rate", "catastrophe_rate_stalled", "rebirth_rate", "hydrolysis_rate", "unit_length"),
+    *("catastrophe_outside", "catastrophe_length", "shrink_outside"),
 )
 _FIRST_STATES = {"grow": ("growing", "growing"), "dynamic": ("growing", "static")}
 
@@ -231,6 +233,7 @@ def _assembly(world: World, kind: Property) -> Keys:
     if activity == "dynamic":
         keys["unit_length"] = fiber.positive("unit_length", 0.008)
         warn_of_dynamic_ends(fiber, keys, world.simul.parameters.positive("time_step", SHORTEST))
+    add_place_and_length(world, fiber, activity, keys)
     fiber.pass_over(_ASSEMBLY_KEYS, f"it has no effect with activity = {activity}", warn=True)
     return keys
 

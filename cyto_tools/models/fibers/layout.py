@@ -7,12 +7,14 @@ import numpy as np
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
 from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Variable, optional
 from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, positive, rising, shares_out
-from cyto_tools.base.snapshot import Bodies, Filaments, Snapshot
-from cyto_tools.filaments.anchors import SITE_LINK, TRAP, holding
+from cyto_tools.base.snapshot import Bodies, Filaments, Snapshot, Ties
+from cyto_tools.filaments.anchors import SITE_LINK, TRAP, holding, site_link_types, trap_types
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
+from cyto_tools.filaments.ties import link_lines, with_traps
+from cyto_tools.pyx.assembly.ends import CAP_BITS
 from cyto_tools.scenario.fibers import FibersScenario
-from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES
+from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES, tilt_in
 
 
 def _issued_ids(ids: Array, scenario: FibersScenario, lookup: Lookup | None) -> str | None:
@@ -123,6 +125,7 @@ def snapshot(scenario: FibersScenario, frame: Frame) -> Snapshot:
         first_point=first_rows(fibers["points"]),
         points=vertices["position"],
         tension=vertices["tension"],
+        capped=fibers["end_state"] & CAP_BITS > 0,
     )
     solids_and_spheres = Bodies(
         id=bodies["id"],
@@ -130,6 +133,35 @@ def snapshot(scenario: FibersScenario, frame: Frame) -> Snapshot:
         first_point=first_rows(bodies["points"]),
         points=points["position"],
         point_radius=points["radius"],
+        type=bodies["type"],
+        type_names=tuple(scenario.bodies),
     )
     motors = motors_snapshot(scenario.motors, frame.tables["motor"].read(), fibers["id"])
-    return Snapshot(frame.time, filaments, motors, solids_and_spheres, frame.values)
+    ties = _ties(scenario, frame, filaments, fibers["length"], solids_and_spheres)
+    return Snapshot(frame.time, filaments, motors, solids_and_spheres, frame.values, ties)
+
+
+def _ties(scenario: FibersScenario, frame: Frame, fibers: Filaments, length: Array, bodies: Bodies) -> Ties | None:
+    if not (scenario.links or scenario.traps):
+        return None
+
+    def on_fibers(ids: Array, share: Array, offset: Array | float) -> Array:
+        rows = np.searchsorted(fibers.id, ids)
+        first, segments = fibers.first_point[rows], np.diff(fibers.first_point)[rows] - 1
+        along = np.clip(share + offset / length[rows], 0, 1) * segments
+        before = first + np.minimum(along.astype(int), segments - 1)
+        start, stop = fibers.points[before], fibers.points[before + 1]
+        return start + (along + first - before)[:, None] * (stop - start)
+
+    links, traps = frame.tables["link"].read(), frame.tables["trap"].read()
+    kinds, holds = site_link_types(scenario)[links["type"]], links["holds"]
+    ends, on_fiber = np.repeat(links["anchor"][:, None], 2, axis=1), kinds["on_filament"] > 0
+    ends[on_fiber] = on_fibers(holds[on_fiber], kinds["share"][on_fiber], (kinds["offset"] + links["shift"])[on_fiber])
+    ends[~on_fiber & (holds >= 0)] = bodies.points[holds[~on_fiber & (holds >= 0)]]
+    lines = link_lines(scenario, tilt_in(frame.values), links, ends, np.where(on_fiber, holds, -1)[:, 0])
+
+    kinds, ids = trap_types(scenario, {})[traps["type"]], traps["rod"]
+    held, on_body = np.empty((len(ids), 3)), kinds["on_body"] > 0
+    held[on_body] = bodies.points[bodies.first_point[np.searchsorted(bodies.id, ids[on_body])]]
+    held[~on_body] = on_fibers(ids[~on_body], kinds["at_plus_end"][~on_body], 0.0)
+    return with_traps(scenario, traps, held, np.where(on_body, -1, ids), lines)

@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from cyto_tools.base.averages import AVERAGED_STEPS, STRESSES, phase_variables
-from cyto_tools.base.frame import END, XYZ, Array, Frame, Layout, Lookup, Rule, Variable, optional
+from cyto_tools.base.frame import END, XYZ, Array, Columns, Frame, Layout, Lookup, Rule, Variable, optional, take_rows
 from cyto_tools.base.rules import at_least, dangling, finite, id_in, index_of, rising, unit_vectors
-from cyto_tools.base.snapshot import Filaments, Snapshot, places_in_chains
+from cyto_tools.base.snapshot import Filaments, Snapshot, Ties, places_in_chains
 from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments import anchors
 from cyto_tools.filaments.heads.layout import MOTOR, motors_snapshot
 from cyto_tools.filaments.making import BATCH
+from cyto_tools.filaments.ties import link_lines, with_traps
+from cyto_tools.pyx.assembly.ends import CAP_BITS
 from cyto_tools.scenario.rods import RodsScenario
-from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES
+from cyto_tools.space.state import SPACE_TABLES, SPACE_VALUES, tilt_in
 
 
 def _first_and_any_second(column: str) -> Rule:
@@ -121,6 +123,28 @@ def snapshot(scenario: RodsScenario, frame: Frame) -> Snapshot:
         points=np.stack([rods["center"] - half, rods["center"] + half], axis=1).reshape(-1, 3),
         chain=rods["chain"],
         place_in_chain=places_in_chains(np.searchsorted(rods["id"], frame.tables["link"].read()["rod"]), len(half)),
+        capped=(rods["end_state"] & CAP_BITS > 0) & (rods["joined"] < 0),
     )
     motors = motors_snapshot(scenario.motors, frame.tables["motor"].read(), rods["id"])
-    return Snapshot(frame.time, filaments, motors, values=frame.values)
+    ties = _ties(scenario, frame, rods, filaments.points.reshape(-1, 2, 3))
+    return Snapshot(frame.time, filaments, motors, values=frame.values, ties=ties)
+
+
+def _ties(scenario: RodsScenario, frame: Frame, rods: Columns, tips: Array) -> Ties | None:
+    """The joints of chains are left out: they have no length."""
+    is_shown = np.array([bool(link.first.on) or link.kind != "joint" for link in scenario.links.values()], bool)
+    if not (is_shown.any() or scenario.traps):
+        return None
+    springs, links, traps = (frame.tables[name].read() for name in ("link", "site_link", "trap"))
+    springs, tilt = take_rows(springs, is_shown[springs["type"]]), tilt_in(frame.values)
+    ends = tips[np.searchsorted(rods["id"], springs["rod"]), (1, 0)]
+    in_chains = link_lines(scenario, tilt, springs, ends, springs["rod"][:, 0])
+
+    rows = np.searchsorted(rods["id"], links["rod"])
+    sites = rods["center"][rows] + links["arm"][..., None] * rods["axis"][rows]
+    ends = np.where(links["rod"][..., None] >= 0, sites, links["anchor"][:, None])
+    between_sites = link_lines(scenario, tilt, links, ends, links["rod"][:, 0])
+
+    end = anchors.trap_types(scenario, {})["at_plus_end"][traps["type"]]
+    held = tips[np.searchsorted(rods["id"], traps["rod"]), end]
+    return with_traps(scenario, traps, held, traps["rod"], in_chains, between_sites)
