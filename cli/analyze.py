@@ -78,9 +78,7 @@ def measure_command(name: str) -> click.Command:
             ["--frames"], metavar="INDEX|START:STOP:STEP", help="Which frames, as Python counts; default all."
         ),
         click.Option(["--mean"], is_flag=True, help="Means over the files' seeds, with standard errors."),
-        click.Option(
-            ["--columns"], metavar="A,B,...", callback=_split, help="The values to average or plot over runs."
-        ),
+        click.Option(["--columns"], metavar="A,B,...", callback=_split, help="The values to average over runs."),
         click.Option(
             ["-o", "--output"], type=click.Path(), metavar="FILE", help="Where to write, not standard output."
         ),

@@ -31,7 +31,7 @@ POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
-class Member:
+class PlannedRun:
     """One run of an ensemble."""
 
     source: str
@@ -47,19 +47,19 @@ class Member:
 
 def members_of(
     source: str, frame: int | None, common: Settings, points: Sequence[Settings], folder: str, end: jobs.RunEnd
-) -> list[Member]:
+) -> list[PlannedRun]:
     if source == "-" or (os.path.exists(source) and not (os.path.isfile(source) or os.path.isdir(source))):
         raise InputError("every run of an ensemble reads the source, so it must be a file or a name, not a pipe")
-    return [Member(source, frame, {**common, **point}, Path(folder, file_name(point)), end) for point in points]
+    return [PlannedRun(source, frame, {**common, **point}, Path(folder, file_name(point)), end) for point in points]
 
 
-def lines_for_job_array(members: Sequence[Member]) -> list[str]:
+def lines_for_job_array(members: Sequence[PlannedRun]) -> list[str]:
     for member in members:
         member.scenario()
     return [settings_line(member.settings) for member in members]
 
 
-def unfinished(members: Sequence[Member], force: bool) -> list[Member]:
+def unfinished(members: Sequence[PlannedRun], force: bool) -> list[PlannedRun]:
     """All are checked before any runs. A file of other parameters is refused, or with `force` made anew."""
     left = []
     for member in members:
@@ -85,7 +85,7 @@ def unfinished(members: Sequence[Member], force: bool) -> list[Member]:
 
 
 def run_ensemble(
-    members: Sequence[Member], force: bool, command: str, threads: int | None, stop: StopRequest, checkpoint: float
+    members: Sequence[PlannedRun], force: bool, command: str, threads: int | None, stop: StopRequest, checkpoint: float
 ) -> tuple[int, str | None]:
     """Returns how many runs are left unfinished, and why. One that fails does not stop the others."""
     waiting, cores = deque(unfinished(members, force)), default_threads()
@@ -97,7 +97,7 @@ def run_ensemble(
     # A plain fork would inherit OpenMP's state without its threads.
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, f"cyto_tools.models.{members[0].scenario().model}.simulation"])
-    running: dict[Any, tuple[Member, BaseProcess]] = {}
+    running: dict[Any, tuple[PlannedRun, BaseProcess]] = {}
     while running or (waiting and not stopped_by):
         if not stopped_by and (stopped_by := stop.reason(2 * POLL_SECONDS)):
             for pipe in running:
@@ -157,7 +157,7 @@ class _ToParent(logging.Handler):
             self._pipe.send(("warning", record.getMessage()))
 
 
-def _work(pipe: Connection, member: Member, force: bool, command: str, threads: int, checkpoint: float) -> None:
+def _work(pipe: Connection, member: PlannedRun, force: bool, command: str, threads: int, checkpoint: float) -> None:
     messages = logging.getLogger("cyto_tools")
     messages.setLevel(logging.WARNING)
     messages.addHandler(_ToParent(pipe))

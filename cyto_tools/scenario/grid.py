@@ -124,9 +124,9 @@ def _differing(values: list[Any], path: KeyPath, unit: str) -> Iterator[tuple[Ke
         items = [item for k, column in enumerate(columns) for item in _differing(column, (*path, str(k)), unit)]
         if all(column == columns[0] for column in columns) and len(columns) > 1:  # one value for both heads
             yield from _differing(columns[0], path, unit)
+        elif len(items) <= 3 or isinstance(columns[0][0], Section):
+            yield from items
         else:
-            yield from (
-                items if len(items) <= 3 or isinstance(columns[0][0], Section) else [(path, Difference(unit, values))]
-            )
+            yield path, Difference(unit, values)
     else:
         yield path, Difference(unit, values)

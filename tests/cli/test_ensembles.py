@@ -44,7 +44,7 @@ def rows(result):
 
 
 def simulate(path, source="demo", **settings):
-    keys = {"rods.microtubule.count": 6, "time.end": 3e-4, "time.save_every": 1e-4} if source == "demo" else {}
+    keys = {"rods.microtubule.count": 6, "time.end": 6e-4, "time.save_every": 2e-4} if source == "demo" else {}
     cyto_tools.simulate(cyto_tools.load(source, keys | settings), path).close()
     return path
 
@@ -159,6 +159,6 @@ def test_means_match_rows_by_time_and_average_objects_within_a_run(cyto):
     assert len(json.loads(cyto("cyto-analyze gyration --format json", *files).stdout)["rows"]) == 24
     cyto("cyto-analyze rdf -o all.nc", *files)
     assert "same keys and seed" in cyto("cyto-analyze gyration --mean", files[0], files[0]).stderr
-    assert "did you mean radius_x" in cyto("cyto-analyze gyration --mean --columns radius_w", *files, status=2).stderr
+    assert "did you mean radius_x" in cyto("cyto-analyze gyration --mean --columns radiusx", *files, status=2).stderr
     with pytest.raises(InputError, match=r"worm\.nc"):
         cyto_tools.analyze("gyration", [files[0], simulate("worm.nc", "worm-crawl", **{"time.end": 0.01})])

@@ -118,9 +118,7 @@ def _label(key: str, difference: Difference) -> tuple[Column, Array]:
     if kinds <= {int, float}:
         kind = int if kinds == {int} else float
         return Column(difference.unit, key, kind), np.array(difference.values, kind)
-    texts = [
-        value if isinstance(value, str) else "" if value is None else toml_value(value) for value in difference.values
-    ]
+    texts = [one if isinstance(one, str) else "" if one is None else toml_value(one) for one in difference.values]
     return Column(difference.unit, key, str), np.array(texts, object)
 
 
