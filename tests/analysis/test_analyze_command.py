@@ -89,7 +89,9 @@ def test_an_empty_result_keeps_its_columns(cyto, run):
 OPTIONS = {"spiral": {"id": 3}, "straining": {"window": 0.5}}
 
 
-@pytest.mark.parametrize("name", [name for name in FILAMENT_MEASURES if name not in ("info", "solver", "traps")])
+@pytest.mark.parametrize(
+    "name", [name for name in FILAMENT_MEASURES if name not in ("info", "solver", "traps", "branches")]
+)
 def test_every_plot_has_labelled_axes_and_data(name, run):
     from matplotlib.figure import Figure
 

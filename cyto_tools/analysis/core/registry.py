@@ -46,6 +46,7 @@ FILAMENT_MEASURES = {
     "profile": ("structure.profile:Profile", "Volume fraction, order and motors along an axis."),
     "kymograph": ("structure.profile:Kymograph", "The profile of every frame."),
     "length": ("structure.length:Length", "Number and lengths of filaments."),
+    "branches": ("structure.branches:Branches", "Angles and generations of junctions, and sizes of trees."),
     "curvature": ("structure.curvature:Curvature", "Curvature of fibers and chains."),
     "tension": ("mechanics.tension:Tension", "Tension in fibers."),
     "gyration": ("structure.gyration:Gyration", "Centre and radius of gyration of all filaments."),

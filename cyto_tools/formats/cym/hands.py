@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cyto_tools.formats.cym.branching import confinement_keys, fork_keys, nucleator_keys, settle_nucleation
 from cyto_tools.formats.cym.differences import warn_of_motor, warn_of_walker
 from cyto_tools.formats.cym.digits import lattice_keys, unbinding_keys
 from cyto_tools.formats.cym.end_hands import END_ACTIVITIES, end_keys
@@ -49,9 +50,9 @@ def is_fixed(kind: Property) -> bool:
     return kind.category == "single" and kind.parameters.choice("activity", False, {"diffuse": False, "fixed": True})
 
 
-def is_confined(kind: Property) -> bool:
-    choices = {"inside": True, "1": True, "off": False, "none": False, "0": False}
-    return kind.parameters.choice("confine", True, choices) or is_fixed(kind)
+def is_confined(world: World, kind: Property) -> bool:
+    """Whether it is kept inside the first space."""
+    return confinement_keys(world, kind)["confined"] or is_fixed(kind)
 
 
 def hands_of(world: World, kind: Property) -> list[Property]:
@@ -85,8 +86,12 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
         "rest_length": motor.number("length", 0),
         "diffusion": 0.0 if mixed else motor.number("diffusion", 0),
         "well_mixed": well_mixed and not on_body,
-        "confined": _confined(world, kind),
+        "confined": is_confined(world, kind),
     }
+    if not fixed:
+        keys |= confinement_keys(world, kind)
+    if well_mixed and keys.get("confine", {}).get("mode") == "on":
+        motor.refuse("confine", "is not supported with fast diffusion")
     if kind.category == "single":
         keys["kind"] = "on-body" if on_body else "anchored" if fixed else "one-headed"
     else:
@@ -96,11 +101,11 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
         heads = [head_keys(world, hand, kT) for hand in hands_of(world, kind)]
     if not heads:
         return keys
-    for key, head in zip(("hand1", "hand2"), heads, strict=False):
-        if "nucleation" in head and kind.category == "couple":
-            motor.refuse(key, "is not supported: only the hand of a single can nucleate")
+    if kind.category == "couple" and heads[0].pop("nucleation", None):
+        motor.refuse("hand1", "is not supported: of a couple's hands, only hand2 can nucleate")
     if nucleation := heads[-1].pop("nucleation", None):
         keys["nucleation"] = nucleation
+        settle_nucleation(kind, keys)
     for key, last in heads[-1].items():
         keys[key] = [heads[0][key], last] if key == "binds_to" or heads[0][key] != last else last
     if kind.category == "single" and not keys["rescues_alone"]:
@@ -112,23 +117,15 @@ def species_keys(world: World, kind: Property, kT: float, on_body: bool) -> Keys
 
 def _couple_keys(couple: Parameters) -> Keys:
     couple.require("stiffness")
-    couple.choice("activity", None, dict.fromkeys(("diffuse", "crosslink", "bridge")))
+    is_fork = couple.choice(
+        "activity", False, dict.fromkeys(("diffuse", "crosslink", "bridge"), False) | {"fork": True}
+    )
     return {
+        **(fork_keys(couple) if is_fork else {}),
         "min_loop": couple.number("min_loop", 1.0),
         "specificity": couple.choice("specificity", "none", _SPECIFICITIES),
         "trans_activated": couple.flag("trans_activated", False),
     }
-
-
-def _confined(world: World, kind: Property) -> bool:
-    motor = kind.parameters
-    motor.number("confine", 0, 1, high=0)
-    named = motor.code("confine_spec") or motor.code("confine", 2)
-    key = "confine_spec" if "confine_spec" in motor else "confine"
-    with world.findings.collecting():
-        if is_confined(kind) and named and world.space(named, motor.place) is not world.spaces[0]:
-            motor.refuse(key, "is not supported: only the first space")
-    return is_confined(kind)
 
 
 def _activity(hand: Parameters) -> str:
@@ -208,6 +205,7 @@ def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
         elif not phrase.take("random"):
             raise phrase.unsupported(phrase.peek(), "direction of nucleation")
         phrase.finish()
+    options.pass_over(["reference"], "`hold_end` says which end is at the nucleator")
     options.pass_over(["mark"], "marks have no effect here")
     options.refuse_unused()
     return {
@@ -218,4 +216,5 @@ def _nucleation(world: World, hand: Parameters, tracked: str) -> Keys:
         "hold": hold,
         "direction": direction,
         "outward": code is None,
+        **nucleator_keys(hand, hold),
     }

@@ -35,7 +35,7 @@ def new_motors(world: World, kind: Property, count: int, options: Parameters) ->
     keys = ("attach",) if kind.category == "single" else ("attach1", "attach2")
     attached = {head: key for head, key in zip(HEADS[kind.category], keys, strict=True) if key in options}
     has_base = kind.category == "single" and "base" in options
-    if not (attached or has_base) and is_anywhere(world, options) and is_confined(kind):
+    if not (attached or has_base) and is_anywhere(world, options) and is_confined(world, kind):
         add_motors(world, MadeMotors(kind, count, world.started, space=world.first_space), options.place)
         return
     poses = draw_poses(world, options, count)

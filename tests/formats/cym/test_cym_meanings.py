@@ -96,9 +96,9 @@ def test_a_strip_is_not_too_wide_for_its_box(load, caplog, sizes):
     [
         (
             """set space inner { shape = periodic }; new inner { length = 1, 1, 1 }; set hand h { }
-            set couple c { hand1 = h; hand2 = h; stiffness = 1; confine = inside, , inner; activity = fork; twist = 1 }
+            set couple c { hand1 = h; hand2 = h; stiffness = 1; confine = inside, , inner; activity = duo; twist = 1 }
             new c; run 1 s""",
-            ["only the first space can be periodic", "activity = fork", "twist = 1"],
+            ["only the first space can be periodic", "activity = duo", "twist = 1"],
         ),
         ("set couple c { hand1 = a; hand2 = b; stiffness = 1; twist = 1 }", ["no hand `a`", "no hand `b`", "twist"]),
         ("set hand n { activity = nucleate; nucleate = 1, g; twist = 1 }", ["no fiber `g`", "twist = 1"]),
