@@ -13,7 +13,7 @@ from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
 from cyto_tools.analysis.core.frames import select_frames
-from cyto_tools.analysis.core.registry import MEASURES, Entry, measure_class
+from cyto_tools.analysis.core.registry import MEASURES, Entry, measure_class, summaries
 from cyto_tools.base.errors import InputError, naming_errors
 from cyto_tools.base.output import check_is_not_input, check_output, is_stream, output_file
 from cyto_tools.cli.common import (
@@ -41,19 +41,19 @@ class Measures(CytoGroup):
     """Subcommands that are made when asked for, so that the list of measures imports none of them."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(MEASURES)
+        return list(summaries())
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in MEASURES and ctx.resilient_parsing:
+        if ctx.resilient_parsing and cmd_name not in summaries():
             return None
         return measure_command(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Measures"):
-            formatter.write_dl([(name, entry.summary) for name, entry in MEASURES.items()])
+            formatter.write_dl(list(summaries().items()))
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
-        names = [CompletionItem(name, help=MEASURES[name].summary) for name in MEASURES if name.startswith(incomplete)]
+        names = [CompletionItem(name, help=text) for name, text in summaries().items() if name.startswith(incomplete)]
         return names + click.Command.shell_complete(self, ctx, incomplete)
 
 
@@ -89,7 +89,7 @@ def measure_command(name: str) -> click.Command:
         callback=partial(measure, name),
         params=parameters,
         help=inspect.cleandoc(kind.__doc__ or ""),
-        short_help=MEASURES[name].summary,
+        short_help=MEASURES[name].summary if name in MEASURES else None,
     )
     return quiet_option(force_option(command))
 

@@ -40,7 +40,7 @@ class RunLoop:
         self.layout = models.layout(self.scenario)
         self.when_reopened: list[Callable[[], object]] = []
         """New keys mean a new `simulation`. These hook into it whatever was hooked into the old one."""
-        self.further_tables: Callable[[], Mapping[str, Table]] = dict
+        self.further_tables: Callable[[], Mapping[str, MemoryTable]] = dict
         """What a stored frame holds besides the model's state."""
         self._open(frame)
         self.averaging = Operation(self.next_frame, lambda: self.simulation.restart_averages(), updates=True)

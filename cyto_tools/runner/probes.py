@@ -36,9 +36,10 @@ class Sampler:
         self._start = partial(start_measure, probe.measure, self._source, range(self._last, len(frames)), options)
         self._measure = measure = self._start()
         self.columns = TIME | measure.columns
-        # One that sums up all of its frames, or takes the walls to stand still, must start anew each time.
+        # One that sums up its frames, as the worm's may, or takes the walls to stand still, starts anew each time.
         self._goes_on = (
             "time" in measure.columns
+            and scenario.model != "worm"
             and type(measure).finish in (Measure.finish, Distribution.finish)
             and not getattr(measure, "uses_walls", False)
         )

@@ -15,7 +15,20 @@ from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array, Columns
 from cyto_tools.scenario.base import Section, key
 
-TAKEN = ("file", "files", "frames", "output", "format", "force", "quiet", "help", "measure", "source", "every")
+TAKEN = (
+    "files",
+    "frames",
+    "mean",
+    "columns",
+    "output",
+    "format",
+    "force",
+    "quiet",
+    "help",
+    "measure",
+    "source",
+    "every",
+)
 """Names that mean something else to cyto-analyze or to a probe."""
 
 

@@ -67,7 +67,8 @@ class Result(dict[str, Array]):
         leading = ["run", *(self._axes or ("time", object_column(columns)))]
         axes = [name for name in dict.fromkeys(leading) if name is not None and name in self]
         rows, spare = len(next(iter(self.values()))), (name for name in self if name not in axes)
-        cell, sizes = np.zeros(rows, np.int64), []
+        cell = np.zeros(rows, np.int64)
+        sizes: list[int] = []
         for name in list(axes):
             cell = _refined(cell, self[name], sizes)
         while not axes or cell.max(initial=-1) + 1 < rows:

@@ -57,7 +57,7 @@ class HeadRules:
     ) -> None:
         self._scenario, self._pool, self._space, self._time_at = scenario, pool, space, time_at
         self._rules = [(list(scenario.motors).index(name), scenario.motors[name], rule) for name, rule in rules.items()]
-        self._rates = pool.rates[:0]
+        self._rates, self._binds_to = pool.rates[:0], pool.binds_to[:0]
 
     def __call__(self, tracks: Tracks, step: int) -> MotorKernel:
         pool = self._pool
