@@ -94,7 +94,10 @@ class Present:
         loop = self.loop
         own = self._access.own_table(loop.simulation, name) if self._access else None
         if own is None:
-            return loop.comm.broadcast(stored_columns(loop.layout.tables[name], self.state().tables.get(name)))
+            variables, table = loop.layout.tables[name], self.state().tables.get(name)
+            if isinstance(table, MemoryTable):  # which every rank has whole
+                return with_defaults(variables, table.columns, len(table))
+            return loop.comm.broadcast(stored_columns(variables, table))
         if loop.comm.size > 1:
             own = join_rows(*loop.comm.gather_all(own))
         return take_rows(own, np.argsort(own["id"])) if loop.comm.size > 1 or name == "rod" else own
