@@ -25,6 +25,11 @@ class FiberSolver(Section):
     tolerance: Positive = key(0.05, "", "Largest residual, as a share of the smallest Brownian step of any object.")
     athermal_tolerance: Positive = key(1e-6, "um", "Largest residual when there is no Brownian motion.")
     max_iterations: Annotated[int, Field(gt=0, lt=2**31)] = key(10_000, "", "The run stops if a solve needs more.")
+    spring_noise: bool = key(
+        True,
+        "",
+        "Keep Boltzmann's distribution at walls, contacts, links and tethers at large steps. Cytosim does not.",
+    )
 
 
 class Sterics(Section):

@@ -7,13 +7,16 @@ lying side by side press on each other all along. A ball touches a fiber or anot
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
+from cyto_tools.pyx.core.random cimport Stream
 from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, load, scaled, store, sub, vec
 from cyto_tools.pyx.fibers.objects cimport ObjectType, Objects, Scene, kind_of, spacing_of
 from cyto_tools.pyx.fibers.springs cimport CONTACT, LinearSpring, SpringEnd, SpringList, tie
+from cyto_tools.pyx.fibers.thermal cimport Approach, ThermalSprings
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
 from cyto_tools.pyx.geometry.space cimport Space, image_shift
 
@@ -29,6 +32,18 @@ cdef struct ContactLaw:
     const Scene* scene
     Buffer* springs
     double touching, reach, stiffness, attraction
+    Buffer* meetings  # in place of springs, if thermal kicks are smaller than the objects
+    double margin  # by which a kick extends the reach
+
+
+cdef struct Meeting:
+    Approach approach
+    double weight, width
+
+
+cdef inline long long name_of(SpringEnd site) noexcept nogil:
+    """Tells a vertex from the segments on either side."""
+    return 2 * <long long>site.point + (site.share > 0) + (site.share == 1)
 
 
 cdef inline void press(
@@ -36,7 +51,17 @@ cdef inline void press(
 ) noexcept nogil:
     cdef double square = dot(gap, gap)
     cdef LinearSpring* spring
-    if not 1e-18 < square < law.reach * law.reach:
+    cdef Meeting* meeting
+    if not 1e-18 < square < (law.reach + law.margin) * (law.reach + law.margin):
+        return
+    if law.meetings:
+        meeting = <Meeting*>room_in(law.meetings, 1, sizeof(Meeting))
+        if meeting:
+            meeting.approach.ends[0], meeting.approach.ends[1], meeting.approach.vector = first, second, gap
+            meeting.approach.gap, meeting.approach.touching = sqrt(square) - law.touching, law.touching
+            meeting.approach.wall = meeting.approach.face = -1
+            meeting.weight, meeting.width = weight, law.reach - law.touching
+            law.meetings.count += 1
         return
     spring = <LinearSpring*>room_in(law.springs, 1, sizeof(LinearSpring))
     if spring:
@@ -87,14 +112,15 @@ cdef class SoftContacts:
     cdef double stiffness, attraction
     cdef int32_t[::1] point
     cdef double[:, ::1] center, axis
-    cdef double[::1] length, reach
+    cdef double[::1] length, reach, margin
+    cdef ThermalSprings thermal
     cdef int32_t[::1] core  # per fiber, the object that it passes through, or -1
     cdef bint has_cores
 
-    def __cinit__(self, Objects objects, Space space, double stiffness, double attraction):
+    def __cinit__(self, Objects objects, Space space, double stiffness, double attraction, ThermalSprings thermal):
         """Both are in pN/um: force per overlap, and per gap within the attraction ranges."""
         self.objects, self.grid, self.stiffness, self.attraction = objects, SegmentGrid(space), stiffness, attraction
-        self.point = np.empty(0, np.int32)
+        self.point, self.thermal = np.empty(0, np.int32), thermal
 
     def spare(self, const int64_t[::1] fibers, const int32_t[::1] points):
         """Until the next call, each of these rows of fibers passes through the body that has that row of points."""
@@ -110,16 +136,54 @@ cdef class SoftContacts:
         cdef Py_ssize_t pair, total
         if count < 2:
             return
+        if self.thermal is not None:
+            self.add_margins(count)
         self.grid.build(self.center[:count], self.axis[:count], self.length[:count], self.reach[:count], threads)
         cdef const int32_t[:, ::1] pairs = self.grid.pairs(threads)
         if kin is not None and len(kin.keys):
             pairs = kin.apart(pairs, self.fiber_ids(count))
-        cdef ThreadBuffers found = ThreadBuffers(chunks)
+        cdef ThreadBuffers found = ThreadBuffers(chunks), meetings = ThreadBuffers(chunks)
         total = len(pairs)
         for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
             for pair in range(chunk_start(total, chunk, chunks), chunk_start(total, chunk + 1, chunks)):
-                self.meet(&pairs[pair, 0], &found.of[chunk])
+                self.meet(&pairs[pair, 0], &found.of[chunk], &meetings.of[chunk])
         found.concatenate(springs.extend(found.total()), sizeof(LinearSpring), threads)
+        for chunk in range(chunks if meetings.total() else 0):
+            self.add_meetings(&meetings.of[chunk])
+
+    cdef int add_meetings(self, Buffer* found) except -1:
+        cdef const Meeting* meeting
+        cdef Stream stream
+        cdef Py_ssize_t i
+        for i in range(found.count):
+            meeting = <Meeting*>found.items + i
+            stream = self.thermal.stream_for(name_of(meeting.approach.ends[0]), name_of(meeting.approach.ends[1]))
+            self.thermal.stick(
+                &meeting.approach, meeting.weight * self.stiffness, meeting.weight * self.attraction, meeting.width,
+                &stream,
+            )
+        return 0
+
+    cdef inline bint is_resolved(self, int first, int second, double touching) noexcept nogil:
+        """Whether the thermal kick of the gap between those objects is within the sum of their radii."""
+        cdef double mobility = self.thermal.mobilities[first].largest + self.thermal.mobilities[second].largest
+        return 2 * self.thermal.kT * mobility <= touching * touching
+
+    cdef void add_margins(self, int count) noexcept:
+        """Pieces that are too thin for their kicks get none, and the others look out for them."""
+        cdef const Scene* scene = &self.objects.scene
+        cdef double radius, wildest = 0, stiffness = max(self.stiffness, self.attraction)
+        cdef int row, owner
+        for row in range(count):
+            owner = scene.owner[self.point[row]]
+            if not self.is_resolved(owner, owner, 2 * self.piece(row).radius):
+                wildest = max(wildest, self.thermal.reach(owner, stiffness))
+        for row in range(count):
+            owner, radius = scene.owner[self.point[row]], self.piece(row).radius
+            self.margin[row] = 0
+            if self.is_resolved(owner, owner, 2 * radius):
+                self.margin[row] = 0.7 * self.thermal.reach(owner, 2 * stiffness) + min(wildest, 5 * radius)
+            self.reach[row] += self.margin[row]
 
     cdef fiber_ids(self, int count):
         """Of each piece, or -1 for a ball."""
@@ -140,7 +204,7 @@ cdef class SoftContacts:
         if len(self.point) < scene.points:
             size = scene.points + scene.points // 4
             self.point, self.length, self.reach = np.empty(size, np.int32), np.empty(size), np.empty(size)
-            self.center, self.axis = np.empty((size, 3)), np.empty((size, 3))
+            self.center, self.axis, self.margin = np.empty((size, 3)), np.empty((size, 3)), np.zeros(size)
         for index in range(scene.objects):
             kind = kind_of(scene, index)
             if not kind.steric:
@@ -171,20 +235,26 @@ cdef class SoftContacts:
         piece.radius = scene.ball[point - scene.vertices] if ball else kind_of(scene, owner).steric_radius
         return piece
 
-    cdef void meet(self, const int32_t* pair, Buffer* springs) noexcept nogil:
+    cdef void meet(self, const int32_t* pair, Buffer* springs, Buffer* meetings) noexcept nogil:
         """Fibers come before balls, so a fiber is always the first of a mixed pair."""
         cdef const Scene* scene = &self.objects.scene
-        cdef double reach = self.reach[pair[0]] + self.reach[pair[1]]
         cdef int first = scene.owner[self.point[pair[0]]], second = scene.owner[self.point[pair[1]]]
         if not (kind_of(scene, first).loads.mobile or kind_of(scene, second).loads.mobile):
             return
         if self.has_cores and first < scene.fibers and self.core[first] == second:
             return
+        cdef Piece a = self.piece(pair[0]), b = self.piece(pair[1])
+        cdef double reach = (
+            (a.radius + kind_of(scene, first).attraction_range) + (b.radius + kind_of(scene, second).attraction_range)
+        )
         if first == second and not (pair[2] or pair[3] or pair[4]):
             if (pair[1] - pair[0] - 1) * self.length[pair[0]] < 1.5 * reach:  # one body, or too near to loop back
                 return
-        cdef Piece a = self.piece(pair[0]), b = self.piece(pair[1])
-        cdef ContactLaw law = ContactLaw(scene, springs, a.radius + b.radius, reach, self.stiffness, self.attraction)
+        cdef ContactLaw law = ContactLaw(
+            scene, springs, a.radius + b.radius, reach, self.stiffness, self.attraction, NULL, 0
+        )
+        if self.thermal is not None and first != second and self.is_resolved(first, second, law.touching):
+            law.meetings, law.margin = meetings, self.margin[pair[0]] + self.margin[pair[1]]
         b.start = add(b.start, image_shift(&self.grid.space.periods, pair[2], pair[3], pair[4]))
         if not a.length:
             press(&law, SpringEnd(a.point, 0), SpringEnd(b.point, 0), sub(b.start, a.start), 1)

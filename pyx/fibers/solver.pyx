@@ -3,6 +3,9 @@
 It is solved by conjugate gradients with a block Jacobi preconditioner (iteration.pxd), and iterative refinement.
 The iterations run in single precision. What they give is then checked in double precision, and refined until the true
 residual is within the tolerance. Every sum is taken in a fixed order, so threads do not change the result.
+
+Thermal walls and contacts (thermal.pyx) are not linear. They are linearised anew at the solution, and the objects that
+they act on are solved again with the others held still, until they are right; then all are solved once more.
 """
 
 import numpy as np
@@ -17,7 +20,7 @@ from cyto_tools.pyx.core.random cimport BODY_MOTION, THERMAL_MOTION, step_key
 from cyto_tools.pyx.core.tensors cimport CARRIED_VIRIAL, PER_WALL, WALL_FORCES, symmetrise
 from cyto_tools.pyx.core.threads cimport Task, chunk_start, for_each
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, sub, vec
-from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, factorise_body, move_body
+from cyto_tools.pyx.fibers.body cimport RigidBody, Slider, factorise_body, move_body, set_drag
 from cyto_tools.pyx.fibers.chain cimport Segment, reshape
 from cyto_tools.pyx.fibers.iteration cimport (
     SPRINGS_PER_TASK, accept, apply_matrix, apply_matrix_precisely, measure_residual, precondition, try_springs,
@@ -25,14 +28,15 @@ from cyto_tools.pyx.fibers.iteration cimport (
 )
 from cyto_tools.pyx.fibers.objects cimport Objects, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fibers.pack cimport Factor, Terms, factorise
-from cyto_tools.pyx.fibers.springs cimport LinearSpring, SpringList, stiffness_times, stretch_of
+from cyto_tools.pyx.fibers.springs cimport LinearSpring, SpringList
 from cyto_tools.pyx.fibers.stress cimport (
     DragMoments, add_fluid_moment, add_force_moments, find_drag_moments, is_internal,
 )
 from cyto_tools.pyx.fibers.system cimport (
     Coupling, LinearSystem, Member, ObjectGroup, Scratch, add_body_terms, add_fiber_terms, add_spring_forces,
-    find_residual, holds_fibers, list_couplings, load_body, load_fiber, nan_max, rotation_of,
+    find_residual, holds_fibers, list_couplings, load_body, load_fiber, nan_max, rotation_of, stretch_spring, tauten,
 )
+from cyto_tools.pyx.fibers.thermal cimport ThermalSprings
 from cyto_tools.pyx.geometry.space cimport Space
 
 from cyto_tools.pyx.core.errors import RunError
@@ -42,6 +46,9 @@ cdef enum:
     MOST_ROUNDS = 30
     QUICK_ROUNDS = 2  # with products in single precision
     QUICK_ITERATIONS = 1000
+    MOST_SWEEPS = 3  # of settling the thermal springs and solving for all objects
+    MOST_PASSES = 6  # of linearising them, in one sweep
+    ROUGH = 8  # the first solve's limit over the last's, if they are to be settled in between
     STIFF = 3000  # an object's couplings over its drag, beyond which products need double precision
 
 cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower r.z
@@ -69,15 +76,17 @@ cdef void place_ends(void* context, int chunk, int thread) noexcept nogil:
 
 
 cdef inline void set_up_fibers(
-    LinearSystem* system, ObjectGroup* group, int half, const Scratch* scratch
+    LinearSystem* system, ObjectGroup* group, int half, const Scratch* scratch, bint first_time
 ) noexcept nogil:
     cdef int lane, fiber
     memset(scratch.terms, 0, group.pack.rows * sizeof(Terms))
     for lane in range(WIDE):
         if half * WIDE + lane < group.count:
             fiber = group.members[half * WIDE + lane]
-            load_fiber(system, fiber)
-            find_residual(system, fiber, system.load, NULL, scratch.force, system.residual)
+            if first_time:
+                load_fiber(system, fiber)
+                find_residual(system, fiber, system.load, NULL, scratch.force, system.residual)
+                tauten(system, fiber)
             add_fiber_terms(system, fiber, scratch.terms, lane)
             group.pack.bending[half * WIDE + lane] = <float>system.members[fiber].bending
         else:
@@ -95,7 +104,7 @@ cdef cloned_void set_up(void* context, int task, int thread) noexcept nogil:
         if group.count <= WIDE:
             memset(group.pack.factors, 0, group.pack.rows * sizeof(Factor))
         for half in range((group.count + WIDE - 1) // WIDE):
-            set_up_fibers(system, group, half, &system.scratch[thread])
+            set_up_fibers(system, group, half, &system.scratch[thread], True)
     for lane in range(group.count):
         index = group.members[lane]
         if index >= system.scene.fibers:
@@ -111,6 +120,56 @@ cdef cloned_void set_up(void* context, int task, int thread) noexcept nogil:
             group.largest = max(group.largest, system.members[index].drag)
 
 
+cdef cloned_void set_up_again(void* context, int task, int thread) noexcept nogil:
+    """Renew the blocks of objects whose springs have changed. A group with none turns idle."""
+    cdef LinearSystem* system = <LinearSystem*>context
+    cdef const Scene* scene = system.scene
+    cdef ObjectGroup* group = &system.groups[task]
+    cdef int lane, index, first, rotation, halves = 0
+    cdef bint was_idle = group.idle
+    for lane in range(group.count):
+        index = group.members[lane]
+        if not system.changed[index]:
+            continue
+        halves |= 1 << (lane // WIDE)
+        list_couplings(system, index)
+        if index >= scene.fibers:
+            set_drag(&system.bodies[index - scene.fibers], kind_of(scene, index), system.time_step)
+            add_body_terms(system, index)
+            factorise_body(&system.bodies[index - scene.fibers])
+    for lane in range(2 if holds_fibers(system, group) else 0):
+        if halves >> lane & 1:
+            set_up_fibers(system, group, lane, &system.scratch[thread], False)
+    group.idle = not halves
+    for lane in range(group.count if group.idle and not was_idle else 0):  # its neighbours read these as its motion
+        index = group.members[lane]
+        first, rotation = scene.first[index], rotation_of(scene, index)
+        memset(system.z + first, 0, point_count(scene, index) * sizeof(Quad))
+        memset(system.trial + first, 0, point_count(scene, index) * sizeof(Vec3))
+        if index >= scene.fibers:
+            system.z[rotation], system.trial[rotation] = quad_of(0), vec(0, 0, 0)
+
+
+cdef void unless_idle(void* context, int task, int thread) noexcept nogil:
+    cdef LinearSystem* system = <LinearSystem*>context
+    if system.groups[task].idle:
+        system.groups[task].total = system.groups[task].largest = 0
+    else:
+        system.task(context, task, thread)
+
+
+cdef void stretch_own_springs(void* context, int task, int thread) noexcept nogil:
+    """The forces on one group. Two groups that share a spring write the same numbers."""
+    cdef LinearSystem* system = <LinearSystem*>context
+    cdef const Member* member
+    cdef int lane, index, entry
+    for lane in range(system.groups[task].count):
+        index = system.groups[task].members[lane]
+        member = &system.members[index]
+        for entry in range(member.first_end, member.first_end + member.ends):
+            stretch_spring(system, system.ends[entry] >> 1)
+
+
 cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
     """Each spring's force at the displacements, and its share of the stress."""
     cdef LinearSystem* system = <LinearSystem*>context
@@ -122,8 +181,7 @@ cdef void stretch_springs(void* context, int task, int thread) noexcept nogil:
     memset(stress, 0, sizeof(stress))
     for i in range(task * SPRINGS_PER_TASK, min((task + 1) * SPRINGS_PER_TASK, system.spring_count)):
         spring = &system.springs[i]
-        stretch = stretch_of(spring, system.move)
-        spring.force = axpy(stiffness_times(spring, stretch), spring.gap, spring.pull)
+        stretch = stretch_spring(system, i)
         if is_internal(spring):
             tensor, stretch = stress + 3 * <int>spring.origin, add(spring.gap, stretch)
             tensor[0] = axpy(tensor[0], spring.force, -stretch.x)
@@ -182,6 +240,8 @@ cdef void finish(void* context, int task, int thread) noexcept nogil:
 cdef class FiberMechanics:
     cdef Objects objects
     cdef SpringList springs
+    cdef ThermalSprings thermal
+    cdef bint local  # some groups may be idle
     cdef LinearSystem system
     cdef Finishing finishing
     cdef Workspace memory
@@ -192,12 +252,13 @@ cdef class FiberMechanics:
     cdef readonly double residual
 
     def __cinit__(
-        self, Objects objects, SpringList springs, *, uint64_t seed, double time_step, double kT, double tolerance,
-        double athermal_tolerance, int max_iterations,
+        self, Objects objects, SpringList springs, ThermalSprings thermal, *, uint64_t seed, double time_step,
+        double kT, double tolerance, double athermal_tolerance, int max_iterations,
     ):
         """The keywords are the scenario's, in its units; kT is zero without Brownian motion."""
         self.objects, self.springs, self.memory, self.seed = objects, springs, Workspace(), seed
         self.tolerance, self.athermal_tolerance, self.max_iterations = tolerance, athermal_tolerance, max_iterations
+        self.thermal = thermal
         self.system.scene, self.system.time_step, self.system.kT = &objects.scene, time_step, kT
         self.finishing = Finishing(
             &self.system, <void*>springs.space, NULL, WALL_FORCES + PER_WALL * springs.space.wall_count
@@ -209,7 +270,7 @@ cdef class FiberMechanics:
         """
         cdef LinearSystem* system = &self.system
         cdef double limit, largest_drag
-        cdef int group, rounds
+        cdef int group
         cdef bint stiff = False
         if external is not None and (external.shape[0] != system.scene.points or external.shape[1] != 3):
             raise ValueError("external forces need a row of three for each point")
@@ -217,6 +278,10 @@ cdef class FiberMechanics:
         system.threads, self.iterations, self.residual = threads, 0, 0
         system.fiber_key = step_key(self.seed, step, THERMAL_MOTION)
         system.body_key = step_key(self.seed, step, BODY_MOTION)
+        system.last_tension = &tension[0] if system.scene.vertices else NULL
+        if self.thermal is not None:
+            self.thermal.cover()
+            system.shaking, system.changed = self.thermal.shaking, self.thermal.changed
         self.allocate()
         self.form_groups()
         if not system.group_count:
@@ -228,14 +293,10 @@ cdef class FiberMechanics:
             limit = self.tolerance * sqrt(2 * system.kT / largest_drag) if system.kT else self.athermal_tolerance
             for group in range(system.group_count):
                 stiff |= system.groups[group].stiff
-            for rounds in range(MOST_ROUNDS):
-                if self.iterate(limit, stiff or rounds >= QUICK_ROUNDS):
-                    self.run(accept)
-                for_each(stretch_springs, system, self.spring_tasks(), threads)
-                self.run(true_residual)
-                self.residual = system.groups[self.worst_group()].largest
-                if not self.residual > limit or self.iterations >= self.max_iterations:
-                    break
+            if self.thermal is not None and self.thermal.count:
+                self.solve_and_settle(limit, stiff)
+            else:
+                self.solve(limit, stiff)
         if not self.residual < 1e12:
             raise RunError("the forces on the fibers have run away; try a smaller time.step or softer links")
         if self.residual > limit:
@@ -248,8 +309,57 @@ cdef class FiberMechanics:
         )
         with nogil:
             for_each(finish, &self.finishing, system.group_count, threads)
+        if self.thermal is not None:
+            self.thermal.calm()
         if system.scene.vertices:
             memcpy(&tension[0], system.tension, system.scene.vertices * sizeof(double))
+
+    cdef void solve(self, double limit, bint stiff) noexcept nogil:
+        """Refine the displacements of the groups that are not idle, starting from their residual."""
+        cdef int rounds
+        for rounds in range(MOST_ROUNDS):
+            if self.iterate(limit, stiff or rounds >= QUICK_ROUNDS):
+                self.run(accept)
+            self.find_residuals()
+            if not self.residual > limit or self.iterations >= self.max_iterations:
+                break
+
+    cdef void find_residuals(self) noexcept nogil:
+        if self.local:
+            self.run(stretch_own_springs)
+        else:
+            for_each(stretch_springs, &self.system, self.spring_tasks(), self.system.threads)
+        self.run(true_residual)
+        self.residual = self.system.groups[self.worst_group()].largest
+
+    cdef void solve_and_settle(self, double limit, bint stiff) noexcept nogil:
+        """What the last pass leaves of a barrier's error is a small overlap, which its spring takes up next step."""
+        cdef LinearSystem* system = &self.system
+        cdef int sweep, passes, group, lane, index
+        self.solve(ROUGH * limit, stiff)
+        for sweep in range(MOST_SWEEPS):
+            passes = 0
+            while passes < MOST_PASSES and self.residual < 1e12 and self.thermal.settle(system):
+                passes += 1
+                self.local = True
+                for_each(set_up_again, system, system.group_count, system.threads)
+                self.find_residuals()
+                if self.iterate(limit, stiff):
+                    self.run(accept)
+                for group in range(system.group_count):
+                    for lane in range(0 if system.groups[group].idle else system.groups[group].count):
+                        index = system.groups[group].members[lane]
+                        if self.thermal.changed[index] or system.members[index].couplings:
+                            self.thermal.posed[index] = False
+            self.local = False
+            if passes:
+                for group in range(system.group_count):
+                    system.groups[group].idle = False
+                self.find_residuals()
+            if not self.residual > limit:
+                return
+            self.solve(limit, stiff)
+            memset(self.thermal.posed, 0, system.scene.objects)
 
     cdef bint iterate(self, double limit, bint precise) noexcept nogil:
         """One round of conjugate gradients on the residual. False if it found no correction."""
@@ -257,6 +367,8 @@ cdef class FiberMechanics:
         cdef double rz, first_rz, previous, pAp
         cdef int worst = 0, before = self.iterations
         cdef int last = self.max_iterations if precise else min(self.max_iterations, before + QUICK_ITERATIONS)
+        while worst + 1 < system.group_count and system.groups[worst].idle:
+            worst += 1
         system.alpha = system.beta = 0
         rz = first_rz = self.run(precondition)
         while rz > SINGLE_PRECISION_GAIN * first_rz and self.iterations < last:
@@ -284,7 +396,8 @@ cdef class FiberMechanics:
         """Do the task for all groups, and add up their totals."""
         cdef double total = 0
         cdef int group
-        for_each(task, &self.system, self.system.group_count, self.system.threads)
+        self.system.task = task
+        for_each(<Task>unless_idle if self.local else task, &self.system, self.system.group_count, self.system.threads)
         for group in range(self.system.group_count):
             total += self.system.groups[group].total
         return total

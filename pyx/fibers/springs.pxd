@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t
 from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, norm, scaled, sub, vec
 from cyto_tools.pyx.fibers.objects cimport Objects
-from cyto_tools.pyx.geometry.space cimport Clearance, Space
+from cyto_tools.pyx.geometry.space cimport Space
 
 
 cdef enum Origin:  # the first two index the stress tensors
@@ -35,7 +35,6 @@ cdef class SpringList:
     cdef readonly int count
 
     cdef LinearSpring* extend(self, Py_ssize_t more) except NULL
-    cdef int hold_to_wall(self, int wall, int index, int point, Clearance found, double stiffness) except -1
 
 
 cdef inline Vec3 at_site(const Vec3* values, SpringEnd site) noexcept nogil:

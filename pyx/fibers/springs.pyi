@@ -5,10 +5,7 @@ from cyto_tools.filaments.heads.tracks import Springs
 from cyto_tools.pyx.fibers.objects import Objects
 from cyto_tools.pyx.geometry.space import Space
 
-CONFINEMENT: np.dtype[np.void]
 ASTER: np.dtype[np.void]
-SIDES: dict[str, int]
-POINTS: dict[str, int]
 
 class SpringList:
     count: int
@@ -20,5 +17,4 @@ class SpringList:
         self, types: Array, traps: Columns, held: Array, time_step: float, kT: float, seed: int, step: int
     ) -> None: ...
     def add_asters(self, types: Array, sites: Columns) -> None: ...
-    def add_walls(self, confinements: Array, first_of_kind: Array) -> None: ...
     def read_forces(self, link_force: Array, types: Array, traps: Columns) -> None: ...

@@ -13,24 +13,13 @@ from cyto_tools.pyx.geometry.restraints cimport SiteLinkRecord, TrapRecord, kept
 
 from cyto_tools.pyx.core.errors import RunError
 
-CONFINEMENT = np.dtype([("stiffness", "f8"), *((name, "i4") for name in ("wall", "side", "points", "whole_balls"))])
-SIDES = {"inside": 1, "outside": -1, "on": 0}
-POINTS = {"first": FIRST, "last": LAST, "ends": FIRST | LAST, "all": EVERY}
 ASTER = np.dtype([("end_stiffness", "f8"), ("second_stiffness", "f8"), ("at_plus_end", "i8")])
 
 
 cdef enum:
-    FIRST = 1
-    LAST = 2
-    EVERY = 4
     TETHERS_PER_TASK = 512
     PIN_OVER_DRAG = 300
     SOFTEST_PIN = 10000  # pN/um
-
-
-cdef struct ConfinementRecord:
-    double stiffness
-    int32_t wall, side, points, whole_balls
 
 
 cdef struct AsterRecord:
@@ -227,50 +216,6 @@ cdef class SpringList:
                 held = on_fiber(scene, fiber, length - distance if aster.at_plus_end else distance)
                 holder = SpringEnd(root, <float>(distance / span))
                 tie(self.extend(1), held, holder, sub(at_site(x, holder), at_site(x, held)), 0, stiffness, TETHER)
-
-    def add_walls(self, const ConfinementRecord[::1] confinements, const int32_t[::1] first_of_kind):
-        """Section 8.3: each stray point is drawn to the plane that touches the wall at its nearest place.
-
-        Type t has `confinements[first_of_kind[t]:first_of_kind[t + 1]]`, with stiffnesses in pN/um.
-        """
-        cdef const Scene* scene = &self.objects.scene
-        cdef const ConfinementRecord* confinement
-        cdef Clearance found
-        cdef double radius, reach, spacing
-        cdef int index, entry, point, last
-        for index in range(scene.objects):
-            last = scene.first[index + 1] - 1
-            spacing = spacing_of(scene, index) if index < scene.fibers else 0
-            for entry in range(first_of_kind[scene.kind[index]], first_of_kind[scene.kind[index] + 1]):
-                confinement, reach = &confinements[entry], 0
-                for point in range(scene.first[index], last + 1):
-                    reach -= spacing  # a point far from the wall vouches for its neighbours along the fiber
-                    radius = scene.ball[point - scene.vertices] if index >= scene.fibers else 0
-                    if reach > 0 or not (
-                        confinement.points == EVERY and (index < scene.fibers or radius > 0)
-                        or confinement.points & FIRST and point == scene.first[index]
-                        or confinement.points & LAST and point == last
-                    ):
-                        continue
-                    found = self.space.clearance(confinement.wall, scene.position[point])
-                    if confinement.side:
-                        found.distance = confinement.side * found.distance - confinement.whole_balls * radius
-                        found.normal = scaled(found.normal, confinement.side)
-                        if found.distance >= 0:
-                            reach = found.distance if spacing else 0
-                            continue
-                    self.hold_to_wall(confinement.wall, index, point, found, confinement.stiffness)
-
-    cdef int hold_to_wall(self, int wall, int index, int point, Clearance found, double stiffness) except -1:
-        cdef const Scene* scene = &self.objects.scene
-        cdef LinearSpring* spring = self.extend(1)
-        cdef bint plus_end = index < scene.fibers and point == scene.first[index + 1] - 1
-        if scene.planar:
-            found.normal.z = 0
-        spring.ends[0], spring.ends[1] = SpringEnd(point - plus_end, plus_end), SpringEnd(-1, 0)
-        spring.gap, spring.pull, spring.origin, spring.wall = found.normal, -stiffness * found.distance, WALL, wall
-        spring.force, spring.isotropic, spring.axial = scaled(spring.gap, spring.pull), 0, <float>stiffness
-        return 0
 
     def read_forces(self, double[:, ::1] link_force, const TrapRecord[::1] types, traps):
         """Out, all (n, 3) in pN: `link_force` and the traps' two forces. The list must begin with links, then traps."""

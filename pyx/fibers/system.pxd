@@ -8,13 +8,14 @@ in groups of eight. An immobile object has no residual and no couplings, so its 
 """
 
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from cyto_tools.pyx.core.lanes cimport LANES, Quad, from_quad, prefetch, quad, to_quad, wide_add
 from cyto_tools.pyx.core.loads cimport Loads
 from cyto_tools.pyx.core.random cimport Stream, normal_vector, stream_of
-from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, cross, dot, perpendicular, scaled, sub, vec
+from cyto_tools.pyx.core.threads cimport Task
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, cross, dot, perpendicular, scaled, sub, vec
 from cyto_tools.pyx.fibers.body cimport (
     RigidBody, Slider, add_drag, add_fluid_forces, add_spring_stiffness, project_body, set_drag,
 )
@@ -23,7 +24,7 @@ from cyto_tools.pyx.fibers.chain cimport (
 )
 from cyto_tools.pyx.fibers.objects cimport ObjectType, Scene, kind_of, point_count, spacing_of
 from cyto_tools.pyx.fibers.pack cimport Pack, Terms, add_axial, add_vector
-from cyto_tools.pyx.fibers.springs cimport LinearSpring, SpringEnd, at_site
+from cyto_tools.pyx.fibers.springs cimport LinearSpring, SpringEnd, at_site, stiffness_times, stretch_of
 
 
 cdef struct Coupling:  # how a spring's far end pulls on its near end
@@ -42,6 +43,7 @@ cdef struct ObjectGroup:  # up to eight fibers of similar size, or eight bodies
     int32_t count
     double total, largest  # what the last task found; threads write their own groups only
     bint stiff  # single precision would lose some member's drag beside its couplings
+    bint idle  # held still, while the solver works on the others
     Pack pack
 
 
@@ -57,6 +59,10 @@ cdef struct LinearSystem:
     const Scene* scene
     double time_step, kT
     const Vec3* external  # a force on each point, or NULL
+    const Vec3* shaking  # the random part of each spring's force, or NULL
+    const double* last_tension
+    const uint8_t* changed  # per object: a spring on it has been linearised anew
+    Task task  # for the groups that are not idle
     uint64_t fiber_key, body_key
     LinearSpring* springs
     int spring_count, group_count, threads
@@ -166,6 +172,15 @@ cdef inline void load_body(LinearSystem* system, int index) noexcept nogil:
     add_fluid_forces(body, system.kT, scaled(kind.loads.flow, system.time_step), scene.planar, &stream, load, torque)
 
 
+cdef inline Vec3 stretch_spring(const LinearSystem* system, int i) noexcept nogil:
+    """Set that spring's force at the displacements, and return its stretch."""
+    cdef LinearSpring* spring = &system.springs[i]
+    cdef Vec3 stretch = stretch_of(spring, system.move)
+    cdef Vec3 force = axpy(stiffness_times(spring, stretch), spring.gap, spring.pull)
+    spring.force = add(force, system.shaking[i]) if system.shaking else force
+    return stretch
+
+
 cdef inline void add_spring_forces(const LinearSystem* system, int index, Vec3* force) noexcept nogil:
     cdef const Member* member = &system.members[index]
     cdef const LinearSpring* spring
@@ -244,7 +259,7 @@ cdef inline double list_couplings(LinearSystem* system, int index) noexcept nogi
         return 0
     for entry in range(member.first_end, member.first_end + member.ends):
         spring, end = &system.springs[system.ends[entry] >> 1], system.ends[entry] & 1
-        if spring.ends[1 - end].point >= 0:
+        if spring.ends[1 - end].point >= 0 and (spring.isotropic or spring.axial):
             axis = scaled(spring.gap, sqrt(spring.axial)) if spring.axial else vec(0, 0, 0)
             coupling.stiffness = quad(<float>axis.x, <float>axis.y, <float>axis.z, spring.isotropic)
             coupling.near, coupling.far = spring.ends[end], spring.ends[1 - end]
@@ -255,11 +270,32 @@ cdef inline double list_couplings(LinearSystem* system, int index) noexcept nogi
     return total
 
 
+cdef inline void tauten(LinearSystem* system, int fiber) noexcept nogil:
+    """Tension joins the fiber's block as in Cytosim, or a taut fiber would be unstable at large steps.
+
+    It is the tension that the forces at the start would cause. The thermal force of a stiff spring is gone long before
+    the step ends, and would only damp the fiber's turning; so within that noise, the last step's tension is taken.
+    """
+    cdef const Member* member = &system.members[fiber]
+    cdef const LinearSpring* spring
+    cdef double noise = 0, tension, inverse_spacing = 1 / spacing_of(system.scene, fiber)
+    cdef int k, entry
+    for entry in range(member.first_end, member.first_end + member.ends if system.shaking else 0):
+        spring = &system.springs[system.ends[entry] >> 1]
+        noise += spring.isotropic + spring.axial * dot(spring.gap, spring.gap)
+    noise = 3 * sqrt(2 * system.kT * noise)
+    for k in range(system.scene.first[fiber], system.scene.first[fiber + 1] - 1):
+        tension = system.tension[k]
+        if noise:
+            tension = clamp(system.last_tension[k], tension - noise, tension + noise)
+        system.segments[k].stretch = max(0.0, tension) * inverse_spacing
+
+
 cdef inline void add_fiber_terms(LinearSystem* system, int fiber, Terms* terms, int lane) noexcept nogil:
-    """A fiber's block. Tension joins it as in Cytosim, or a taut fiber would be unstable at large steps."""
+    """A fiber's block."""
     cdef const Member* member = &system.members[fiber]
     cdef int k, entry, first = system.scene.first[fiber], points = point_count(system.scene, fiber)
-    cdef double share, inverse_spacing = 1 / spacing_of(system.scene, fiber)
+    cdef double share
     cdef Segment* segment
     cdef const LinearSpring* spring
     cdef SpringEnd site
@@ -268,7 +304,6 @@ cdef inline void add_fiber_terms(LinearSystem* system, int fiber, Terms* terms, 
         wide_add(&terms[k].moments[0].isotropic, lane, member.drag)
     for k in range(points - 1):
         segment = &system.segments[first + k]
-        segment.stretch = max(0.0, system.tension[first + k]) * inverse_spacing
         across = perpendicular(segment.tangent)
         add_vector(&terms[k].across[0], lane, across)
         add_vector(&terms[k].across[1], lane, cross(segment.tangent, across))

@@ -4,14 +4,15 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
 from cyto_tools.pyx.core.buffers cimport Buffer, ThreadBuffers, room_in
+from cyto_tools.pyx.core.random cimport LINK_NOISE, Stream, exponential, step_key, stream_of
 from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
-from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, sub
-from cyto_tools.pyx.rods.bodies cimport RigidRods, RodShape, sweep
-from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, own_mobility, set_row
+from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, dot, sub
+from cyto_tools.pyx.rods.bodies cimport Mobility, Pose, RigidRods, RodShape, moved, sweep
+from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row
 from cyto_tools.pyx.rods.gaps cimport (
     MOST_WALL_TOUCHES, Touch, WallImages, image_center, is_ours_and_collides, pair_shift, pair_site, touch_of,
     wall_images, wall_touches,
@@ -19,13 +20,34 @@ from cyto_tools.pyx.rods.gaps cimport (
 
 # A barrier watched only once a step acts as if moved by this many kicks: -zeta(1/2) / sqrt(2 pi).
 cdef double BARRIER_SHIFT = 0.5826
+cdef int REFLECTION_SITE = 0x8000  # tells a reflection from the plain row of the same place
+
+
+cdef inline bint reflect(Row* row, RigidRods bodies, double bend, double draw) noexcept nogil:
+    """Turn a copy of a wall's row into the reflection of the Brownian path within the step (Lepingle 1995).
+
+    With clearances h0 and h1 at the start and the end, the force f obeys h1 (h0 + mobility f) = kT mobility E, where
+    E is an exponential `draw`. The row is the tangent to that law at the solution for a lone rod. So it is exact for
+    one, and yields where there is no room. `bend` is what the curvature of the wall and of the rod's turning add to the
+    linearised gap. False if the wall is too far to matter.
+    """
+    cdef double mobility = own_mobility(row, bodies.mobilities), room = bodies.kT * mobility * draw
+    cdef double start = max(0.0, row.gap), free = row.gap + bend + opening(row, bodies.free_motions)
+    cdef double push = max(0.0, 0.5 * (sqrt((start - free) ** 2 + 4 * room) - start - free))
+    if not start + push > 0:
+        return False
+    cdef double end = room / (start + push), give = end / (start + push)
+    row.gap, row.compliance = row.gap + bend - end - give * push, <float>(give * mobility)
+    row.site += REFLECTION_SITE
+    return free < end or (free - end) ** 2 < 18 * bodies.kT * mobility
 
 
 cdef class HardContacts:
     """Makes the rows, and keeps the forces of one step to start the next one's solve."""
 
     cdef readonly double deepest, deepest_in_diameters  # of the overlaps among the last rows made
-    cdef bint thermal_gap
+    cdef bint thermal_gap, reflects
+    cdef uint64_t key
     cdef double softness
     cdef int32_t[::1] first  # per rod, into the three arrays below
     cdef int32_t[::1] partner
@@ -35,6 +57,10 @@ cdef class HardContacts:
     def __cinit__(self, bint thermal_gap, double softness=0):
         """With `softness`, a lone contact removes only 1 / (1 + softness) of an overlap, and no set is impossible."""
         self.thermal_gap, self.softness = thermal_gap, softness
+
+    def reflect_at_walls(self, uint64_t seed, int64_t step):
+        """From now on walls reflect Brownian paths, with that step's random numbers, and their gaps are not widened."""
+        self.reflects, self.key = True, stream_of(step_key(seed, step, LINK_NOISE), -1).counter
 
     def recall(self, Py_ssize_t rods, rows, partners, sites, forces):
         """Take stored forces (pN): per contact, one rod's row and the other's id, or -1 minus the wall's index."""
@@ -113,18 +139,26 @@ cdef class HardContacts:
         cdef double reach = shape.radius * (1 + 2 * bodies.buffer) + 2 * sweep(shape, &bodies.free_motions[rod])
         cdef WallImages images
         cdef Vec3 center
-        cdef Touch[MOST_WALL_TOUCHES] touches
+        cdef Touch[MOST_WALL_TOUCHES] touches, later
+        cdef Pose free_pose
+        cdef double bend
         cdef Row* row
         cdef int wall, image, k, count
+        cdef const Mobility* mobility = &bodies.mobilities[rod]
+        cdef Stream stream = stream_of(self.key, shape.id)
+        cdef bint repeated, looked_ahead
+        if self.reflects:
+            reach += 3 * sqrt(bodies.kT * (mobility.across_root**2 + (shape.half_length * mobility.rotation_root) ** 2))
         for wall in range(bodies.space.wall_count if shape.mobile and shape.collides else 0):
             images = wall_images(bodies, wall, rod, reach)
             for image in range(images.total):
                 center = image_center(bodies.space, &images, image)
                 count = wall_touches(bodies.space, &images, center, &shape.pose, shape.half_length, touches)
+                looked_ahead = False
                 for k in range(count):
                     if touches[k].distance >= reach:
                         continue
-                    row = <Row*>room_in(buffer, 1, sizeof(Row))
+                    row = <Row*>room_in(buffer, 2, sizeof(Row))
                     if not row:
                         return
                     buffer.count += 1
@@ -133,18 +167,36 @@ cdef class HardContacts:
                         touches[k].distance - shape.radius,
                     )
                     row.wall, row.site = wall, image * MOST_WALL_TOUCHES + k
+                    row[1] = row[0]
                     self.finish(row, bodies, -1 - wall, 2 * shape.radius, deepest)
+                    # A place is reflected once: not at both sides of a joint, nor as an obstacle's nearest and an end.
+                    repeated = k > 0 if images.is_obstacle else (shape.next >= 0) & (touches[k].arm_a > 0)
+                    if repeated or not self.reflects:
+                        continue
+                    if not looked_ahead:
+                        free_pose, looked_ahead = moved(&shape.pose, &bodies.free_motions[rod], 1), True
+                        wall_touches(bodies.space, &images, center, &free_pose, shape.half_length, later)
+                    bend = later[k].distance - touches[k].distance - opening(row, bodies.free_motions)
+                    if dot(later[k].normal, touches[k].normal) < 0.5:
+                        bend = 0
+                    if reflect(row + 1, bodies, bend, exponential(&stream)):
+                        self.start_from_last_step(row + 1, -1 - wall)
+                        buffer.count += 1
 
     cdef inline void finish(
         self, Row* row, RigidRods bodies, int32_t partner, double diameter, double* deepest
     ) noexcept nogil:
-        cdef Py_ssize_t i
         deepest[0] = max(deepest[0], -row.gap)
         if -row.gap > deepest[1] * diameter:
             deepest[1] = -row.gap / diameter
-        if self.thermal_gap:  # never more than there is room for now, or rods in a tight place would have no way out
+        if self.thermal_gap and (row.b >= 0 or not self.reflects):
+            # Never more than there is room for now, or rods in a tight place would have no way out.
             row.gap -= clamp(row.gap, 0, BARRIER_SHIFT * sqrt(2 * bodies.kT * own_mobility(row, bodies.mobilities)))
         if self.softness:
             row.compliance = <float>(self.softness * own_mobility(row, bodies.mobilities))
+        self.start_from_last_step(row, partner)
+
+    cdef inline void start_from_last_step(self, Row* row, int32_t partner) noexcept nogil:
+        cdef Py_ssize_t i
         for i in range(self.first[row.a], self.first[row.a + 1]):
             row.force += self.force[i] * ((self.partner[i] == partner) & (self.site[i] == row.site))

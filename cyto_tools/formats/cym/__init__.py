@@ -12,6 +12,7 @@ from pydantic import NonNegativeInt, TypeAdapter, ValidationError
 from cyto_tools import models
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Frame
+from cyto_tools.formats.cym.differences import note_stiff_springs
 from cyto_tools.formats.cym.findings import Findings
 from cyto_tools.formats.cym.interpreter import Interpreter
 from cyto_tools.formats.cym.matter import SIMUL_ALIASES
@@ -61,7 +62,12 @@ def read_input(path: Path | str, settings: Settings | None = None) -> tuple[Data
     elif stated not in (None, dimension):
         log.warning("%s has `dim = %d`, but is read as %dD because of box.planar", path, stated, dimension)
     _warn_of_settings(given, data)
-    return {"model": "fibers", "description": f"From {Path(path).name}", "seed": seed, **data}, models.initial_frame
+    return {"model": "fibers", "description": f"From {Path(path).name}", "seed": seed, **data}, _initial_frame
+
+
+def _initial_frame(scenario: Scenario) -> Frame:
+    note_stiff_springs(scenario)
+    return models.initial_frame(scenario)
 
 
 def _simul_parameters(program: Sequence[Command], findings: Findings) -> Parameters:

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import logging
 import math
 
 from cyto_tools.formats.cym.parameters import Parameters
 from cyto_tools.formats.cym.world import Keys
+from cyto_tools.models.fibers.kicks import has_stiff_springs
+from cyto_tools.scenario.base import Scenario
+from cyto_tools.scenario.fibers import FibersScenario
+
+log = logging.getLogger(__name__)
 
 MISSED_CATASTROPHES = 0.1
 """The share of them that Cytosim may miss before the user is told."""
@@ -56,4 +62,12 @@ def warn_of_dynamic_ends(fiber: Parameters, assembly: Keys, time_step: float) ->
             f"results will differ from Cytosim's: at a time_step of {time_step:g} s it misses up to"
             f" {100 * missed:.0f} % of the catastrophes of {fiber.owner}, so its fibers are longer. None is missed"
             f" here, and the two agree below {2 * MISSED_CATASTROPHES * time_step / units:.2g} s",
+        )
+
+
+def note_stiff_springs(scenario: Scenario) -> None:
+    if isinstance(scenario, FibersScenario) and has_stiff_springs(scenario):
+        log.info(
+            "results will differ from Cytosim's: at this time_step its objects stick to walls and to each other, and"
+            " its links fluctuate too little. For its scheme: --set solver.spring_noise=false"
         )

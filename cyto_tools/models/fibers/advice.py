@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cyto_tools.filaments.advice import Finding, TimeScale, duration, growth_scales, motor_scales
+from cyto_tools.models.fibers.kicks import kick_scales
 from cyto_tools.pyx.fibers.objects import drag
 from cyto_tools.scenario.fibers import FibersScenario, FiberType
 
@@ -19,6 +20,7 @@ def findings(scenario: FibersScenario) -> Iterator[Finding]:
             drags.append(whole / (1 + max(1, fibers.length / fibers.segmentation)))
             yield from _fiber_findings(scenario, name, fibers, drags[-1])
     yield from motor_scales(scenario.motors, min(drags, default=0))
+    yield from kick_scales(scenario)
 
 
 def _fiber_findings(scenario: FibersScenario, name: str, fibers: FiberType, point_drag: float) -> Iterator[Finding]:
@@ -26,9 +28,6 @@ def _fiber_findings(scenario: FibersScenario, name: str, fibers: FiberType, poin
     zigzag = duration(point_drag * fibers.segmentation**3, 16 * fibers.rigidity)
     yield TimeScale(f"the quickest bend of {name} relaxes", zigzag)
     kT = scenario.medium.kT if scenario.medium.brownian else 0.0
-    if scenario.sterics.stiffness and fibers.steric:
-        crossing = duration(point_drag * (2 * (fibers.steric_radius or fibers.radius)) ** 2, 2 * kT)
-        yield TimeScale(f"a free point of {name} diffuses by its steric diameter", crossing)
     stiffness = max((one.stiffness for one in fibers.confine), default=0.0) if scenario.walls else 0.0
     ends = (fibers.assembly.minus, fibers.assembly.plus)
     pushing = min(duration(end.growing_force, stiffness * end.growing_speed) for end in ends)

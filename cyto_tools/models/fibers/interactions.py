@@ -17,7 +17,9 @@ from cyto_tools.models.fibers.population import Population
 from cyto_tools.pyx.fibers.contacts import SoftContacts
 from cyto_tools.pyx.fibers.junctions import FiberJunctions
 from cyto_tools.pyx.fibers.objects import Objects
-from cyto_tools.pyx.fibers.springs import ASTER, CONFINEMENT, POINTS, SIDES, SpringList
+from cyto_tools.pyx.fibers.springs import ASTER, SpringList
+from cyto_tools.pyx.fibers.thermal import ThermalSprings
+from cyto_tools.pyx.fibers.walls import CONFINEMENT, POINTS, SIDES, SoftWalls
 from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
 from cyto_tools.scenario.space import Wall
@@ -26,11 +28,14 @@ from cyto_tools.scenario.space import Wall
 class Interactions:
     def __init__(self, scenario: FibersScenario, objects: Objects, space: Space) -> None:
         self.springs = SpringList(objects, space)
+        kT = scenario.medium.kT * scenario.medium.brownian * scenario.solver.spring_noise
+        self.thermal = ThermalSprings(self.springs, kT, scenario.time.step, scenario.seed) if kT else None
         self._scenario, self._links = scenario, site_link_types(scenario)
         self._traps = trap_types(scenario, {name: one.rigidity for name, one in scenario.fibers.items()})
         self._asters, self._spares_own = _asters(scenario.bodies)
         roles = tuple((name, wall.bounds) for name, wall in scenario.walls.items())
-        self._confinements, self._first_confinement = _confinements(scenario.fibers, scenario.bodies, roles)
+        confinements, first_of_kind = _confinements(scenario.fibers, scenario.bodies, roles)
+        self._walls = SoftWalls(self.springs, self.thermal, confinements, first_of_kind) if len(confinements) else None
         sterics = scenario.sterics
         self._contacts, self.kin = None, Kinship(scenario.motors)
         self._rests = rest_angles(scenario.motors)
@@ -39,11 +44,13 @@ class Interactions:
             kT = scenario.medium.kT * scenario.medium.brownian
             self._junctions = FiberJunctions(self.springs, self._rests, kT, scenario.time.step, scenario.seed)
         if sterics.stiffness or sterics.attraction:
-            self._contacts = SoftContacts(objects, space, sterics.stiffness, sterics.attraction)
+            self._contacts = SoftContacts(objects, space, sterics.stiffness, sterics.attraction, self.thermal)
 
     def list_springs(self, population: Population, step: int, threads: int) -> None:
         """Start the list anew, with the links first and then the traps."""
         self.springs.clear()
+        if self.thermal:
+            self.thermal.start(step)
         if len(population.links["type"]):
             self.springs.add_links(self._links, population.links)
         if len(self._traps):
@@ -52,8 +59,8 @@ class Interactions:
             self.springs.add_traps(self._traps, population.traps, held, scenario.time.step, kT, scenario.seed, step)
         if len(population.sites["type"]):
             self.springs.add_asters(self._asters, population.sites)
-        if len(self._confinements):
-            self.springs.add_walls(self._confinements, self._first_confinement)
+        if self._walls:
+            self._walls.add_springs()
         if self._contacts:
             if self._spares_own.any():
                 sites = population.sites
@@ -66,6 +73,11 @@ class Interactions:
         """Last in the list, since they bring their own noise."""
         if self._junctions and self._rests is not None:
             self._junctions.add(Junctions.among(tethers, motors, self._rests), fiber_of, step)
+
+    def shake(self, population: Population, step: int, threads: int) -> None:
+        """Call once the tethers are listed, and before the junctions."""
+        if self.thermal:
+            self.thermal.shake_ties(step, len(population.links["type"]), threads)
 
     def finish_step(self, population: Population) -> None:
         """Keep the forces of links and traps, and move the traps."""

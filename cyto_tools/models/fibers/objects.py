@@ -8,9 +8,9 @@ from cyto_tools.base.frame import Array
 from cyto_tools.base.records import records
 from cyto_tools.base.reuse import reusing_last
 from cyto_tools.filaments.loads import loads_of
+from cyto_tools.models.fibers.interactions import Interactions
 from cyto_tools.pyx.fibers.objects import OBJECT_TYPE, Objects
 from cyto_tools.pyx.fibers.solver import FiberMechanics
-from cyto_tools.pyx.fibers.springs import SpringList
 from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
 
 
@@ -26,10 +26,18 @@ def _types(scenario: FibersScenario) -> Array:
     return records(OBJECT_TYPE, (_fields(kind, scenario) for kind in kinds))
 
 
-def new_mechanics(scenario: FibersScenario, objects: Objects, springs: SpringList) -> FiberMechanics:
+def new_mechanics(scenario: FibersScenario, objects: Objects, interactions: Interactions) -> FiberMechanics:
     kT = scenario.medium.kT if scenario.medium.brownian else 0
-    limits = scenario.solver.model_dump(exclude={"enabled"})
-    return FiberMechanics(objects, springs, seed=scenario.seed, time_step=scenario.time.step, kT=kT, **limits)
+    limits = scenario.solver.model_dump(exclude={"enabled", "spring_noise"})
+    return FiberMechanics(
+        objects,
+        interactions.springs,
+        interactions.thermal,
+        seed=scenario.seed,
+        time_step=scenario.time.step,
+        kT=kT,
+        **limits,
+    )
 
 
 def _fields(kind: FiberType | BodyType, scenario: FibersScenario) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class FiberSimulation:
         make_missing(scenario, self.population)
         self.space = open_space(scenario.box, scenario.walls, frame)
         self._interactions = Interactions(scenario, self._objects, self.space)
-        self._mechanics = new_mechanics(scenario, self._objects, self._interactions.springs)
+        self._mechanics = new_mechanics(scenario, self._objects, self._interactions)
         self._ends = FiberEnds(scenario, self.population, self.space)
         self._nucleator = FiberNucleator(scenario, self.population)
         self.pool = MotorPool(
@@ -92,6 +92,8 @@ class FiberSimulation:
             if len(motors):
                 tethers = motors.springs(self._segments.tracks, threads)
                 springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
+            self._interactions.shake(population, self.step, threads)
+            if len(motors):
                 self._interactions.add_junctions(tethers, motors.columns, self._segments.fiber, self.step)
             watch.lap("links")
             # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.

@@ -13,7 +13,7 @@ from cyto_tools.models.rods.held import drop_impossible_contacts, holds_rigidly
 from cyto_tools.models.rods.overlaps import Overlaps
 from cyto_tools.models.rods.solver import QuadraticProgram, Solve
 from cyto_tools.models.rods.system import RodSystem
-from cyto_tools.models.rods.thermal_gap import largest_kick
+from cyto_tools.models.rods.thermal_gap import largest_kick, reflects_at_walls
 from cyto_tools.pyx.geometry.grid import NO_PAIRS
 from cyto_tools.pyx.rods.constraints import Constraints
 from cyto_tools.pyx.rods.ends import end_loads
@@ -32,6 +32,7 @@ class RodMechanics:
         self._overlaps = Overlaps(system) if math.isfinite(system.scenario.contacts.max_overlap) else None
         self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
         self._has_pins = holds_rigidly(system.scenario)
+        self._reflects = reflects_at_walls(system.scenario)
         self._bind()
 
     def _bind(self) -> None:
@@ -60,6 +61,8 @@ class RodMechanics:
             if isinstance(restraints, ChainLinks):  # these come first
                 self._chain_rows = rows.count - self._first_restraint
         first_contact = rows.count
+        if self._reflects and bodies.kT:
+            system.contacts.reflect_at_walls(bodies.seed, step)
         system.contacts.add_rows(rows, bodies, self._pairs, threads)
         if self._has_pins:
             drop_impossible_contacts(system, rows, self._first_restraint, first_contact)

@@ -34,3 +34,10 @@ def is_widened(scenario: RodsScenario) -> bool:
     if contacts.thermal_gap == "auto":
         return math.isfinite(contacts.max_overlap) and 0 < largest_kick(scenario) <= TRUSTED_KICK
     return contacts.thermal_gap
+
+
+def reflects_at_walls(scenario: RodsScenario) -> bool:
+    """Walls reflect Brownian paths at any step, except in the paper's scheme."""
+    contacts = scenario.contacts
+    wanted = math.isfinite(contacts.max_overlap) if contacts.thermal_gap == "auto" else contacts.thermal_gap
+    return wanted and bool(scenario.walls) and largest_kick(scenario) > 0
