@@ -10,6 +10,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import END, XYZ, Array, Columns, Rule, Variable, join_rows, take_rows, zero_columns
+from cyto_tools.base.ids import among
 from cyto_tools.base.rules import finite, index_of, rising
 from cyto_tools.filaments.heads.layout import rows_of_ids
 from cyto_tools.scenario.anchors import Link, LinkSite, Trap
@@ -143,6 +144,8 @@ def carry_over(
     gone, the distance on the piece, and its length. Without it all are gone. Whatever held a place that is gone goes
     too. In the rods model the ids are chains' for links, and rods' for traps.
     """
+    if not len(table["type"]):
+        return table
     name = "holds" if "holds" in table else "rod"
     if name == "holds":
         kinds = site_link_types(scenario)[table["type"]]
@@ -151,7 +154,7 @@ def carry_over(
         kinds = trap_types(scenario, {})[table["type"]]
         on_filament, share, offset = kinds["on_body"] == 0, kinds["at_plus_end"], np.zeros(len(kinds))
     held, shift = table[name].copy(), table.get("shift", offset).copy()
-    hit = on_filament & np.isin(held, ids)
+    hit = on_filament & among(held, ids)
     if locate is None:
         held[hit] = -1
     else:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from cyto_tools.scenario.fibers import FibersScenario
     from cyto_tools.scenario.rods import RodsScenario
 
+SUMMED = ("caps", "polymerase_speed", "depolymerase_speed")
+
 
 class OverRanks(Protocol):
     """Combines, in place, arrays with a row per filament over the ranks that hold each."""
@@ -37,6 +39,7 @@ class Tips:
         self._regulators = _regulators(scenario.motors)
         self.has_heads = bool((self._regulators["caps"] | self._regulators["acts_at"]).any())
         """Whether any head acts on ends."""
+        self._changes_speeds = any(self._regulators[name].any() for name in SUMMED)
         self._walls: dict[int, Array] = {}
         for index, kind in enumerate(types.values()):
             if kind.assembly.feels_place:
@@ -67,8 +70,10 @@ class Tips:
             if ranks:
                 ranks.sum(sums.reshape(-1, 6))
                 ranks.largest(rescuer)
-            result[..., :3] = sums * UNIT
-            result[..., 3] = (rescuer > 0) * (1 + (int(FAR / UNIT) - rescuer) * UNIT)
+            if self._changes_speeds:
+                result[..., :3] = sums * UNIT
+            if np.count_nonzero(rescuer):
+                result[..., 3] = (rescuer > 0) * (1 + (int(FAR / UNIT) - rescuer) * UNIT)
         if self._walls:
             ends = points().reshape(-1, 3)
             for wall, types in self._walls.items():

@@ -6,6 +6,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Array, Columns
+from cyto_tools.base.ids import among
 from cyto_tools.filaments.events import DEFAULT_STATE
 from cyto_tools.pyx.assembly.ends import STATES
 from cyto_tools.scenario.space import Box
@@ -34,7 +35,7 @@ def check_events(events: dict[str, Columns], types: int, box: Box) -> None:
     for kind, table in events.items():
         faults: Columns = {}
         if "end_state" in table:
-            faults["an end state is unknown"] = ~np.isin(table["end_state"], (DEFAULT_STATE, *STATES.values()))
+            faults["an end state is unknown"] = ~among(table["end_state"], np.array([DEFAULT_STATE, *STATES.values()]))
         if kind == "insert":
             faults["a type is unknown"] = (table["type"] < 0) | (table["type"] >= types)
             faults["a direction is not a unit vector"] = np.abs(norm(table["direction"]) - 1) > 1e-6

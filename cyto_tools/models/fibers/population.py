@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cyto_tools.base.frame import Array, Columns, Frame, MemoryTable, join_rows, take_rows, zero_columns
+from cyto_tools.base.ids import among
 from cyto_tools.filaments.anchors import Anchored, carry_over
 from cyto_tools.filaments.making import Tally
 from cyto_tools.filaments.topology import new_ids
@@ -69,7 +70,7 @@ class Population:
     def delete_fibers(self, rows: Array, scenario: Anchored) -> Array:
         """Empty their nucleation sites and drop their links and traps; return each old row's new row, or -1."""
         gone = self.fibers["id"][rows]
-        self.sites["fiber"][np.isin(self.sites["fiber"], gone)] = -1
+        self.sites["fiber"][among(self.sites["fiber"], gone)] = -1
         lengths = self.fibers["length"][rows]
         self.links, self.traps = (carry_over(scenario, table, gone, lengths) for table in (self.links, self.traps))
         kept = np.ones(len(self.fibers["id"]), bool)

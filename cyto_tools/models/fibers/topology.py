@@ -6,6 +6,7 @@ import numpy as np
 
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Array, Columns, take_rows
+from cyto_tools.base.ids import among
 from cyto_tools.filaments.anchors import carry_over, site_link_types
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.heads.pool import MotorPool
@@ -32,18 +33,25 @@ class FiberTopology:
         self._grid, self._links = grid, site_link_types(scenario)
         self._bind()
         self.regrow(np.zeros((len(population.fibers["id"]), 2)))  # the segmentation may have been changed
-        self.lay_segments()
+        self.segments = FiberTracks(scenario, population, objects, grid)
 
     def regrow(self, growth: Array) -> None:
         """Motors keep their place on the lattice, since the minus end's abscissa moves with that end."""
         population, fibers = self._population, self._population.fibers
-        fibers["points"], population.position, population.tension = self._objects.regrown(growth, population.tension)
+        fibers["points"], position, population.tension = self._objects.regrown(growth, population.tension)
+        if len(position) == len(population.position):  # so that the segments' arrays can be kept
+            population.position[:] = position
+        else:
+            population.position = position
         fibers["length"] += growth[:, 0] + growth[:, 1]
         fibers["origin"] -= growth[:, 0]
         self._bind()
 
     def lay_segments(self) -> None:
-        self.segments = FiberTracks(self._scenario, self._population, self._objects, self._grid)
+        if self.segments.fit(self._population):
+            self.segments.follow()
+        else:
+            self.segments = FiberTracks(self._scenario, self._population, self._objects, self._grid)
 
     def _bind(self) -> None:
         population = self._population
@@ -85,7 +93,7 @@ class FiberTopology:
                     rows_named(holders, self._motors.columns["id"], "motor")
                 rows_named(table["site"][table["site"] >= 0], np.arange(len(population.sites["type"])), "aster site")
         if "delete" in events and "split" in events:
-            events["split"] = take_rows(events["split"], ~np.isin(events["split"]["id"], events["delete"]["id"]))
+            events["split"] = take_rows(events["split"], ~among(events["split"]["id"], events["delete"]["id"]))
         if "delete_bodies" in events and "insert" in events:  # the rows of sites are about to change
             kept = ~self._points_of(events["delete_bodies"]["id"])[population.sites["point"]]
             events["insert"]["site"] = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[events["insert"]["site"]]
@@ -95,13 +103,13 @@ class FiberTopology:
 
     def _points_of(self, bodies: Array) -> Array:
         table = self._population.bodies
-        return np.repeat(np.isin(table["id"], bodies), table["points"])
+        return np.repeat(among(table["id"], bodies), table["points"])
 
     def _delete_bodies(self, gone: Columns) -> None:
         population, motors = self._population, self._motors.table(self.segments.tracks)
         kept = ~self._points_of(gone["id"])
         new_point = np.append(np.where(kept, np.cumsum(kept) - 1, -2), -1)  # -1 stays, as the row of no point
-        population.bodies = take_rows(population.bodies, ~np.isin(population.bodies["id"], gone["id"]))
+        population.bodies = take_rows(population.bodies, ~among(population.bodies["id"], gone["id"]))
         population.position = np.concatenate([population.vertices, population.body_points[kept]])
         population.ball = population.ball[kept]
 
@@ -112,7 +120,7 @@ class FiberTopology:
         population.sites = take_rows(sites, sites["point"] >= 0)
         population.links = take_rows(links, links["holds"].min(axis=1) >= -1)
         on_body = np.array([bool(trap.bodies) for trap in self._scenario.traps.values()], bool)[traps["type"]]
-        population.traps = take_rows(traps, ~(on_body & np.isin(traps["rod"], gone["id"])))
+        population.traps = take_rows(traps, ~(on_body & among(traps["rod"], gone["id"])))
         self._motors.load(take_rows(motors, motors["anchor"] >= -1), population.fibers["id"])
 
     def _split(self, cuts: Columns) -> None:
@@ -169,7 +177,7 @@ class FiberTopology:
     def _carry_anchors(self, old: Columns, pieces: Pieces, piece_ids: Array) -> None:
         """Links, traps and asters keep their places. `piece_ids` ends with -1, for a place that is on no piece."""
         population, sites = self._population, self._population.sites
-        if len(held := np.flatnonzero(np.isin(sites["fiber"], old["id"]))):
+        if len(held := np.flatnonzero(among(sites["fiber"], old["id"]))):
             filament = np.searchsorted(old["id"], sites["fiber"][held])
             at_plus = np.array([one.aster.end == "plus" for one in self._scenario.bodies.values()])[sites["type"][held]]
             sites["fiber"][held] = piece_ids[pieces.locate(filament, at_plus * old["length"][filament])]
@@ -199,7 +207,7 @@ class FiberTopology:
         in_aster = inserts["site"] >= 0
         population.sites["fiber"][inserts["site"][in_aster]] = ids[in_aster]
         if len(held := np.flatnonzero(inserts["motor"] >= 0)):
-            held = held[np.isin(inserts["motor"][held], columns["id"])]  # a motor may just have gone with its body
+            held = held[among(inserts["motor"][held], columns["id"])]  # a motor may just have gone with its body
             heads = np.searchsorted(columns["id"], inserts["motor"][held]), inserts["head"][held]
             columns["filament"][heads], columns["abscissa"][heads] = rows[held], inserts["held_at"][held]
 

@@ -21,7 +21,7 @@ class FiberTracks:
         count = len(population.tension) - len(fibers["id"])
         self.length, self.fiber = np.empty(count), np.empty(count, np.int32)
         self._first = np.empty(len(fibers["id"]) + 1, np.int32)
-        self._objects, self._padding = objects, np.empty(count)
+        self._objects, self._padding, self._position = objects, np.empty(count), population.position
         self.tracks = Tracks(
             center=np.empty((count, 3)),
             axis=np.empty((count, 3)),
@@ -39,6 +39,10 @@ class FiberTracks:
             body_points=population.body_points,
         )
         self.follow()
+
+    def fit(self, population: Population) -> bool:
+        """Whether the population has changed only in place, so that `follow` is enough."""
+        return population.position is self._position and population.fibers["length"] is self.tracks.length
 
     def follow(self, threads: int = 1) -> None:
         """Catch up with points that have moved in place."""
