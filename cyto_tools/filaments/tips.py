@@ -41,9 +41,9 @@ class Tips:
         """Whether any head acts on ends."""
         self._changes_speeds = any(self._regulators[name].any() for name in SUMMED)
         self._walls: dict[int, Array] = {}
-        for index, kind in enumerate(types.values()):
-            if kind.assembly.feels_place:
-                for wall, _ in WallChoice(wall=kind.assembly.wall).among(scenario.walls):
+        for index, assembly in enumerate(kind.assembly for kind in types.values()):
+            if assembly.feels_place:
+                for wall, _ in WallChoice(wall=assembly.wall).among(scenario.walls):
                     self._walls.setdefault(wall, np.zeros(len(types), bool))[index] = True
 
     def influences(

@@ -18,6 +18,8 @@ from cyto_tools.scenario.activities.detach import DetachKeys
 from cyto_tools.scenario.activities.diffuse import DiffuseKeys
 from cyto_tools.scenario.activities.lattice import LatticeKeys, check_spacings
 from cyto_tools.scenario.activities.nucleate import NucleateKeys
+from cyto_tools.scenario.activities.sever import SeverKeys
+from cyto_tools.scenario.activities.track import TrackKeys
 from cyto_tools.scenario.activities.walk import WalkKeys
 from cyto_tools.scenario.base import Count, NonNegative, Positive, PositiveOrInfinite, Section, key
 from cyto_tools.scenario.junctions import MotorConfinement
@@ -152,6 +154,8 @@ class RangeLawKeys(Section):
 
 # Keys are listed from the last base to the first. A type checker knows only those that other modules read.
 class _Keys(
+    TrackKeys,
+    SeverKeys,
     RegulatorKeys,
     NucleateKeys,
     RangeLawKeys,

@@ -30,6 +30,8 @@ class RodGrowth:
         self._is_dynamic = np.array([kind.assembly.is_dynamic for kind in scenario.rods.values()], bool)
         self._is_dynamic |= self._tips.has_heads
         self._is_linked = self._is_dynamic & np.array([scenario.is_jointed(name) for name in scenario.rods], bool)
+        reads_states = any(any(one.bind_only_growing_end) for one in scenario.motors.values())
+        self._shared = ("center", "length", "origin", *["end_state"] * reads_states)
         self._is_active = bool(self._is_dynamic.any())
         self._limits = segmentation.Limits(scenario)
         linked = {site.on for link in scenario.links.values() for site in (link.first, link.second) if site.on}
@@ -43,7 +45,7 @@ class RodGrowth:
         rods = {name: column[: system.owned] for name, column in system.rods.items()}
         wanted, urgent = self._limits.need_change(rods)
         is_due = comm.largest(urgent or len(gone) > 0 or (wanted and step % RESEGMENT_EVERY == 0))
-        for name in ("center", "length", "origin", "end_state"):
+        for name in self._shared:
             system.ghosts.spread(system.rods[name])
         if is_due:
             topology.events.delete(gone)
