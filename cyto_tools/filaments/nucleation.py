@@ -37,19 +37,19 @@ class Nucleator:
         types: FilamentTypes,
         tally: Tally,
         place: Placer,
-        census: Census | None = None,
+        census: Census,
         rank: int = 0,
     ) -> None:
         self._scenario, self._types, self._tally, self._place, self._rank = scenario, types, tally, place, rank
         self._bulk = {name: one for name, one in scenario.nucleation.items() if one.rate}
-        self._activation = Activation(scenario.motors, scenario.walls, census) if census else None
+        self._activation = Activation(scenario.motors, scenario.walls, census)
         self.active = False
         """Whether a step can queue events, on any rank."""
         self._blocks: dict[str, tuple[int, Array, Array, Array]] = {}
 
     def step(self, step: int, events: EventQueue, motors: MotorPool) -> None:
         self.active = motors.acts or bool(self._bulk)
-        admits = self._activation.survey() if self._activation else None
+        admits = self._activation.survey()
         motors.queue_events(events, self._outward, admits)
         if self._draws():
             self._at_random(events, generator(self._scenario.seed, f"nucleation {step}"))

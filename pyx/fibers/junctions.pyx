@@ -29,13 +29,13 @@ cdef struct Arms:  # the two segments that a junction holds
     double mobility[2]  # of turning, times the step
 
 
-cdef inline double tangent_gain(const Arms* arms, const AngularSpring* springs, int count) noexcept nogil:
-    """A segment whose end moves sideways by x lengths turns only by atan x. This factor makes up for it."""
-    cdef double a = arms.mobility[0], b = arms.mobility[1], squares = 0
-    cdef int k
-    for k in range(count):
-        squares += (springs[k].deflection / (a + b + 1 / springs[k].stiffness)) ** 2
-    return 1 + min(0.5, squares * (a * a - a * b + b * b) / 3)
+cdef inline double noise_gain(const Arms* arms, double variance, bint planar) noexcept nogil:
+    """A segment whose end moves sideways by x lengths turns only by atan x, which narrows an angle of that variance.
+
+    This factor on the variance of the noise makes up for it, to first order.
+    """
+    cdef double a = arms.mobility[0], b = arms.mobility[1]
+    return 1 + (4 if planar else 16.0 / 3) * min(variance, 0.1) * (a * a - a * b + b * b) / (a + b) ** 2
 
 
 cdef inline double turning_mobility(const Scene* scene, int fiber) noexcept nogil:
@@ -91,15 +91,15 @@ cdef class FiberJunctions:
         cdef double reach, lever = LEVER * max(arms.spacing[0], arms.spacing[1])
         cdef int k, head, count = angular_springs(
             rest, scaled(arms.span[0], 1 / arms.spacing[0]), scaled(arms.span[1], 1 / arms.spacing[1]), planar,
-            1 / (arms.mobility[0] + arms.mobility[1]), self.kT, stream, found,
+            1 / (arms.mobility[0] + arms.mobility[1]), self.kT * noise_gain(arms, self.kT / rest.stiffness, planar),
+            stream, found,
         )
-        cdef double gain = tangent_gain(arms, found, count)
         for k in range(count):
             reach = lever * found[k].lever
             spring = self.append(
                 SpringEnd(arms.point[0], <float>(reach / arms.spacing[0])),
                 SpringEnd(arms.point[1], <float>(found[k].sign * reach / arms.spacing[1])), arms.span[0], arms.span[1],
-                found[k].normal, gain * found[k].stiffness * found[k].deflection / lever,
+                found[k].normal, found[k].stiffness * found[k].deflection / lever,
             )
             spring.axial = <float>(found[k].stiffness / (lever * lever))
         # A lever also pulls along its segment, which the solver would take for a tension that resists turning.

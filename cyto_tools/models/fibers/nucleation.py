@@ -10,17 +10,20 @@ import numpy as np
 from cyto_tools.base.frame import Array
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.nucleation import Nucleator
+from cyto_tools.models.fibers.census import FiberCensus
 from cyto_tools.models.fibers.layout import first_rows
 from cyto_tools.models.fibers.making import aster_fibers, place_minus_ends
 from cyto_tools.models.fibers.population import Population, rows_of_points
+from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.scenario.fibers import FibersScenario
 
 
 class FiberNucleator(Nucleator):
     _scenario: FibersScenario
 
-    def __init__(self, scenario: FibersScenario, population: Population) -> None:
-        super().__init__(scenario, scenario.fibers, population.tally, partial(place_minus_ends, scenario))
+    def __init__(self, scenario: FibersScenario, population: Population, space: Space) -> None:
+        census = FiberCensus(scenario, population, space)
+        super().__init__(scenario, scenario.fibers, population.tally, partial(place_minus_ends, scenario), census)
         self._population = population
         self._asters = {name: one.aster for name, one in scenario.bodies.items() if one.aster.nucleation_rate}
 

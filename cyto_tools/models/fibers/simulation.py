@@ -46,7 +46,7 @@ class FiberSimulation:
         self._interactions = Interactions(scenario, self._objects, self.space)
         self._mechanics = new_mechanics(scenario, self._objects, self._interactions)
         self._ends = FiberEnds(scenario, self.population, self.space)
-        self._nucleator = FiberNucleator(scenario, self.population)
+        self._nucleator = FiberNucleator(scenario, self.population, self.space)
         self.pool = MotorPool(
             scenario.motors,
             topped_up(
@@ -63,6 +63,7 @@ class FiberSimulation:
             seed=scenario.seed,
             time_step=scenario.time.step,
             kT=scenario.medium.kT,
+            wall_names=list(scenario.walls),
         )
         self._topology = FiberTopology(scenario, self.population, self._objects, self.pool, SegmentGrid(self.space))
         self.events = self._topology.events

@@ -9,6 +9,7 @@ import math
 
 from cyto_tools.base.errors import RunError
 from cyto_tools.base.frame import Array
+from cyto_tools.filaments.junctions import Junctions
 from cyto_tools.models.rods.held import drop_impossible_contacts, holds_rigidly
 from cyto_tools.models.rods.overlaps import Overlaps
 from cyto_tools.models.rods.solver import QuadraticProgram, Solve
@@ -17,6 +18,7 @@ from cyto_tools.models.rods.thermal_gap import largest_kick, reflects_at_walls
 from cyto_tools.pyx.geometry.grid import NO_PAIRS
 from cyto_tools.pyx.rods.constraints import Constraints
 from cyto_tools.pyx.rods.ends import end_loads
+from cyto_tools.pyx.rods.junctions import add_junction_rows
 from cyto_tools.pyx.rods.springs import ChainLinks
 from cyto_tools.pyx.rods.stress import sum_stresses
 
@@ -44,6 +46,9 @@ class RodMechanics:
     def find_pairs(self) -> None:
         system = self._system
         self._pairs = system.grid.pairs(system.threads, system.owned) if system.scenario.contacts.enabled else NO_PAIRS
+        if system.scenario.contacts.enabled:
+            system.kin.follow(system.pool.columns, system.rods["chain"], system.comm)
+            self._pairs = system.kin.apart(self._pairs, system.rods["chain"])
 
     def collect(self, step: int, with_motors: bool = True) -> None:
         """Equation 5: a row for each spring, and for each pair or wall within the buffer."""
@@ -55,6 +60,9 @@ class RodMechanics:
         if with_motors and len(system.pool):
             springs = system.pool.springs(system.tracks, threads)
             system.tethers.add_rows(rows, bodies, springs, system.pool.columns["id"], step, threads)
+            if (rests := system.rest_angles) is not None:
+                junctions = Junctions.among(springs, system.pool.columns, rests)
+                add_junction_rows(rows, bodies, rests, junctions, system.scenario.solver.spring_noise, step, threads)
         self._first_restraint, self._chain_rows = rows.count, 0
         for restraints in system.restraints:
             restraints.add_rows(rows, bodies, step, threads)
