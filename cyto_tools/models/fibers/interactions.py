@@ -41,7 +41,6 @@ class Interactions:
         self._rests = rest_angles(scenario.motors)
         self._junctions, self.junction_virial = None, None
         if self._rests is not None:
-            kT = scenario.medium.kT * scenario.medium.brownian
             self._junctions = FiberJunctions(self.springs, self._rests, kT, scenario.time.step, scenario.seed)
         if sterics.stiffness or sterics.attraction:
             self._contacts = SoftContacts(objects, space, sterics.stiffness, sterics.attraction, self.thermal)
