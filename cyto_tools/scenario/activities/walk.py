@@ -26,10 +26,11 @@ class WalkKeys(Activity):
 
     def per_step(self, head: int, context: HeadContext) -> dict[str, Any]:
         speeds = (self.single_speed[head], self.speed[head], self.antiparallel_speed[head])
+        slowest = 0 if self.step_size[head] else -inf  # a rate of stepping cannot be negative
         return {
             "travel": [or_else(speed, self.speed[head]) * context.time_step for speed in speeds],
             "inverse_stall": 1 / self.stall_force[head],
-            "speed_limits": (0, 1 if context.by_energy else 2) if self.limit_speed[head] else (-inf, inf),
+            "speed_limits": (0, 1 if context.by_energy else 2) if self.limit_speed[head] else (slowest, inf),
             "step_size": self.step_size[head],
             "step_unbinding": context.lets_go * self.step_unbinding[head],
         }

@@ -120,6 +120,14 @@ def test_a_load_slows_a_walker_on_a_lattice(rig):
     assert sites(standing(rig, LINE, keys | {"place": place}).run(1)).mean() - 20 == pytest.approx(2 * 0.6, rel=0.04)
 
 
+@pytest.mark.parametrize("spacing", [0.0, A])
+def test_a_walker_beyond_its_stall_force_does_not_step_back(rig, spacing):
+    keys = {"law": "range", "kind": "anchored", "lattice": spacing, "step_size": A, "limit_speed": False, "count": 1}
+    keys |= {"speed": 1.6, "stall_force": 5.0, "bound": [{"filament": 10, "distance": 20.5 * A}]}
+    place = {"region": "point", "center": (0.1, 0.25, 0.25)}
+    assert sites(standing(rig, LINE, keys | {"place": place}).run(10)).tolist() == [20]
+
+
 @every_law
 def test_who_wins_a_site_depends_on_neither_threads_nor_rows(rig, law):
     keys = {**STAYS[law], "lattice": A, "count": 700, "off_rate": 20.0, "speed": (0.9, -0.4), "bound_diffusion": 0.01}
