@@ -3,7 +3,8 @@
 from libc.math cimport exp, fabs
 from libc.stdint cimport int32_t
 
-from cyto_tools.pyx.heads.state cimport PLUS, Motor, TrackArrays, across, binding, is_sphere
+from cyto_tools.pyx.heads.state cimport Motor, TrackArrays, binding, is_sphere
+from cyto_tools.pyx.heads.tips cimport is_within
 
 
 cdef struct DetachRates:
@@ -13,22 +14,6 @@ cdef struct DetachRates:
     int ends  # that have a rate of their own
 
 
-cdef inline bint is_within_of_end(
-    const TrackArrays* filaments, int32_t row, double abscissa, int end, double zone
-) noexcept nogil:
-    """Of the whole chain."""
-    cdef double distance = abscissa - filaments.origin[row]
-    cdef int _
-    if end == PLUS:
-        distance = filaments.length[row] - distance
-    for _ in range(filaments.count):
-        row = across(filaments, row, end)
-        if row < 0 or distance > zone:
-            return distance <= zone
-        distance += filaments.length[row]
-    return False
-
-
 cdef inline double unloaded_off(
     const TrackArrays* filaments, const Motor* motor, int head, int state, const DetachRates* rates
 ) noexcept nogil:
@@ -36,7 +21,7 @@ cdef inline double unloaded_off(
     cdef int end
     if rates.ends and row >= 0 and not is_sphere(filaments, row):
         for end in range(2):
-            if rates.ends >> end & 1 and is_within_of_end(filaments, row, motor.abscissa[head], end, rates.end_zone):
+            if rates.ends >> end & 1 and is_within(filaments, row, motor.abscissa[head], end, rates.end_zone):
                 return rates.end_off[end]
     return binding(motor, head).off[state]
 

@@ -8,15 +8,15 @@ from cyto_tools.pyx.heads.state cimport MINUS, PLUS, Binding, TrackArrays, acros
 cdef inline bint is_within(
     const TrackArrays* filaments, int32_t row, double abscissa, int end, double reach
 ) noexcept nogil:
-    """Whether that place is nearer than `reach` to that end of its filament, across any joints."""
+    """Whether that place is within `reach` of that end of its filament, across any joints."""
     cdef double distance = abscissa - filaments.origin[row]
     cdef int _
     if end == PLUS:
         distance = filaments.length[row] - distance
     for _ in range(filaments.count):
         row = across(filaments, row, end)
-        if distance >= reach or row < 0:
-            return distance < reach
+        if distance > reach or row < 0:
+            return distance <= reach
         distance += filaments.length[row] if filaments.length[row] > 0 else 2 * filaments.radius[row]
     return False
 
