@@ -95,7 +95,7 @@ def _describe(found: list[Finding], step: float) -> None:
 def _warnings(findings: Findings, scenario: Scenario) -> list[str]:
     """Each once, whether it holds from the start or from one of the `[[changes]]`."""
     schedule, found = Schedule(scenario), dict[str, str]()
-    for time in sorted({0.0, *(change.time for change in scenario.changes)}):
+    for time in schedule.turning_times():
         now: Any = schedule.scenario_at(schedule.step_at(time))
         walls = bounding(now.walls)
         misfits = (*loads_out_of_plane(now), *cut_walls(now.box, walls), *wrapped_planes(now.box, walls))

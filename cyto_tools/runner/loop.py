@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +15,16 @@ from cyto_tools.base.errors import InputError, RunError
 from cyto_tools.base.frame import Columns, Frame, MemoryTable, Table, Variable, join_rows, with_defaults, zero_columns
 from cyto_tools.runfile.records import Record, not_a_number
 from cyto_tools.scenario.base import Scenario
-from cyto_tools.scenario.schedule import MAX_STEPS, Schedule
+from cyto_tools.scenario.courses import changed_values
+from cyto_tools.scenario.schedule import NEVER, Schedule
+
+if TYPE_CHECKING:
+    from cyto_tools.runner.interventions import Interventions
+
+__all__ = ["NEVER", "Opener", "Operation", "RunLoop", "Trigger", "stored_columns"]
 
 Trigger = Callable[[int], int]
 """Given a step, the first later one at which to act. All ranks must give the same."""
-NEVER = 2 * MAX_STEPS
 Opener = Callable[[Scenario, Frame, models.Resources], models.Integrator]
 
 
@@ -35,7 +43,9 @@ class RunLoop:
         self, schedule: Schedule, frame: Frame, resources: models.Resources, opener: Opener = models.open_simulation
     ) -> None:
         self.schedule, self.comm = schedule, resources.comm
-        self.scenario = schedule.scenario_at(frame.step)
+        # Amid a ramp it opens as the frame was made, and then takes up the new values as the unbroken run did.
+        self.scenario = schedule.scenario_at(frame.step - (frame.step > 0 and not schedule.jumps_at(frame.step)))
+        self._interventions: Interventions | None = None
         self._resources, self._opener, self.constants = resources, opener, frame.constants
         self.layout = models.layout(self.scenario)
         self.when_reopened: list[Callable[[], object]] = []
@@ -45,7 +55,7 @@ class RunLoop:
         self._open(frame)
         self.averaging = Operation(self.next_frame, lambda: self.simulation.restart_averages(), updates=True)
         changes = Operation(lambda step: self.schedule.next_change(step), self._change_keys, updates=True)
-        self.operations = [self.averaging, changes]
+        self.operations = [self.averaging, changes, Operation(self._next_event, self._do_events, updates=True)]
         """Those that are due at one step act in this order, and the updates after the rest. Edit between advances."""
         self.hand_over: Callable[[], Frame] = self._checked_frame
         """How the state reaches the simulation that is opened with new keys."""
@@ -119,8 +129,40 @@ class RunLoop:
             hook()
 
     def _change_keys(self) -> None:
-        if self.schedule.scenario_at(self.step) is not self.scenario:
-            self.reopen(self.hand_over())
+        if (new := self.schedule.scenario_at(self.step)) is self.scenario:
+            return
+        with _hushed(self.schedule.glides_after(self.step) and not self.schedule.jumps_at(self.step)):
+            if not self.schedule.jumps_at(self.step) and self._retune(new):
+                self.scenario = new
+            else:
+                self.reopen(self.hand_over())
+
+    def _retune(self, new: Scenario) -> bool:
+        """In place, if the model can. A zero may have switched something off, so that is left to opening it."""
+        changed = list(changed_values(self.scenario, new))
+        retune = getattr(self.simulation, "retune", None)
+        if not changed or not retune or not all(first and last for _, first, last in changed):
+            return not changed
+        return retune(new, [path for path, _, _ in changed])
+
+    def _next_event(self, step: int) -> int:
+        change = self.schedule.next_change(step)
+        if not getattr(self.scenario, "events", None):
+            return change
+        return min(change, self._events().next_step(self.schedule, step))
+
+    def _do_events(self) -> None:
+        if getattr(self.scenario, "events", None):
+            try:
+                self._events().act(self.schedule, self.simulation)
+            except RunError as error:
+                raise self.at_step(self.step, error) from None
+
+    def _events(self) -> Interventions:
+        from cyto_tools.runner.interventions import Interventions
+
+        self._interventions = self._interventions or Interventions(self.comm)
+        return self._interventions
 
     def _checked_frame(self) -> Frame:
         frame = self.frame()
@@ -138,6 +180,19 @@ class RunLoop:
 
     def at_step(self, step: int, error: Exception | str) -> RunError:
         return RunError(f"step {step} (time {self.schedule.time_at(step):g} s): {error}")
+
+
+@contextmanager
+def _hushed(is_hushed: bool) -> Iterator[None]:
+    """A warning that quotes a ramped number would be a new one in every step. The ramp's end gives it once."""
+    before = logging.root.manager.disable
+    if is_hushed:
+        logging.disable(max(before, logging.WARNING))
+    try:
+        yield
+    finally:
+        if is_hushed:
+            logging.disable(before)
 
 
 def stored_columns(variables: Mapping[str, Variable], table: Table | None) -> Columns:

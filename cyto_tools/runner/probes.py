@@ -31,6 +31,7 @@ class Sampler:
     def __init__(self, probe: ProbeKeys, scenario: Scenario, frames: list[Frame]) -> None:
         if probe.measure in NOT_PROBES or measure_class(probe.measure).least_frames > 1:
             raise InputError(f"{probe.measure} is not a measure of one frame")
+        self.scenario = scenario
         self._source, self._last = FrameList(scenario, frames), len(frames) - 1
         options = checked_options(probe.measure, probe.options)
         self._start = partial(start_measure, probe.measure, self._source, range(self._last, len(frames)), options)
@@ -128,6 +129,10 @@ class Probes:
         loop = self._loop
         if averages := getattr(loop.simulation, "averages", None):
             series.averages = averages.window(means)
+        self._take_keys(series)
+
+    def _take_keys(self, series: _Series) -> None:
+        loop = self._loop
         frames = [*self._origin, self._present.frame(series.averages)]
         with _naming(series.name):
             series.use(Sampler(loop.scenario.probes[series.name], loop.scenario, frames))
@@ -143,6 +148,8 @@ class Probes:
             raise self._loop.at_step(self._loop.step, f"probes.{series.name}: {error}") from error.__cause__
 
     def _sample(self, series: _Series) -> None:
+        if series.sampler.scenario is not self._loop.scenario:  # amid a ramp
+            self._take_keys(series)
         series.waiting += series.sampler.sample(self._present.frame(series.averages))
         if series.averages:
             series.averages.restart()

@@ -59,7 +59,7 @@ class Setup:
 
 
 def _fills_later(scenario: Scenario) -> bool:
-    return bool(scenario.changes or getattr(scenario, "nucleation", None))
+    return bool(scenario.changes or getattr(scenario, "nucleation", None) or getattr(scenario, "events", None))
 
 
 def read_source(
@@ -153,7 +153,7 @@ def start_anew(run: RunFile, index: int, settings: Settings, *, fresh_noise: boo
         raise InputError(f"{run.name}: has no frame {index}; there are {len(run)}, numbered from 0")
     frame, old = run[index], run.scenario
     if frame.step:
-        old = _remainder(old, frame)
+        old = Schedule(old).remainder(frame.step)
     if fresh_noise or frame.step:
         digest = hashlib.sha256(f"{old.seed} {frame.step}".encode()).digest()
         old = old.model_copy(update={"seed": int.from_bytes(digest[:8]) >> 1})
@@ -170,11 +170,3 @@ def start_anew(run: RunFile, index: int, settings: Settings, *, fresh_noise: boo
         log.warning("%s was run with Python code (%s), which the new run does not inherit", run.name, ", ".join(code))
     first = replace(without_probes(frame), step=0, time=0.0)
     return Setup(new, run.name, lambda scenario: first, run.attributes["history"], earlier)
-
-
-def _remainder(scenario: Scenario, frame: Frame) -> Scenario:
-    """The parameters in force at that frame, with the changes still to come counted from there."""
-    schedule = Schedule(scenario)
-    later = [change for change in scenario.changes if schedule.step_at(change.time) > frame.step]
-    changes = tuple(change.model_copy(update={"time": float(f"{change.time - frame.time:.12g}")}) for change in later)
-    return schedule.scenario_at(frame.step).model_copy(update={"changes": changes})

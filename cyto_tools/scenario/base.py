@@ -136,6 +136,19 @@ class Change(Section):
 
     time: NonNegative = key(0.0, "s", "When the new values take effect.")
     set: dict[str, Any] = key(dict, "", "Dotted keys and their new values, as for --set.")
+    over: NonNegative = key(0.0, "s", "If set, numbers take this long to move linearly there; or oscillate this long.")
+    period: NonNegative = key(0.0, "s", "If set, numbers oscillate about their present values, up to the new ones.")
+    phase: float = key(0.0, "rad", "Of the oscillation's sine at `time`.")
+
+    @property
+    def is_gradual(self) -> bool:
+        return bool(self.over or self.period)
+
+    @model_validator(mode="after")
+    def _has_a_period_for_its_phase(self) -> Self:
+        if self.phase and not self.period:
+            raise ValueError("a phase needs a period")
+        return self
 
 
 class ProbeKeys(Section):

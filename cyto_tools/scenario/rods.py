@@ -20,6 +20,7 @@ from cyto_tools.scenario.base import (
 )
 from cyto_tools.scenario.breaking import Breaking
 from cyto_tools.scenario.ends import check_ends, moving_ends
+from cyto_tools.scenario.interventions import EVENTS, Intervention, check_interventions
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads
 from cyto_tools.scenario.making import Batch, BulkNucleation
 from cyto_tools.scenario.motors import Species, check_motors, check_surfaces
@@ -107,6 +108,7 @@ class RodsScenario(Scenario):
     traps: dict[str, RodTrap] = key(dict, "", "Pins, clamps and traps, by name.")
     nucleation: dict[str, RodNucleation] = key(dict, "", "Sources of new filaments, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
+    events: dict[str, Intervention] = EVENTS
 
     def moving_ends(self, name: str) -> tuple[bool, bool]:
         return moving_ends(name, self.rods[name].assembly, self.motors)
@@ -146,6 +148,7 @@ class RodsScenario(Scenario):
                 )
         check_anchors(self.traps, self.links, self.box.planar, rods=self.rods)
         check_motors(self.motors, self.rods)
+        check_interventions(self)
         check_surfaces(self.motors, self.walls, self.rods)
         return self
 

@@ -38,8 +38,11 @@ SPACE_TABLES = {
 
 def make_space(box: Box, walls: Iterable[Wall] = (), sides: Array | None = None) -> Space:
     """Upright, with the walls where their keys put them. `sides` is as Space takes it."""
-    keys = [dict(wall) | {"shape": SHAPES[wall.shape], "side": wall.side == "inside"} for wall in walls]
-    return Space(records(BOX, [box]), records(WALL, keys), sides)
+    return Space(records(BOX, [box]), wall_records(walls), sides)
+
+
+def wall_records(walls: Iterable[Wall]) -> Array:
+    return records(WALL, (dict(wall) | {"shape": SHAPES[wall.shape], "side": wall.side == "inside"} for wall in walls))
 
 
 def open_space(box: Box, walls: Mapping[str, Wall], frame: Frame, sides: Array | None = None) -> Space:

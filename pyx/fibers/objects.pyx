@@ -21,6 +21,12 @@ cdef class Objects:
         self.types, self.fiber_kinds, self.memory = types, fiber_types, Workspace()
         self.scene.kinds, self.scene.planar = &types[0] if len(types) else NULL, planar
 
+    def retune(self, const ObjectType[::1] types):
+        """Between steps, take new records for the same types."""
+        if types.shape[0] != self.types.shape[0]:
+            raise ValueError("needs a record for each type")
+        self.types, self.scene.kinds = types, &types[0] if len(types) else NULL
+
     def bind(self, fibers, bodies, double[:, ::1] position, const double[::1] ball):
         """Use these tables from now on. `position` (points, 3) has all vertices, then the bodies' points, and is moved
         in place. `ball` has the radius around each of the latter. Both are in um.

@@ -109,6 +109,14 @@ cdef class Space:
         for wall in range(self.wall_count):
             self.walls[wall] = traits_of(&records[wall])
 
+    def reshape(self, const WallRecord[::1] records):
+        """Between steps, give the same walls new places and sizes: a WALL record for each."""
+        if records.shape[0] != self.wall_count:
+            raise ValueError("needs a record for each wall")
+        self.memory, self.records = (records, self.memory[1]), &records[0] if self.wall_count else NULL
+        for wall in range(self.wall_count):
+            self.walls[wall] = traits_of(&records[wall])
+
     @property
     def displacement(self):
         """Of each wall from its record's centre, shape (walls, 3). Write into it to move them."""

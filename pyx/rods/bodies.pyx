@@ -86,6 +86,16 @@ cdef class RigidRods:
             self.shapes[rod].grows = kind.grows
             self.mobilities[rod].length = -1
 
+    def retune(self, const RodTypeRecord[::1] types, double kT, double viscosity):
+        """Between steps, take new loads for the same types, and a new medium."""
+        cdef Py_ssize_t rod
+        if types.shape[0] != self.types.shape[0]:
+            raise ValueError("needs a record for each type")
+        if viscosity != self.viscosity:
+            for rod in range(self.count):
+                self.mobilities[rod].length = -1
+        self.types, self.kT, self.viscosity = types, kT, viscosity
+
     def prepare(self, int64_t step, int threads, const double[:, ::1] external=None):
         """Take the present poses and lengths, and draw this step's free motion. `external` (n, 3) is in pN."""
         cdef bint forced = external is not None

@@ -47,7 +47,7 @@ class ManyRuns(Measure):
             raise InputError(f"{name}: was given no runs")
         self._name, self._frames, self.options, self._mean, self._chosen = name, frames, options, mean, chosen
         self._names = [_name_of(run, index) for index, run in enumerate(runs)]
-        self._runs = [open_source(run) if _is_pipe(run) else run for run in runs]
+        self._runs = [_opened(run) if _is_pipe(run) else run for run in runs]
         scenarios = [_opened(run).scenario for run in self._runs]
         keys, self._seeds = differences(scenarios), [scenario.seed for scenario in scenarios]
         self._first: Measure | None = self._start(0)

@@ -53,8 +53,11 @@ class MotorPool:
     ) -> None:
         """`space` has the walls that hold unbound motors; `largest_radius` is that of any filament there may be."""
         self._space, self._anchored = space, anchored_species(species)
-        context = space, largest_radius, time_step, kT, type_names, wall_names
-        each = [species_rates(*named, *context) for named in species.items()]
+        self._rates_of = lambda name, one, kT: species_rates(
+            name, one, space, largest_radius, time_step, kT, type_names, wall_names
+        )
+        self._species, self._kT = species, kT
+        each = [self._rates_of(*named, kT) for named in species.items()]
         rates = np.array(each, SPECIES_RATES)
         self.reach = float(rates["motor"]["reach"].max(initial=0))
         """The farthest from a motor that it looks for a filament's axis."""
@@ -67,15 +70,32 @@ class MotorPool:
         """Where rules in Python set motors' rates one by one, this gives the kernel for a step."""
         self._saturates = any(one.saturates for one in species.values())
         self._comm = comm or SingleProcess()
-        new_kernel = partial(MotorKernel, rates, self.binds_to, space, seed)
-        self._lattice = Exclusion(rates, new_kernel, self._comm) if on_lattice(rates).any() else None
+        self._new_kernel = partial(MotorKernel, rates, self.binds_to, space, seed)
+        self._take_keys(species)
+        self._warned = False
+        self._events: Array | None = None
+        self.load(table, filament_ids)
+
+    def _take_keys(self, species: Mapping[str, Species]) -> None:
+        rates = self.rates
+        self._lattice = Exclusion(rates, self._new_kernel, self._comm) if on_lattice(rates).any() else None
         ranges = np.array([(one.severing_range, one.track_range) for one in species.values()])
         self.travel = (self._lattice.travel if self._lattice else 0.0) + ranges[np.isfinite(ranges)].max(initial=0)
         """The farthest that a head hops along a lattice in one step, or looks along its filament for an end."""
         self._open_ends = OpenEnds(species.values())
-        self._warned = False
-        self._events: Array | None = None
-        self.load(table, filament_ids)
+
+    def retune(self, species: Mapping[str, Species], kT: float) -> None:
+        """Take up new numbers, none of which was or is zero. The kernel reads `rates` in place."""
+        motor = self.rates["motor"]
+        free_reach = motor["free_reach"].max(initial=0)
+        for index, (name, one) in enumerate(species.items()):
+            if one is not self._species[name] or kT != self._kT:
+                self.rates[index] = self._rates_of(name, one, kT)
+        self._species, self._kT, self.reach = species, kT, float(motor["reach"].max(initial=0))
+        if motor["free_reach"].max(initial=0) != free_reach:  # the kernel's map of where filaments are near has it
+            self._kernel = self._new_kernel()
+            self._kernel.adopt(self.columns)
+        self._take_keys(species)
 
     def __len__(self) -> int:
         return len(self.columns["id"])

@@ -79,7 +79,8 @@ class HeadRules:
     def _reset(self, species: Array) -> None:
         """The kernel reads these arrays in place."""
         pool = self._pool
-        if len(species) == len(self._rates):
+        reach = pool.rates["motor"]["free_reach"].max(initial=0)  # a kernel keeps it, and a ramp may change it
+        if len(species) == len(self._rates) and reach == self._rates["motor"]["free_reach"].max(initial=0):
             pool.rates.take(species, out=self._rates, mode="clip")
             self._binds_to[:] = pool.binds_to[species]
         else:

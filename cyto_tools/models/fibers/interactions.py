@@ -28,6 +28,11 @@ from cyto_tools.scenario.space import Wall
 class Interactions:
     def __init__(self, scenario: FibersScenario, objects: Objects, space: Space) -> None:
         self.springs = SpringList(objects, space)
+        self._objects, self._space = objects, space
+        self.retune(scenario)
+
+    def retune(self, scenario: FibersScenario) -> None:
+        objects, space = self._objects, self._space
         kT = scenario.medium.kT * scenario.medium.brownian * scenario.solver.spring_noise
         self.thermal = ThermalSprings(self.springs, kT, scenario.time.step, scenario.seed) if kT else None
         self._scenario, self._links = scenario, site_link_types(scenario)

@@ -27,10 +27,10 @@ def make_missing(scenario: FibersScenario, population: Population) -> None:
     for name, fibers in scenario.fibers.items():
         for source, batch in named_batches(f"fibers.{name}", fibers, fibers.batches):
             _make_fibers(scenario, population, name, batch, source)
-    first_id = sum(population.tally.made(f"bodies.{name}") for name in scenario.bodies)
-    for index, (name, bodies) in enumerate(scenario.bodies.items()):
+    first_id = _next_body_id(scenario, population)
+    for name, bodies in scenario.bodies.items():
         if new := population.tally.missing(f"bodies.{name}", bodies.count):
-            _make_bodies(scenario, population, name, index, new, first_id)
+            _make_bodies(scenario, population, name, bodies.place, new, first_id, f"bodies.{name}")
             first_id += len(new)
     for name, links in scenario.links.items():
         if new := population.tally.missing(f"links.{name}", links.count):
@@ -69,14 +69,33 @@ def place_minus_ends(
     return center - 0.5 * length[:, None] * direction, direction
 
 
-def _make_bodies(
-    scenario: FibersScenario, population: Population, name: str, index: int, new: range, first_id: int
+def _next_body_id(scenario: FibersScenario, population: Population) -> int:
+    counted = sum(population.tally.made(f"bodies.{name}") for name in scenario.bodies)
+    return counted + population.tally.made("bodies")
+
+
+def add_placed_bodies(
+    scenario: FibersScenario, population: Population, name: str, where: Placement, count: int, source: str
 ) -> None:
-    bodies, source, planar = scenario.bodies[name], f"bodies.{name}", scenario.box.planar
+    """Beyond those that their type counts. `source` names them in messages, and keys their random numbers."""
+    _make_bodies(scenario, population, name, where, range(count), _next_body_id(scenario, population), source)
+    population.tally.add("bodies", count)
+
+
+def _make_bodies(
+    scenario: FibersScenario,
+    population: Population,
+    name: str,
+    where: Placement,
+    new: range,
+    first_id: int,
+    source: str,
+) -> None:
+    bodies, index, planar = scenario.bodies[name], list(scenario.bodies).index(name), scenario.box.planar
     random = generator(scenario.seed, f"{source} {new.start}")
     radii = np.array(bodies.radii[new.start : new.stop]) if bodies.radii else np.full(len(new), bodies.radius)
     origin, direction = place(
-        bodies.place,
+        where,
         scenario.box,
         scenario.walls,
         len(new),
@@ -89,7 +108,7 @@ def _make_bodies(
     sites = points[:, points.shape[1] - 2 * bodies.aster.count :]
     if not np.isfinite(points).all() or (sites[:, ::2] == sites[:, 1::2]).all(axis=-1).any():
         raise InputError(f"{source}: in a planar box, points that differ only in z coincide")
-    rolls = bodies.place.orientation == "isotropic" and not planar
+    rolls = where.orientation == "isotropic" and not planar
     points = origin[:, None] + shapes.turned(points, direction, rolls * random.uniform(0, 2 * np.pi, len(new)))
     first_point = population.add_bodies(first_id, index, points, ball)
 

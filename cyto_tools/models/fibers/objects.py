@@ -15,9 +15,13 @@ from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
 
 
 def new_objects(scenario: FibersScenario) -> Objects:
+    return Objects(object_types(scenario), len(scenario.fibers), scenario.box.planar)
+
+
+def object_types(scenario: FibersScenario) -> Array:
     # Without the tables that the records do not depend on, so that a change to those reuses them.
     unrelated = dict.fromkeys(("walls", "motors", "links", "traps", "nucleation", "time", "solver", "changes"))
-    return Objects(_types(scenario.model_copy(update=unrelated)), len(scenario.fibers), scenario.box.planar)
+    return _types(scenario.model_copy(update=unrelated))
 
 
 @reusing_last

@@ -53,6 +53,11 @@ class FiberTopology:
         else:
             self.segments = FiberTracks(self._scenario, self._population, self._objects, self._grid)
 
+    def catch_up(self) -> None:
+        """With objects that were added to the population."""
+        self._bind()
+        self.lay_segments()
+
     def _bind(self) -> None:
         population = self._population
         self._objects.bind(population.fibers, population.bodies, population.position, population.ball)
@@ -75,8 +80,7 @@ class FiberTopology:
         ):
             if kind in events and len(next(iter(events[kind].values()))):
                 primitive(events[kind])
-                self._bind()
-                self.lay_segments()
+                self.catch_up()
 
     def _check(self, events: dict[str, Columns]) -> None:
         population = self._population

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from cyto_tools.pyx.rods.bodies import ROD_TYPE, RigidRods
 from cyto_tools.scenario.rods import RodsScenario
 
 
-def body_maker(scenario: RodsScenario) -> Callable[..., RigidRods]:
+def body_maker(scenario: RodsScenario) -> partial[RigidRods]:
     """RigidRods with the scenario's part of its arguments, which stays while rows come and go."""
     medium, contacts = scenario.medium, scenario.contacts
     return partial(

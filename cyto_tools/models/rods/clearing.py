@@ -31,10 +31,13 @@ UNBOUNDED_DEPTH = 0.1
 
 class Clearing:
     def __init__(self, system: RodSystem) -> None:
-        self._scenario = system.scenario.model_copy(update={"motors": {}})
+        self.retune(system.scenario)
         self._comm, self._grid = system.comm, SegmentGrid(system.space)
         self._bound = system.scenario.contacts.max_overlap
         self._spares = system.kin.spares
+
+    def retune(self, scenario: RodsScenario) -> None:
+        self._scenario = scenario.model_copy(update={"motors": {}})
 
     def cleared(self, tables: Tables, chains: Array, mothers: Array | None = None) -> Tables:
         """The tables once these chains keep to the overlap bound. Raises InputError if the rods are jammed.

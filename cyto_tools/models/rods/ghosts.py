@@ -104,6 +104,13 @@ class Ghosts:
         self._reach = 1.2 * needed
         return False
 
+    def widen(self, reach: float) -> bool:
+        """Whether the ghosts must be gathered again, to serve that far."""
+        if self._comm.size == 1 or reach <= self._reach:
+            return False
+        self._reach = 1.2 * reach
+        return True
+
     def spread(self, values: Array) -> None:
         """Copy the rows of an array from the owners to the ghosts."""
         if self._comm.size > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from cyto_tools.base.frame import Array, Frame, MemoryTable, State, Table
 from cyto_tools.filaments.anchors import move_traps
 from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
+from cyto_tools.filaments.retuning import parts_for
 from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
@@ -23,7 +25,9 @@ from cyto_tools.models.rods.relax import within_bound
 from cyto_tools.models.rods.solver import solve_for
 from cyto_tools.models.rods.start import with_topped_up_motors
 from cyto_tools.models.rods.system import RodSystem, space_of
+from cyto_tools.models.rods.thermal_gap import is_widened, largest_kick
 from cyto_tools.models.rods.topology import RodTopology
+from cyto_tools.scenario.keys import KeyPath
 from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.state import with_space
 
@@ -48,11 +52,27 @@ class RodsSimulation:
         self._topology.add_missing(self._tally)
         self._growth, self.events = RodGrowth(self.system, self._topology), self._topology.events
         self._breaker = RodBreaker(self.system)
-        place = partial(making.place_minus_ends, scenario)
-        self._nucleator = Nucleator(
-            scenario, scenario.rods, self._tally, place, RodCensus(self.system), self._comm.rank
-        )
+        self._nucleator = self._new_nucleator(scenario)
         self.averages = self.stresses.open_averages(frame, MEANS, MAXIMA)
+
+    def _new_nucleator(self, scenario: RodsScenario) -> Nucleator:
+        place = partial(making.place_minus_ends, scenario)
+        return Nucleator(scenario, scenario.rods, self._tally, place, RodCensus(self.system), self._comm.rank)
+
+    def retune(self, scenario: RodsScenario, paths: Sequence[KeyPath]) -> bool:
+        """Take up those ramped keys in place. False if that takes opening the model anew."""
+        if (parts := parts_for(paths)) is None:
+            return False
+        if "objects" in parts and _kick_regime(scenario) != _kick_regime(self._scenario):
+            return False
+        self._scenario = scenario
+        self.system.retune(scenario, parts)
+        self._topology.retune()
+        if "ends" in parts:
+            self._growth, self._breaker = RodGrowth(self.system, self._topology), RodBreaker(self.system)
+        if "nucleation" in parts:
+            self._nucleator = self._new_nucleator(scenario)
+        return True
 
     def apply_events(self) -> None:
         self._topology.apply()
@@ -131,6 +151,11 @@ class RodsSimulation:
 
     def restart_averages(self) -> None:
         self.averages.restart()
+
+
+def _kick_regime(scenario: RodsScenario) -> tuple[bool, bool]:
+    """What is decided from the size of kicks: whether gaps are widened, and whether overlaps are likely."""
+    return is_widened(scenario), largest_kick(scenario) > 2 * scenario.contacts.max_overlap
 
 
 def open_simulation(scenario: RodsScenario, frame: Frame, resources: Resources) -> RodsSimulation:

@@ -21,7 +21,7 @@ from cyto_tools.pyx.geometry.space import Space
 from cyto_tools.pyx.rods.contacts import HardContacts
 from cyto_tools.pyx.rods.springs import Tethers
 from cyto_tools.scenario.rods import RodsScenario
-from cyto_tools.space.state import open_space
+from cyto_tools.space.state import open_space, wall_records
 
 OBJECTS_PER_THREAD = 500
 """With fewer rods and motors than this, a further thread costs more than it gains."""
@@ -64,12 +64,30 @@ class RodSystem:
             wall_names=list(scenario.walls),
             comm=self.comm,
         )
-        # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
-        contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
-        reach = max(2 * self.pool.reach + self.pool.travel, contact_reach, 1e-6)
-        self.ghosts = Ghosts(self.space, self.comm, reach, self.largest_radius, scenario)
+        self.ghosts = Ghosts(self.space, self.comm, self._reach(), self.largest_radius, scenario)
         self._make_bodies = body_maker(scenario)
         self.bind(tables)
+
+    def _reach(self) -> float:
+        scenario = self.scenario
+        # A sphere's radius is up to twice its rod's, and a motor may bind both heads within one step.
+        contact_reach = 4 * self.largest_radius * scenario.contacts.radius_scale * (1 + scenario.contacts.buffer)
+        return max(2 * self.pool.reach + self.pool.travel, contact_reach, 1e-6)
+
+    def retune(self, scenario: RodsScenario, parts: set[str]) -> None:
+        """Take up ramped keys, as filaments/retuning.py describes. Collective."""
+        self.scenario = scenario
+        if "objects" in parts:
+            self._make_bodies = maker = body_maker(scenario)
+            self.bodies.retune(maker.args[0], maker.keywords["kT"], maker.keywords["viscosity"])
+        if "walls" in parts:
+            self.space.reshape(wall_records(scenario.walls.values()))
+        if "springs" in parts:
+            self.restraints = restraints(scenario, self.held, self.rods["id"])
+        if "motors" in parts:
+            self.pool.retune(scenario.motors, scenario.medium.kT)
+            if self.ghosts.widen(self._reach()):
+                self.bind(self.tables())
 
     def bind(self, tables: Tables) -> None:
         scenario = self.scenario

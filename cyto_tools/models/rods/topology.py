@@ -46,6 +46,11 @@ class RodTopology:
         self._clearing, self._has_warned = Clearing(system), False
         self._grid = SegmentGrid(system.space)
 
+    def retune(self) -> None:
+        """Take up the system's ramped keys."""
+        self._scenario = self._system.scenario
+        self._clearing.retune(self._scenario)
+
     def apply(self) -> None:
         """Collective, like all that follows."""
         if self._comm.largest(bool(self.events)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cyto_tools.models import Resources
 from cyto_tools.models.worm.control import Control, WormState, ask_targets, follow_gait, follow_kymogram
 from cyto_tools.models.worm.layout import MOTION, bends, mechanics, stored_kymogram
 from cyto_tools.pyx.worm.stepper import Chain
+from cyto_tools.scenario.keys import KeyPath
 from cyto_tools.scenario.worm import WormScenario
 
 log = logging.getLogger(__name__)
@@ -37,10 +39,24 @@ class WormSimulation:
             "gait_phase": self._clock[1, ...],
             **mechanics(scenario),
         }
+        self._stepped, self._frame = stepped, frame
+        self._make_chain(scenario)
+
+    def retune(self, scenario: WormScenario, paths: Sequence[KeyPath]) -> bool:
+        """Take up ramped keys. The state is small, so all of them get a new kernel on the same arrays."""
+        self._clock[:], has_warned = self.chain.clock, self._recording_ends == math.inf
+        self._scenario = scenario
+        self._values |= mechanics(scenario)
+        self._make_chain(scenario)
+        if has_warned:
+            self._recording_ends = math.inf
+        return True
+
+    def _make_chain(self, scenario: WormScenario) -> None:
         rods = scenario.body.rods
         normal_drag, tangential_drag = scenario.medium.drags
         self.chain = Chain(
-            stepped,
+            self._stepped,
             self._values["target"],
             length=scenario.body.length / rods,
             mass=scenario.body.mass / rods,
@@ -55,7 +71,7 @@ class WormSimulation:
         if scenario.control == "gait":
             follow_gait(self.chain, scenario)
         elif scenario.control == "kymogram":
-            time, recorded = stored_kymogram(frame)
+            time, recorded = stored_kymogram(self._frame)
             follow_kymogram(self.chain, scenario, time, recorded)
             self._recording_ends = time[-1]
 
