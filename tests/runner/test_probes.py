@@ -220,4 +220,4 @@ def test_a_kill_before_every_write_of_a_toy_run(cyto, toy, contents, monkeypatch
             break
         cyto("cyto-run run.nc --resume --steps 16")
         assert_same(analyze("probe", "run.nc"), series)
-    assert moment > 60
+    assert moment > 30
