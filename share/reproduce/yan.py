@@ -15,6 +15,8 @@ ACTIVE_PERCENT = np.arange(0, 101, 10)
 ALENS_SPEED = np.array([0.0001, 0.0023, 0.0035, 0.0104, 0.0214, 0.0249, 0.0852, 0.3074, 0.4659, 0.6456, 0.7707])
 ALENS_SPEED_SD = np.array([0.0025, 0.0035, 0.0015, 0.0054, 0.0046, 0.0103, 0.0319, 0.0544, 0.0152, 0.0184, 0.0072])
 """In um/s: mean and deviation of three 2 s runs of aLENS f1a4f8f at a step of 2e-4 s, for each share."""
+ALENS_PAUSED_PACKING = 0.416
+"""What aLENS f1a4f8f reaches in the reduced end-pausing shell by 0.3 s, when the paper's shell has frozen."""
 SPEED_FLOOR = 0.03
 """Added to the allowed difference, since three runs give only a rough deviation."""
 
@@ -96,7 +98,8 @@ def shell(runs: Runs, figure: Figure) -> Iterator[Comparison]:
     yield above("walking off: correlation of motors with polarity divergence", correlation, 0.3, "positive")
     yield near("walking off: volume fraction around a rod", packing(sorting), 0.4, 0.15, digits=2)
     yield below("end-pausing: local polarity", polarity(pausing), 0.3, "not sorted")
-    yield near("end-pausing: volume fraction around a rod", packing(pausing), 0.6, 0.15, digits=2)
+    peer = f"{ALENS_PAUSED_PACKING:.2f} (reduced)"
+    yield near("end-pausing: volume fraction around a rod", packing(pausing), 0.6, 0.15, peer=peer, digits=2)
 
 
 def asters(runs: Runs, figure: Figure) -> Iterator[Comparison]:

@@ -3,12 +3,18 @@
 import numpy as np
 import pytest
 
+import cyto_tools
 from cyto_tools.formats.alens import read_input
 from cyto_tools.scenario.load import validate
 
 KT = 0.00411
 MONTE_CARLO = 6.78
 """Excess pressure of the hard-rods case, in n kT."""
+ALENS_DENSE = np.array([(3.953, 4.019), (3.861, 3.908), (3.854, 3.872)])
+"""Pressure of dense-rods in n kT, over steps 1 to 50 and 51 to 100, from aLENS f1a4f8f with its search radius doubled
+so that it misses no contact. A row per seed; the first is the seed of the reference table."""
+ALENS_GLIDING = np.array([0.456, 0.507, 0.475, 0.484, 0.479, 0.507])
+"""Speed of gliding-80 in um/s, from aLENS f1a4f8f with seeds 1 to 6."""
 MAIN_LINE = (
     *("Active3DNematics", "DenseMonoLayer", "DenseStrainingMotion"),
     *("FlexibleFilament", "MixMotorSliding", "StickyFlexibleFilament"),
@@ -62,6 +68,32 @@ def test_aster_small_matches_alens_within_its_spread(case, shared, until):
     print("rms and largest deviation in spreads:", np.sqrt(np.mean(deviations**2, axis=0)), abs(deviations).max(axis=0))
     # Two means of three differ by 0.82 spreads rms by chance alone.
     assert np.sqrt(np.mean(deviations**2)) < 1.2 and abs(deviations).max() < 3
+
+
+@pytest.mark.validate
+def test_dense_rods_have_the_pressure_of_alens_with_a_full_search(case, shared):
+    table = np.genfromtxt(
+        shared / "data/alens/reference/dense-rods-pressure.csv", delimiter=",", names=True, dtype=None
+    )
+    (reference,) = table[(table["binary"] == "fullsearch") & (table["rods"] == 4000)]
+    runs = (case("dense-rods", seed, max_overlap=float("inf")) for seed in (1, 2, 3))
+    ours = np.mean([[pressures(run, 50)[0] for _ in range(2)] for run in runs], axis=0)
+    print("pressure over the first and the second 50 steps:", ours, "aLENS:", ALENS_DENSE.mean(axis=0))
+    # The reference covers the first steps, in which the overlaps of the start are still pushed apart.
+    assert ours[0] == pytest.approx(reference["P_col_nkT"], rel=0.03)
+    assert (abs(ours - ALENS_DENSE.mean(axis=0)) < 3 * ALENS_DENSE.std(axis=0, ddof=1) / np.sqrt(3)).all()
+
+
+@pytest.mark.validate
+def test_gliding_has_the_speed_of_alens(shared, tmp_path):
+    speeds = []
+    for seed in range(1, 7):
+        setup = cyto_tools.load(shared / "data/alens/cases/gliding-80", {"seed": seed, "contacts.max_overlap": np.inf})
+        with cyto_tools.simulate(setup, tmp_path / f"{seed}.nc") as run:
+            speeds.append(cyto_tools.analyze("gliding", run)["speed"][-1])
+    error = np.sqrt((np.var(speeds, ddof=1) + ALENS_GLIDING.var(ddof=1)) / 6)
+    print(f"speed {np.mean(speeds):.3f} against {ALENS_GLIDING.mean():.3f} um/s, with an error of {error:.3f}")
+    assert abs(np.mean(speeds) - ALENS_GLIDING.mean()) < 2.5 * error
 
 
 @pytest.mark.validate
