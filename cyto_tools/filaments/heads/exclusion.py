@@ -92,4 +92,4 @@ def _whole_tracks(rods: Columns, spheres: bool) -> Tracks:
     following = rows_of_ids(next_ids, ids)
     previous[following[following >= 0]] = np.flatnonzero(following >= 0)
     columns = {name: rods[name][first] for name in ROD_COLUMNS}
-    return Tracks(**columns, next=following, previous=previous, spheres=spheres)
+    return Tracks(**columns, grid=None, next=following, previous=previous, spheres=spheres)

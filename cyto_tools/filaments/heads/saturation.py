@@ -33,7 +33,7 @@ class Saturation:
         """After that step: a head that crossed a joint onto a full rod goes back, and any other in excess lets go."""
         filament, abscissa = self._columns["filament"].reshape(-1), self._columns["abscissa"].reshape(-1)
         changed = True
-        while changed and comm.largest((is_overfull := self._count() > ALL_SITES).any()):
+        while changed and comm.largest(bool((is_overfull := self._count() > ALL_SITES).any())):
             heads = np.flatnonzero(np.append(is_overfull, False)[filament])
             share, lot, is_fixed = self._kernel.claims(self._tracks, heads, step)
             arrival = np.where(is_fixed, FIXED, self._arrivals(filament, heads))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
@@ -22,7 +22,7 @@ class LatticeKeys(Activity):
     )
 
     @model_validator(mode="after")
-    def _fits_its_lattice(self: Any) -> Self:
+    def _fits_its_lattice(self: Any) -> Any:
         for name in ("footprint", "site_shift", "lanes"):
             if not any(self.lattice) and getattr(self, name) != LatticeKeys.model_fields[name].default:
                 raise ValueError(f"{name} needs a lattice")

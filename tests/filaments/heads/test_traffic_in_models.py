@@ -220,6 +220,10 @@ def test_a_resumed_run_and_one_on_threads_equal_the_plain_one(simulate, model):
         np.testing.assert_array_equal(found[name], column)
 
 
+def test_the_shipped_jam_starts_without_a_warning(cyto):
+    assert "warning" not in cyto("cyto-init traffic-jam -o start.nc").stderr
+
+
 @every_model
 @pytest.mark.parametrize(
     ("keys", "warning"),
