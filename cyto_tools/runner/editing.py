@@ -87,12 +87,8 @@ class Editor:
             return requests[0]
         return join_rows(*{pickle.dumps([c.tobytes() for c in rows.values()]): rows for rows in requests}.values())
 
-    def _table(self, name: str) -> Columns:
-        self._present.frame()
-        return self._present.table(name)
-
     def _abscissa(self, ids: Array, distance: Array) -> Array:
-        filaments = self._table(self._filament)
+        filaments = self._present.fresh_table(self._filament)
         rows = _rows_of(ids, filaments["id"], self._filament)
         length = filaments["length"][rows]
         if (is_off := (distance < -ROUNDING) | (distance > length + ROUNDING)).any():
@@ -106,9 +102,9 @@ class Editor:
         simulation.apply_events()
 
     def _new_ids(self, queue: Callable[[EventQueue], None]) -> Array:
-        before = self._table(self._filament)["id"].max(initial=-1)
+        before = self._present.fresh_table(self._filament)["id"].max(initial=-1)
         self._apply(queue)
-        after = self._table(self._filament)["id"]
+        after = self._present.fresh_table(self._filament)["id"]
         return after[after > before]
 
     def _move_traps(self, rows: Columns) -> None:
@@ -117,7 +113,7 @@ class Editor:
             raise InputError("a trap can be shifted, but not turned")
         if scenario.box.planar and rows["shift"][:, 2].any():
             raise InputError("a move leaves the plane of the box")
-        _rows_of(rows["ids"], self._table("trap")["id"], "trap")
+        _rows_of(rows["ids"], self._present.fresh_table("trap")["id"], "trap")
         own = access_to(scenario).own_table(self._loop.simulation, "trap")
         if len(own["id"]):
             at = own["id"].searchsorted(rows["ids"])

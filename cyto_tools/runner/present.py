@@ -89,6 +89,11 @@ class Present:
                     simulation.averages = own
         return self._state
 
+    def fresh_table(self, name: str) -> Columns:
+        """For a caller that needs no frame."""
+        self._state = self.averages = None
+        return self.table(name)
+
     def table(self, name: str) -> Columns:
         """Whole and in order of id, but perhaps the simulation's own arrays."""
         loop = self.loop

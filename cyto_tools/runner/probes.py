@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from cyto_tools.analysis.core.measure import TIME, Column, Measure, Rows
 from cyto_tools.analysis.core.registry import measure_class
 from cyto_tools.base.averages import Averages
 from cyto_tools.base.errors import CytoError, InputError
-from cyto_tools.base.frame import PIECE_ROWS, Columns, Frame, MemoryTable
+from cyto_tools.base.frame import PIECE_ROWS, Array, Columns, Frame, MemoryTable
 from cyto_tools.runfile.probes import ProbeRows, probe_tables, stored_probes
 from cyto_tools.runner.loop import Operation, RunLoop
 from cyto_tools.runner.present import FrameList, Present, origin_of
@@ -36,7 +37,7 @@ class Sampler:
         options = checked_options(probe.measure, probe.options)
         self._start = partial(start_measure, probe.measure, self._source, range(self._last, len(frames)), options)
         self._measure = measure = self._start()
-        self.columns = TIME | measure.columns
+        self.columns, self.row_by_row = TIME | measure.columns, measure.row_by_row
         # One that sums up its frames, as the worm's may, or takes the walls to stand still, starts anew each time.
         self._goes_on = (
             "time" in measure.columns
@@ -52,6 +53,14 @@ class Sampler:
         measure = self._start()
         return [{"time": frame.time, **rows} for rows in (*measure.frame(self._last), *measure.finish())]
 
+    def sample_copies(self, times: Sequence[float], copies: Sequence[list[Array]]) -> list[Rows]:
+        """Many samples at once, of a measure that goes row by row."""
+        assert self.row_by_row
+        table, names = self.row_by_row
+        joined = dict(zip(names, map(np.concatenate, zip(*copies, strict=True)), strict=True))
+        time: Any = np.repeat(times, [len(columns[0]) for columns in copies])
+        return self.sample(Frame(0, time, {}, {table: MemoryTable(joined)}))
+
 
 def check_probes(scenario: Scenario, first: Frame) -> None:
     """Refuse a probe that cannot start, without opening a simulation."""
@@ -65,8 +74,10 @@ class _Series:
 
     sampler: Sampler
 
-    def __init__(self, name: str, blocks: list[ProbeRows]) -> None:
-        self.name, self.blocks = name, blocks
+    def __init__(self, name: str, blocks: list[ProbeRows], time_at: Callable[[int], float]) -> None:
+        self.name, self.blocks, self._time_at = name, blocks, time_at
+        self.copies: dict[int, list[Array]] = {}
+        """By step, of the columns that a measure reads row by row."""
         self.waiting: list[Rows] = []
         self.patience = 1
         self.averages: Averages | None = None
@@ -79,9 +90,13 @@ class _Series:
             self.blocks.append(ProbeRows(self.name, self._next_row(), headings))
 
     def settle(self) -> None:
+        samples = len(self.copies) or len(self.waiting)
+        if self.copies:
+            self.waiting = self.sampler.sample_copies(list(map(self._time_at, self.copies)), list(self.copies.values()))
+            self.copies = {}
         if self.waiting:
             self.blocks[-1].add(table := _stacked(self.sampler.columns, self.waiting))
-            self.patience = min(SAMPLES_AT_ONCE, PIECE_ROWS * len(self.waiting) // (1 + len(table["time"])))
+            self.patience = min(SAMPLES_AT_ONCE, PIECE_ROWS * samples // (1 + len(table["time"])))
             self.waiting = []
 
     def forget(self) -> None:
@@ -100,7 +115,10 @@ class Probes:
         self._loop, self._present = loop, Present(loop)
         self._origin: Sequence[Frame] = origin_of(loop.scenario, first)
         blocks, stored = stored_probes(frame) if frame.step else ([], {})
-        self._series = [_Series(name, [b for b in blocks if b.probe == name]) for name in loop.scenario.probes]
+        self._series = [
+            _Series(name, [block for block in blocks if block.probe == name], lambda step: loop.schedule.time_at(step))
+            for name in loop.scenario.probes
+        ]
         for series in self._series:
             self._follow(series, stored.get(series.name, {}))
             if not frame.step:
@@ -127,7 +145,9 @@ class Probes:
 
     def _follow(self, series: _Series, means: Columns) -> None:
         loop = self._loop
-        if averages := getattr(loop.simulation, "averages", None):
+        with _naming(series.name):
+            reads_values = not measure_class(loop.scenario.probes[series.name].measure).row_by_row
+        if reads_values and (averages := getattr(loop.simulation, "averages", None)):
             series.averages = averages.window(means)
         self._take_keys(series)
 
@@ -150,10 +170,14 @@ class Probes:
     def _sample(self, series: _Series) -> None:
         if series.sampler.scenario is not self._loop.scenario:  # amid a ramp
             self._take_keys(series)
-        series.waiting += series.sampler.sample(self._present.frame(series.averages))
+        if wanted := series.sampler.row_by_row:
+            table = self._present.fresh_table(wanted[0])
+            series.copies[self._loop.step] = [table[name].copy() for name in wanted[1]]
+        else:
+            series.waiting += series.sampler.sample(self._present.frame(series.averages))
         if series.averages:
             series.averages.restart()
-        if len(series.waiting) >= series.patience:
+        if len(series.waiting) + len(series.copies) >= series.patience:
             series.settle()
 
     def _forget(self) -> None:

@@ -130,8 +130,9 @@ class UserCode:
         if self._rules:
             from cyto_tools.filaments.heads.rules import HeadRules
 
-            pool, scenario = access.motor_pool(simulation), loop.scenario
-            pool.ruled_kernel = HeadRules(self._rules, scenario, pool, simulation.space, loop.schedule.time_at)  # type: ignore[arg-type]
+            scenario: Any = loop.scenario
+            pool, clock = access.motor_pool(simulation), loop.schedule.time_at
+            pool.ruled_kernel = HeadRules(self._rules, scenario, pool, simulation.space, clock, loop.comm.size)
 
     def _total_force(self, position: Array) -> Array:
         points = ForcePoints(self._loop, position)

@@ -167,10 +167,10 @@ def test_a_rule_that_spells_out_the_keys_gives_their_run():
 
 
 @BOTH
-@pytest.mark.parametrize("law", [{"law": "range"}, {"law": "energy"}], ids=["range", "energy"])
-def test_rates_by_place_give_exponential_survival_and_a_zone_without_binding(model, law):
+@pytest.mark.parametrize("law", [{"law": "range", "off_rate": 500.0}, {"off_rate": 0.1}], ids=["range", "energy"])
+def test_rates_by_place_give_exponential_survival(model, law):
     count = 3000
-    sim = Simulation(bench(model, motors={"m": {"kind": "one-headed", "count": count, "off_rate": 500.0} | law}))
+    sim = Simulation(bench(model, motors={"m": {"kind": "one-headed", "count": count} | law}))
     (track,) = sim.add("fixed", -2 * X, X, 4.0)
     sim.bind(np.arange(count), 1, track, np.linspace(0.1, 3.9, count))
     sim.add_rule("m", lambda heads: {"off_rate": np.where(heads.position[:, 0] < 0, 10.0, 40.0)})
@@ -192,6 +192,15 @@ def test_a_binding_factor_scales_the_species_own_rate(law, key):
 
     scaled = bound(50.0, 3.0)
     assert np.array_equal(scaled, bound(150.0, 1.0)) and (scaled >= 0).sum() > 10 and (bound(50.0, 0.0) < 0).all()
+
+
+def test_a_ruled_speed_holds_on_a_lattice():
+    species = {"law": "range", "kind": "one-headed", "count": 200, "speed": 0.1, "lattice": 0.008, "lanes": 0}
+    sim = Simulation(bench("fibers", motors={"m": species}))
+    sim.bind(np.arange(200), 1, sim.add("fixed", -2 * X, X, 4.0), 2.004)
+    sim.add_rule("m", lambda heads: {"speed": -8.0})
+    sim.advance(20)
+    assert sim.state().motors.head_position[:, 1, 0].mean() == pytest.approx(0.004 - 0.16, abs=0.008)
 
 
 def test_the_manual_s_force_clamp_holds_its_force(tmp_path, monkeypatch):

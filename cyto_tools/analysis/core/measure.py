@@ -53,6 +53,10 @@ class Measure:
     headline: ClassVar[tuple[str, ...]] = ()
     """The columns that a plot of many runs shows, if not all."""
 
+    row_by_row: ClassVar[tuple[str, tuple[str, ...]] | None] = None
+    """A table and some of its columns, if each row of the result follows from one row of those and the time. A probe
+    then only copies them, and later gives `frame` many samples as one table, with a time for each row."""
+
     axes: tuple[str, ...] = ()
     """For results on a grid, the columns that span it, slowest first. Each batch of rows holds whole steps of the
     first. NetCDF output then has these dimensions, rather than one of rows."""

@@ -20,6 +20,7 @@ class TrapForces(Measure):
     """Where each pin, clamp or trap is, and the force that it put on what it holds in the frame's last step."""
 
     models = ("rods", "fibers")
+    row_by_row = ("trap", ("id", "type", "rod", "position", "force"))
 
     def start(self) -> dict[str, Column]:
         self.names = tuple(getattr(self.source.scenario, "traps", ()))

@@ -11,6 +11,7 @@ import numpy as np
 from cyto_tools.base.callbacks import Callback
 from cyto_tools.base.errors import RunError
 from cyto_tools.base.frame import Array, Columns
+from cyto_tools.filaments.heads.exclusion import on_lattice
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.tracks import Tracks
 from cyto_tools.pyx.geometry.space import Space
@@ -54,9 +55,11 @@ class HeadRules:
         pool: MotorPool,
         space: Space,
         time_at: Callable[[int], float],
+        ranks: int,
     ) -> None:
         self._scenario, self._pool, self._space, self._time_at = scenario, pool, space, time_at
         self._rules = [(list(scenario.motors).index(name), scenario.motors[name], rule) for name, rule in rules.items()]
+        self._hops_elsewhere = on_lattice(pool.rates) & (ranks > 1)
         self._rates, self._binds_to = pool.rates[:0], pool.binds_to[:0]
 
     def __call__(self, tracks: Tracks, step: int) -> MotorKernel:
@@ -65,12 +68,14 @@ class HeadRules:
         ruled = [np.flatnonzero(species == index) for index, _, _ in self._rules]
         self._reset(np.concatenate([np.arange(len(pool.rates)), *(species[rows] for rows in ruled)]))
         record, first, seen = species.copy(), len(pool.rates), self._seen(tracks)
-        for (_, keys, rule), rows in zip(self._rules, ruled, strict=True):
+        for (index, keys, rule), rows in zip(self._rules, ruled, strict=True):
             record[rows] = first + np.arange(len(rows))
             free = slice(0 if keys.kind == "two-headed" else 1, 2)
             own = {name: column[rows, free] for name, column in seen.items()}
             heads = {name: column.reshape(-1, *column.shape[2:]) for name, column in own.items()}
             answer = _checked(rule, rule(RuledHeads(self._time_at(step), **heads)), own["head"].shape)
+            if "speed" in answer and self._hops_elsewhere[index]:  # all ranks take that step, with the species' keys
+                raise RunError(f"{rule} cannot set the speed of heads on a lattice under MPI; use threads")
             _write(self._rates[first : first + len(rows)], "ab"[free], answer, self._scenario.time.step)
             first += len(rows)
         self._kernel.adopt(pool.columns | {"species": record})
@@ -129,9 +134,12 @@ def _write(records: Array, heads: str, answer: Columns, time_step: float) -> Non
             walk["travel"], walk["inverse_stall"] = time_step * answer["speed"][:, column, None], 0
         if "off_rate" in answer:
             binding["off"], binding["inverse_unbinding_force"] = time_step * answer["off_rate"][:, column, None], 0
-            law["off_square"] = law["off_linear"] = 0
+            records[head]["detach"]["catch_share"] = records[head]["detach"]["ends"] = 0
         if "binding_factor" in answer:
             binding["on"] *= answer["binding_factor"][:, column, None]
             binding["chance"] = 1 - (1 - binding["chance"]) ** answer["binding_factor"][:, column]
+    if "off_rate" in answer:
+        law["off_square"] = law["off_linear"] = 0
+        law["most_off"] = time_step * answer["off_rate"].sum(axis=1)[:, None]
     if "binding_factor" in answer:
         law["most_on"] *= answer["binding_factor"].max(axis=1)[:, None]
