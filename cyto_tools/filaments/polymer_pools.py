@@ -54,7 +54,7 @@ class PolymerPools:
         types, gain = filaments["type"], np.maximum(growth.sum(axis=1), 0)
         free = np.maximum(self._free(filaments) - ROUNDING * np.nan_to_num(self._sizes, posinf=0), 0)
         asked = self._per_type(types, gain * counts)
-        for type in np.flatnonzero(asked > free):
+        for type in np.flatnonzero(asked > free).tolist():
             rows = (types == type) & (gain > 0)
             if self._by_units[type]:
                 served = self._draw_lots(keys[rows & counts], gain[rows & counts], free[type], f"pool {type} {step}")
@@ -74,7 +74,7 @@ class PolymerPools:
 
     def _free(self, filaments: Columns) -> Array:
         free = self._sizes - self._per_type(filaments["type"], filaments["length"])
-        for type in np.flatnonzero(free < -1e-9 * self._sizes):
+        for type in np.flatnonzero(free < -1e-9 * self._sizes).tolist():
             self._warn(type, "is less than the filaments already hold; none grows until they have shrunk to fit")
         return free
 

@@ -171,7 +171,10 @@ class _Relaxation:
 
 def _has_springs(scenario: RodsScenario) -> bool:
     bends = any(link.rigidity or link.persistence_length for link in scenario.links.values())
-    return bends or any(0 < one.stiffness < math.inf for one in (*scenario.links.values(), *scenario.traps.values()))
+    stiffnesses = [one.stiffness for one in scenario.links.values()] + [
+        one.stiffness for one in scenario.traps.values()
+    ]
+    return bends or any(0 < stiffness < math.inf for stiffness in stiffnesses)
 
 
 def _athermal_copy(scenario: RodsScenario, drag: float) -> RodsScenario:
