@@ -82,7 +82,7 @@ def _traffic_findings(scenario: Any) -> Iterator[Finding]:
 
 
 def _describe(found: list[Finding], step: float) -> None:
-    scales = [one for one in found if isinstance(one, TimeScale) and 0 < one.seconds < math.inf]
+    scales = [one for one in dict.fromkeys(found) if isinstance(one, TimeScale) and 0 < one.seconds < math.inf]
     if scales:
         scales.sort(key=lambda one: one.seconds)
         lines = (f"\n  {one.seconds:9.2g} s {one.seconds / step:9.3g} steps  {one.what}" for one in scales)
