@@ -117,7 +117,7 @@ def test_no_row_is_lost_or_doubled_by_a_disaster(cyto, contents, monkeypatch, is
     whole, printed = contents("whole.nc"), cyto("cyto-analyze probe whole.nc --name a").stdout
     assert analyze("probe", "whole.nc", name="a")["time"] == pytest.approx(0.002 * np.arange(23))
     assert analyze("probe", "whole.nc", name="b")["time"] == pytest.approx(0.006 * np.arange(8))
-    for count, moment in enumerate(itertools.count(0, stride)):  # noqa: B007
+    for moment in itertools.count(0, stride):
         Path("run.nc").unlink(missing_ok=True)
         if "--resume" in line:
             shutil.copy("part.nc", "run.nc")
@@ -128,7 +128,7 @@ def test_no_row_is_lost_or_doubled_by_a_disaster(cyto, contents, monkeypatch, is
                 assert printed.startswith(cyto("cyto-analyze probe run.nc --name a").stdout), moment
             cyto("cyto-run run.nc --resume --steps 22")
             assert contents("run.nc") == whole, moment
-    assert count > 8
+    assert moment > 200
 
 
 def test_pipes_and_new_stages(cyto):
