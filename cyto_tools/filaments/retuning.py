@@ -24,7 +24,7 @@ _PARTS = {
     r"motors/[^/]*/(?!top_up|lattice|lanes|footprint|site_shift|nucleation|ang)\w+": {"motors", "ends"},
     r"walls/[^/]*/(center|radius|size|length|axis)": {"walls", "nucleation"},
     r"nucleation/[^/]*/rate": {"nucleation"},
-    r"events": set[str](),
+    r"events|box/shear_\w+": set[str](),
 }
 
 

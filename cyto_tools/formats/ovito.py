@@ -12,6 +12,7 @@ import numpy as np
 from cyto_tools.base.frame import PIECE_ROWS, Array
 from cyto_tools.base.snapshot import Snapshot
 from cyto_tools.scenario.space import Box
+from cyto_tools.space.state import tilt_in
 from cyto_tools.space.vectors import norm, unit
 
 PROPERTIES = "species:S:1:object:I:1:pos:R:3:aspherical_shape:R:3:orientation:R:4:direction:R:3:tension:R:1"
@@ -39,7 +40,9 @@ def write_xyz(stream: BinaryIO, snapshot: Snapshot, box: Box) -> None:
         names = np.where(bodies.is_sphere[owner], "sphere", "solid")
         parts.append((names, _numbers(bodies.id[owner], ends, bodies.point_radius[balls], 0.0)))
 
-    lattice = " ".join(f"{value:.12g}" for value in np.diag(np.subtract(box.high, box.low)).flat)
+    vectors = np.diag(np.subtract(box.high, box.low))
+    vectors[1, 0] = tilt_in(snapshot.values)
+    lattice = " ".join(f"{value:.12g}" for value in vectors.flat)
     origin = " ".join(f"{value:.12g}" for value in box.low)
     periodic = " ".join("T" if side else "F" for side in box.periodic)
     stream.write(f"{sum(len(names) for names, _ in parts)}\n".encode())

@@ -13,6 +13,7 @@ import numpy as np
 from cyto_tools.base.frame import Array, Columns, join_rows
 from cyto_tools.base.snapshot import Bodies, Filaments, Motors, Snapshot
 from cyto_tools.scenario.space import Box
+from cyto_tools.space.state import tilt_in
 from cyto_tools.space.vectors import unit
 
 TYPES = {"i4": "Int32", "i8": "Int64", "f4": "Float32", "f8": "Float64"}
@@ -53,6 +54,8 @@ def write_vtp(stream: BinaryIO, snapshot: Snapshot, box: Box) -> None:
     )
     names = {"type_names": filaments.type_names, "species_names": () if motors is None else motors.species_names}
     values = {"TimeValue": np.array([snapshot.time], float), "box": np.array([box.low, box.high], float)}
+    if (tilt := tilt_in(snapshot.values)) or box.is_sheared:
+        values["box_tilt"] = np.array([tilt])
     _write_group(stream, "FieldData", values | {name: texts for name, texts in names.items() if texts})
     sizes = f'NumberOfPoints="{len(position)}" NumberOfVerts="{np.sum(~is_line)}" NumberOfLines="{np.sum(is_line)}"'
     stream.write(f"<Piece {sizes}>\n".encode())

@@ -213,6 +213,12 @@ class FibersScenario(Scenario):
         check_surfaces(self.motors, self.walls, self.bodies)
         return self
 
+    @model_validator(mode="after")
+    def _can_follow_shear(self) -> Self:
+        if self.box.is_sheared and not self.solver.enabled:
+            raise ValueError("the box is sheared, but nothing can move with solver.enabled = false")
+        return self
+
     def _references(self) -> Iterator[tuple[str, str, str, Mapping[str, object]]]:
         """Each key that names something: its place, its value, and the table it refers to."""
         for (table, name), place in _named_by_types(self.fibers, self.bodies).items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, Self
 
@@ -34,6 +35,23 @@ class Box(Section):
     planar: bool = key(
         False, "", "Keep everything in the plane halfway up the box in z: a monolayer, or 2D.", fixed=True
     )
+    shear_rate: float = key(0.0, "1/s", "Steady shear: flow along x, growing with y, and zero at the box's middle.")
+    shear_amplitude: float = key(0.0, "", "Amplitude of a shear strain that oscillates as a sine, on top of that.")
+    shear_frequency: Positive = key(1.0, "Hz", "Frequency of the oscillating strain.")
+
+    @property
+    def is_sheared(self) -> bool:
+        return bool(self.shear_rate or self.shear_amplitude)
+
+    @property
+    def peak_shear_rate(self) -> float:
+        return abs(self.shear_rate) + 2 * math.pi * self.shear_frequency * abs(self.shear_amplitude)
+
+    @model_validator(mode="after")
+    def _has_images_that_can_slide(self) -> Self:
+        if self.is_sheared and self.periodic[1] and not self.periodic[0]:
+            raise ValueError("shear slides the images in y along x, so make x periodic too, or open y")
+        return self
 
     @model_validator(mode="after")
     def _has_volume(self) -> Self:

@@ -22,7 +22,9 @@ def _tilts(tilt: Array, scenario: Any, lookup: Lookup | None) -> str | None:
 
 
 SPACE_VALUES = {
-    "box_tilt": Variable("f8", "um", "shift along x of the box's image one period up in y", default=0, rule=_tilts)
+    "box_tilt": Variable("f8", "um", "shift along x of the box's image one period up in y", default=0, rule=_tilts),
+    "shear_strain": Variable("f8", "1", "shear strain since the start", default=0, rule=finite),
+    "shear_phase": Variable("f8", "rad", "phase of the oscillating strain", default=0, rule=finite),
 }
 SPACE_TABLES = {
     "wall": {

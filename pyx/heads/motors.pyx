@@ -257,6 +257,7 @@ cdef class MotorKernel:
                 raise InputError("a motor is anchored on a point that no body has")
             self.filaments = view_filaments(tracks, self.space)
             self.tracks = tracks
+        self.filaments.periods = self.space.periods  # the tilt changes under shear
 
     def step(self, tracks, int64_t step, int threads, const int64_t[::1] filled):
         """Advance the columns by one step. filled: (filaments,) as from `filled_sites`, or None.

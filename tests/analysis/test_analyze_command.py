@@ -90,7 +90,7 @@ OPTIONS = {"spiral": {"id": 3}, "straining": {"window": 0.5}}
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in FILAMENT_MEASURES if name not in ("info", "solver", "traps", "branches")]
+    "name", [name for name in FILAMENT_MEASURES if name not in ("info", "solver", "traps", "rheology", "branches")]
 )
 def test_every_plot_has_labelled_axes_and_data(name, run):
     from matplotlib.figure import Figure

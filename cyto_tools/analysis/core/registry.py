@@ -32,6 +32,7 @@ FILAMENT_MEASURES = {
     "motors": ("structure.motors:MotorStates", "Unbound, singly and doubly bound motors of each species."),
     "heads": ("structure.heads:HeadList", "Place and force of every bound head."),
     "stress": ("mechanics.stress:Stress", "The whole stress and pressure, and those of collisions and motors."),
+    "rheology": ("mechanics.rheology:Rheology", "Stress-strain curve, viscosity, G' and G'' under shear."),
     "walls": ("mechanics.walls:WallForces", "Force and pressure on each wall."),
     "solver": ("mechanics.solver:SolverEffort", "Iterations, residual, deepest overlap and time per phase."),
     "traps": ("mechanics.traps:TrapForces", "Force read-out of pins, clamps and traps."),

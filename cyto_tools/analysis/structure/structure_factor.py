@@ -54,6 +54,9 @@ def lattice_waves(region: Region, edges: Array, per_bin: int) -> tuple[Array, Ar
         whole = np.rint(ratio(random.permutation(region.directions(len(sizes))) * sizes[:, None], step, 0.0))
     whole *= np.sign(np.take_along_axis(whole, (whole != 0).argmax(axis=1)[:, None], axis=1))
     waves = random.permutation(np.unique(whole[whole.any(axis=1)] + 0.0, axis=0)) * step
+    if region.cell.tilt:  # the nearest wave that has the same phase in the images that have slid
+        slide = waves[:, 0] * region.cell.tilt / (2 * np.pi)
+        waves[:, 1] += (np.rint(slide) - slide) * step[1]
     place = np.searchsorted(edges, norm(waves) * (1 - 1e-12)) - 1
     order = np.argsort(place, kind="stable")
     waves, place = waves[order], place[order]
@@ -112,22 +115,36 @@ class StructureFactor(SiteMeasure):
             reach = options.max_distance or default_reach(self.region, 4 * self.spacing)
             self.counts = PairCounts(self.region, reach, RDF_BINS)
         else:
-            self.waves, self.bin = lattice_waves(self.region, self.edges, options.waves)
-            if not len(self.waves):
-                raise InputError(f"--max-q {self.edges[-1]:g}: no wave that long fits the box")
-            self.form = form_factor(self.region, self.waves)
-            self.power, self.points, self.has_pairs = np.zeros(len(self.waves)), 0, False
+            self.totals, self.has_pairs = np.zeros((4, options.bins)), False
+            self._choose_waves()
         return {
             "q": Column("1/um", "q"),
             "wavelength": Column("um", "wavelength"),
             "structure_factor": Column("", f"S(q) of {self.site_name}"),
         }
 
+    def _choose_waves(self) -> None:
+        self.waves, self.bin = lattice_waves(self.region, self.edges, self.options.waves)
+        if not len(self.waves):
+            raise InputError(f"--max-q {self.edges[-1]:g}: no wave that long fits the box")
+        self.form, self.tilt = form_factor(self.region, self.waves), self.region.cell.tilt
+        self.power, self.points = np.zeros(len(self.waves)), 0
+
+    def _add_to_bins(self) -> None:
+        """Per bin: the number of waves, and the sums of q, of the power, and of an ideal gas's power."""
+        if self.points:
+            ideal = self.points * (1 - np.abs(self.form) ** 2)
+            each = np.ones(len(ideal)), norm(self.waves), self.power, ideal
+            self.totals += [sums(self.bin, values, self.options.bins) for values in each]
+
     def frame(self, index: int) -> tuple[()]:
         points = self.sites(index)
         if self.options.via == "rdf":
             self.counts.add(points)
         else:
+            if self.region.cell.tilt != self.tilt:
+                self._add_to_bins()
+                self._choose_waves()
             self.power += np.abs(wave_sums(points, self.waves) - len(points) * self.form) ** 2
             self.points += len(points)
             self.has_pairs |= len(points) > 1
@@ -145,10 +162,9 @@ class StructureFactor(SiteMeasure):
         return q, 1 + 2 / counts.points * kernel @ (counts.pairs - counts.expected)
 
     def _summed(self) -> tuple[Array, Array]:
-        _, place, waves = np.unique(self.bin, return_inverse=True, return_counts=True)
-        ideal = self.points * (1 - np.abs(self.form) ** 2)
-        q = sums(place, norm(self.waves), len(waves)) / waves
-        return q, sums(place, self.power, len(waves)) / sums(place, ideal, len(waves))
+        self._add_to_bins()
+        waves, q, power, ideal = self.totals[:, self.totals[0] > 0]
+        return q / waves, power / ideal
 
     def plot(self, figure: Figure, table: Columns) -> None:
         (axes,) = plots.curves(figure, self.columns, table, "q", ["structure_factor"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cyto_tools.filaments.advice import Finding, TimeScale, duration, growth_scales, motor_scales
+from cyto_tools.filaments.shear import shear_scales
 from cyto_tools.models.fibers.kicks import kick_scales
 from cyto_tools.pyx.fibers.objects import drag
 from cyto_tools.scenario.fibers import FibersScenario, FiberType
@@ -21,6 +22,7 @@ def findings(scenario: FibersScenario) -> Iterator[Finding]:
             yield from _fiber_findings(scenario, name, fibers, drags[-1])
     yield from motor_scales(scenario.motors, min(drags, default=0))
     yield from kick_scales(scenario)
+    yield from shear_scales(scenario.box)
 
 
 def _fiber_findings(scenario: FibersScenario, name: str, fibers: FiberType, point_drag: float) -> Iterator[Finding]:

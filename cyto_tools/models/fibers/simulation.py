@@ -18,6 +18,7 @@ from cyto_tools.models.fibers.making import make_missing
 from cyto_tools.models.fibers.nucleation import FiberNucleator
 from cyto_tools.models.fibers.objects import new_mechanics, new_objects
 from cyto_tools.models.fibers.population import Population
+from cyto_tools.models.fibers.shear import FiberShear
 from cyto_tools.models.fibers.topology import FiberTopology
 from cyto_tools.models.fibers.tracks import FiberTracks
 from cyto_tools.pyx.geometry.grid import SegmentGrid
@@ -43,6 +44,7 @@ class FiberSimulation:
         self.population, self._objects = Population(frame), new_objects(scenario)
         make_missing(scenario, self.population)
         self.space = open_space(scenario.box, scenario.walls, frame)
+        self._shear = FiberShear(frame, self.space)
         self._interactions = Interactions(scenario, self._objects, self.space)
         self._mechanics = new_mechanics(scenario, self._objects, self._interactions)
         self._ends = FiberEnds(scenario, self.population, self.space)
@@ -86,6 +88,12 @@ class FiberSimulation:
         threads = max(1, min(self._most_threads, work // POINTS_PER_THREAD))
         watch = Stopwatch(PHASES)
 
+        flow = None
+        if self._scenario.box.is_sheared:
+            flow = self._shear.carry(self._scenario, population, self._objects, motors, threads)
+            if len(motors):
+                self._segments.follow(threads)
+
         if self._scenario.solver.enabled:
             # Section 8: every interaction, linearised as F = A x + G.
             self._interactions.kin.follow(motors.columns, population.fibers["id"])
@@ -99,6 +107,8 @@ class FiberSimulation:
             watch.lap("links")
             # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
             external = external_forces(self.external_forces, population.position, self._scenario.box.planar)
+            if flow is not None:
+                external = flow if external is None else flow + external
             self._mechanics.step(self.step, population.tension, threads, external)
             self._interactions.finish_step(population)
             watch.lap("solve")
@@ -137,6 +147,8 @@ class FiberSimulation:
 
     def _record(self, watch: Stopwatch) -> None:
         self._mechanics.sum_stresses(self.stresses.sums)
+        if self._scenario.box.is_sheared:
+            self.stresses.virials[2] += self._shear.virial
         if self._interactions.junction_virial is not None:
             self.stresses.virials[1] += self._interactions.junction_virial
         self.averages.add(
@@ -152,7 +164,7 @@ class FiberSimulation:
     def state(self) -> State:
         motors = self.pool.table(self._segments.tracks, forces_from_geometry=True)
         values = self.averages.values() | {"next_fiber_id": np.array(self.population.next_fiber_id, np.int32)}
-        state = State(values, self.population.tables(motors))
+        state = State(values | self._shear.values(), self.population.tables(motors))
         return with_wall_forces(with_space(state, self.space, self._scenario.walls))
 
     def restart_averages(self) -> None:

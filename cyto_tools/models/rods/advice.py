@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from cyto_tools.base.spheres import is_sphere
 from cyto_tools.filaments.advice import Finding, Notice, TimeScale, duration, growth_scales, motor_scales
+from cyto_tools.filaments.shear import shear_scales
 from cyto_tools.models.rods.thermal_gap import TRUSTED_KICK, is_widened, kick, largest_kick
 from cyto_tools.pyx.rods.bodies import drag
 from cyto_tools.scenario.rods import RodsScenario, RodType
@@ -24,6 +25,7 @@ def findings(scenario: RodsScenario) -> Iterator[Finding]:
             yield from _rod_scales(scenario, name, rods, along, turning)
     yield from motor_scales(scenario.motors, min(drags, default=0))
     yield from _thermal_gap(scenario)
+    yield from shear_scales(scenario.box)
 
 
 def _rod_scales(scenario: RodsScenario, name: str, rods: RodType, along: float, turning: float) -> Iterator[TimeScale]:
@@ -38,6 +40,9 @@ def _rod_scales(scenario: RodsScenario, name: str, rods: RodType, along: float, 
     force += span * (math.hypot(*rods.force_per_length) + abs(rods.axial_force))
     yield TimeScale(f"its force moves {name} by a diameter", duration(rods.diameter, force / along), limit, jump)
     yield TimeScale(f"the flow carries {name} by a diameter", duration(rods.diameter, math.hypot(*scenario.flow)))
+    if scenario.box.is_sheared:  # contacts are found after the flow has acted, so they cannot stop a crossing
+        passing = duration(rods.diameter, scenario.box.peak_shear_rate * (rods.piece_length + rods.diameter))
+        yield TimeScale(f"the shear closes a diameter's gap between {name}", passing, 4 * limit, "rods can cross")
     if medium.brownian and (not is_ball or (link and link.kind == "joint")):
         tumbling = duration(turning, 4 * medium.kT)
         yield TimeScale(f"{name} turns thermally by a radian", tumbling, 25, "linearised gaps and joints are poor")

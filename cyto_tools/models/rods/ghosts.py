@@ -41,7 +41,7 @@ class Ghosts:
         self._radius = largest_radius * scenario.contacts.radius_scale
         self._length_scale = max(1, scenario.contacts.length_scale)
         self._reach = self._skin = reach
-        self._age = 0
+        self._age, self._is_sheared = 0, scenario.box.is_sheared
         if comm.size > 1 and any(species.well_mixed for species in scenario.motors.values()):
             log.warning("well_mixed motors can bind anywhere, so every rank holds a copy of every rod")
             self._reach = self._skin = EVERYWHERE
@@ -77,6 +77,8 @@ class Ghosts:
         points = rods["center"] if len(ends) else motors["position"][:, 0]
         middle = circular_mean(points[:: len(points) // 256 + 1], space.period)  # so that no periodic face cuts the box
         box = territory.enclosing(space, middle, ends, motors["position"], BOX_SKIN * self._skin)
+        if (self._is_sheared or space.tilt) and np.isfinite(box[1, 0]):
+            box[1, 0] = EVERYWHERE  # a layer, which is the same however its images have slid
         boxes = np.array(self._comm.gather_all(box))
         gaps = territory.box_gaps(space, box, boxes)
         gaps[self._comm.rank] = np.inf

@@ -17,6 +17,7 @@ from cyto_tools.parallel.partition import bisect, local_order
 from cyto_tools.parallel.tables import SpreadTable, read_share
 from cyto_tools.scenario.space import Box
 from cyto_tools.space.periodic import UnitCell
+from cyto_tools.space.state import tilt_in
 
 Tables = dict[str, Columns]
 """One rank's own rows of each table, with rods named by id."""
@@ -37,22 +38,25 @@ def load(frame: Frame, box: Box, comm: Communicator) -> Tables:
     for name in DEPENDENTS:
         tables[name] = comm.route(tables[name], np.searchsorted(last_ids[:-1], first_rod(tables[name])))
     if frame.values["ranks"] != comm.size:
-        return rearranged(tables, box, comm)
+        return rearranged(tables, box, comm, tilt_in(frame.values))
     tables = _migrated(tables, tables["rod"]["rank"], tables["motor"]["rank"], comm)
     return tables | {name: take_rows(tables[name], np.argsort(tables[name]["slot"])) for name in ("rod", "motor")}
 
 
-def rearranged(tables: Tables, box: Box, comm: Communicator) -> Tables:
+def rearranged(tables: Tables, box: Box, comm: Communicator, tilt: float) -> Tables:
     if comm.size > 1:
         rods, motors = tables["rod"], tables["motor"]
         pressed = np.bincount(rows_of_ids(first_rod(tables["contact"]), rods["id"]), minlength=len(rods["id"]))
         is_tether = (motors["filament"][:, 0] >= 0) & (motors["filament"][:, 1] >= 0)
         costs = np.append(ROD_COST + PRESSED_CONTACT_COST * pressed, np.where(is_tether, TETHER_COST, OTHER_MOTOR_COST))
-        ranks = bisect(np.concatenate(_places(tables, box)), costs, comm)
+        places = np.concatenate(_places(tables, box, tilt))
+        if box.is_sheared or tilt:
+            places[:, 0] = 0  # the flow carries nothing out of a layer
+        ranks = bisect(places, costs, comm)
         tables = _migrated(tables, ranks[: len(pressed)], ranks[len(pressed) :], comm)
     tables = tables | {
         name: take_rows(tables[name], local_order(places, tables[name]["id"]))
-        for name, places in zip(("rod", "motor"), _places(tables, box), strict=True)
+        for name, places in zip(("rod", "motor"), _places(tables, box, tilt), strict=True)
     }
     return tables | {"contact": _with_earlier_rod_first(tables["contact"], tables["rod"]["id"])}
 
@@ -69,8 +73,8 @@ def spread(tables: Tables, comm: Communicator) -> dict[str, SpreadTable]:
     }
 
 
-def _places(tables: Tables, box: Box) -> tuple[Array, Array]:
-    cell = UnitCell.of(box)
+def _places(tables: Tables, box: Box, tilt: float) -> tuple[Array, Array]:
+    cell = UnitCell.of(box, tilt)
     rods, motors = (
         points + cell.into_box(points, np.array(box.low))
         for points in (tables["rod"]["center"], tables["motor"]["position"][:, 0])

@@ -13,6 +13,7 @@ from cyto_tools.filaments.anchors import move_traps
 from cyto_tools.filaments.loads import ForceField
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.filaments.retuning import parts_for
+from cyto_tools.filaments.shear import ShearFlow
 from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.rods import making, placing
@@ -27,6 +28,7 @@ from cyto_tools.models.rods.start import with_topped_up_motors
 from cyto_tools.models.rods.system import RodSystem, space_of
 from cyto_tools.models.rods.thermal_gap import is_widened, largest_kick
 from cyto_tools.models.rods.topology import RodTopology
+from cyto_tools.pyx.rods.shear import carry_rods
 from cyto_tools.scenario.keys import KeyPath
 from cyto_tools.scenario.rods import RodsScenario
 from cyto_tools.space.state import with_space
@@ -45,6 +47,7 @@ class RodsSimulation:
         self.stresses = Stresses(scenario, spare=1)
         tables = placing.load(with_topped_up_motors(scenario, frame), scenario.box, self._comm)
         self.space = space_of(scenario, frame)
+        self._shear = ShearFlow(frame, self.space)
         self.system = RodSystem(scenario, self.space, within_bound(scenario, self.space, tables, resources), resources)
         self.mechanics = RodMechanics(self.system, solve_for(self._comm))
         self._topology = RodTopology(self.system, int(frame.values["next_rod_id"]))
@@ -92,12 +95,19 @@ class RodsSimulation:
         system.renew_ghosts_if_due()
         clock.lap("exchange")
 
-        system.prepare(step, self.external_forces)
+        is_sheared = self._scenario.box.is_sheared
+        if is_sheared and not self._scenario.motors:
+            system.bodies.prepare(step, system.threads)  # only motors look at the grid before the flow has acted
+        else:
+            system.prepare(step, None if is_sheared else self.external_forces)
         clock.lap("search")
         if self._scenario.motors:
             system.pool.step(system.tracks, step, system.threads, system.ghosts.sum_over_ranks)  # equations 1 and 2
         self._nucleator.step(step, self.events, system.pool)
         clock.lap("motors")
+        if is_sheared:
+            self._flow()
+            clock.lap("move")
 
         while True:
             mechanics.find_pairs()
@@ -112,6 +122,8 @@ class RodsSimulation:
             system.prepare(step, self.external_forces)
 
         mechanics.keep_forces(self.stresses.sums)
+        if is_sheared:
+            self.stresses.virials[2] += self._shear.virial
         self._growth.keep_loads(mechanics)
         system.bodies.move(system.threads)  # equation 7a
         move_traps(self._scenario, system.held["trap"], self._scenario.time.step)
@@ -121,11 +133,19 @@ class RodsSimulation:
             self.apply_events()
         self._record(clock)
 
+    def _flow(self) -> None:
+        """After the motors, so that they feel no stretch of their tethers that the solve is about to undo."""
+        system, links = self.system, [self.system.held["link"], self.system.held["site_link"]]
+        strain = self._shear.step(self._scenario, system.pool, links, system.threads)
+        carry_rods(system.bodies, strain, self._shear.virial, system.threads)
+        system.renew_ghosts_if_due()
+        system.prepare(self.step, self.external_forces)
+
     def _rearrange_if_due(self) -> None:
         system = self.system
         is_worthwhile = self._comm.size > 1 or system.owned + len(system.pool) > FEW_OBJECTS
         if self.step and self.step % REARRANGE_EVERY == 0 and is_worthwhile:
-            system.bind(placing.rearranged(system.tables(), self._scenario.box, self._comm))
+            system.bind(placing.rearranged(system.tables(), self._scenario.box, self._comm, self.space.tilt))
 
     def _record(self, clock: Stopwatch) -> None:
         mechanics, system, sums = self.mechanics, self.system, self.stresses.sums
@@ -146,7 +166,7 @@ class RodsSimulation:
         values = {"ranks": np.array(self._comm.size), "next_rod_id": np.array(self._topology.next_id)}
         tables: dict[str, Table] = {"batch": MemoryTable(self._tally.columns())}
         tables |= placing.spread(self.system.tables(), self._comm)
-        state = State(self.averages.values() | values, tables)
+        state = State(self.averages.values() | self._shear.values() | values, tables)
         return with_wall_forces(with_space(state, self.space, self._scenario.walls))
 
     def restart_averages(self) -> None:
