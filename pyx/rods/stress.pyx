@@ -88,6 +88,14 @@ cdef inline void add_reaction_to_kicks(double* carried, const Row* row, Vec3 for
     add_outer(carried, lever, force)
 
 
+cdef inline void add_contact_reaction(double* carried, const Row* row, Vec3 force, RigidRods bodies) noexcept nogil:
+    """Contacts answer the same step's kick too. The virial theorem takes a lever half a kick and half a move on."""
+    cdef Vec3 lever = sub(bodies.motions[row.b].shift, bodies.motions[row.a].shift)
+    if row.flags & ONE_SIDED:  # a spring's half kick is counted already
+        lever = add(lever, sub(bodies.free_motions[row.b].shift, bodies.free_motions[row.a].shift))
+    add_outer(carried, scaled(lever, 0.5), force)
+
+
 cdef inline void add_own_stress(double* carried, RigidRods bodies, Py_ssize_t rod) noexcept nogil:
     """Forces on its ends; and Brownian motion, which turns it (Doi and Edwards) and shakes it against a joint."""
     cdef const RodShape* shape = &bodies.shapes[rod]
@@ -107,7 +115,7 @@ cdef inline void add_own_stress(double* carried, RigidRods bodies, Py_ssize_t ro
 
 
 cdef void sum_chunk(
-    const Row* rows, const int32_t[::1] loaded, RigidRods bodies, int chunk, int chunks, double* sums
+    const Row* rows, const int32_t[::1] loaded, RigidRods bodies, bint bare_gaps, int chunk, int chunks, double* sums
 ) noexcept nogil:
     cdef double[WALL_FORCES] virials
     cdef double* carried = &virials[CARRIED_VIRIAL]
@@ -120,6 +128,8 @@ cdef void sum_chunk(
         force = scaled(widened(row.normal), row.force)
         if row.b >= 0:
             add_pair(&virials[CONTACT_VIRIAL if row.flags & ONE_SIDED else TETHER_VIRIAL], row, force, bodies.shapes)
+            if bare_gaps and not row.flags & AXES_ONLY:
+                add_contact_reaction(carried, row, force, bodies)
         elif not row.flags & AXES_ONLY:
             add_outside_force(carried, &bodies.shapes[row.a], scaled(force, -row.arm[0]))
         if not row.flags & ONE_SIDED:
@@ -133,10 +143,13 @@ cdef void sum_chunk(
     memcpy(sums, virials, sizeof(virials))
 
 
-def sum_stresses(Constraints constraints, const int32_t[::1] loaded, RigidRods bodies, double[::1] total, int threads):
+def sum_stresses(
+    Constraints constraints, const int32_t[::1] loaded, RigidRods bodies, bint bare_gaps, double[::1] total, int threads
+):
     """Out: the start of `total`, with this process's three virials (pN um) and then its forces on each wall (pN).
 
-    `loaded` lists the solved rows that have a force. The rods must not have moved yet.
+    `loaded` lists the solved rows that have a force. The rods must not have moved yet. `bare_gaps` is for Brownian
+    rods whose gaps are not widened; a widened contact has its true lever already.
     """
     cdef int chunk, k, chunks = 1 if max(loaded.shape[0], bodies.owned // 8) < 1024 else CHUNKS
     cdef int width = WALL_FORCES + PER_WALL * bodies.space.wall_count
@@ -146,7 +159,7 @@ def sum_stresses(Constraints constraints, const int32_t[::1] loaded, RigidRods b
     if not sums:
         raise MemoryError
     for chunk in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
-        sum_chunk(constraints.rows, loaded, bodies, chunk, chunks, sums + chunk * width)
+        sum_chunk(constraints.rows, loaded, bodies, bare_gaps, chunk, chunks, sums + chunk * width)
     for k in range(width):
         total[k] = 0
         for chunk in range(chunks):

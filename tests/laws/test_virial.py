@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 
 from cyto_tools import analyze
 from support.laws import both_models, law, run
-from support.worlds import ROOM, worlds
+from support.worlds import ROOM, World, worlds
 
 CELLS = ["sphere", "box"]
-LARGE_KICKS = "for linked objects in a square, kicked by most of a diameter per step, the two differ by over 10 %"
 
 
 def pressures(data, path, steps):
@@ -16,6 +15,14 @@ def pressures(data, path, steps):
     with run(data, path, 2 * steps, steps) as file:
         stress, walls = analyze("stress", file, -1), analyze("walls", file, -1)
     return stress["total_pressure"][0] + stress["ideal_pressure"][0], walls["pressure"][0]
+
+
+def assert_agree_on_average(data, path):
+    """Twelve objects give a noisy pressure, so its standard error is found from twenty blocks of steps."""
+    with run(data, path, 3300, 150) as file:
+        stress, walls = (analyze(name, file, slice(3, None)) for name in ("stress", "walls"))
+    excess = stress["total_pressure"] + stress["ideal_pressure"] - walls["pressure"]
+    assert abs(excess.mean()) < 3.5 * excess.std(ddof=1) / len(excess) ** 0.5
 
 
 @both_models
@@ -32,10 +39,16 @@ def test_at_rest(draw, model, tmp_path):
 
 
 @both_models
-@law(quick=1, wide=5, wide_fails=LARGE_KICKS)
+@law(quick=1, wide=5)
 def test_in_thermal_motion(draw, model, tmp_path):
     world = draw(worlds(model, wall=CELLS, motor=["none"], brownian=[True], step=[1e-4, 4e-4]))
     data = world.scenario(count=6)
     data["solver"], data["medium"]["viscosity"] = {}, 0.002
-    virial, on_walls = pressures(data, tmp_path / "run.nc", 1500)
-    assert virial == pytest.approx(on_walls, rel=0.1)
+    assert_agree_on_average(data, tmp_path / "run.nc")
+
+
+def test_linked_beads_that_are_kicked_by_a_diameter(tmp_path):
+    """Each link pulls two beads into contact, so a wrong lever for either force shows in full."""
+    data = World("rods", ("bead", "bead"), "box", False, True, "range", "none", True, True, 4e-4, 3).scenario(count=6)
+    data["solver"], data["medium"]["viscosity"] = {}, 0.002
+    assert_agree_on_average(data, tmp_path / "run.nc")

@@ -15,7 +15,7 @@ both_models = pytest.mark.parametrize("model", ["rods", "fibers"])
 SHARED_MEASURES = [name for name in MEASURES if {"rods", "fibers"} <= set(measure_class(name).models)]
 
 
-def law(quick, wide, wide_fails=None):
+def law(quick, wide):
     """Makes two tests of a check that takes `draw`: on that many examples by default, and under `validate`."""
 
     def tests_of(check):
@@ -30,8 +30,7 @@ def law(quick, wide, wide_fails=None):
         names = ["examples", *(name for name in inspect.signature(check).parameters if name != "draw")]
         test.__signature__ = inspect.Signature([inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY) for n in names])
         test.__doc__, test.__module__ = check.__doc__, check.__module__
-        marks = [pytest.mark.validate, pytest.mark.xfail(bool(wide_fails), reason=str(wide_fails), strict=True)]
-        sizes = [pytest.param(quick, id="quick"), pytest.param(wide, id="wide", marks=marks)]
+        sizes = [pytest.param(quick, id="quick"), pytest.param(wide, id="wide", marks=pytest.mark.validate)]
         return pytest.mark.parametrize("examples", sizes)(test)
 
     return tests_of

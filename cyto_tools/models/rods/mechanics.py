@@ -14,7 +14,7 @@ from cyto_tools.models.rods.held import drop_impossible_contacts, holds_rigidly
 from cyto_tools.models.rods.overlaps import Overlaps
 from cyto_tools.models.rods.solver import QuadraticProgram, Solve
 from cyto_tools.models.rods.system import RodSystem
-from cyto_tools.models.rods.thermal_gap import largest_kick, reflects_at_walls
+from cyto_tools.models.rods.thermal_gap import is_widened, largest_kick, reflects_at_walls
 from cyto_tools.pyx.geometry.grid import NO_PAIRS
 from cyto_tools.pyx.rods.constraints import Constraints
 from cyto_tools.pyx.rods.ends import end_loads
@@ -32,6 +32,7 @@ class RodMechanics:
         self._system, self._solve = system, solve
         self.constraints, self.residual = Constraints(), 0.0
         self._overlaps = Overlaps(system) if math.isfinite(system.scenario.contacts.max_overlap) else None
+        self._has_bare_gaps = largest_kick(system.scenario) > 0 and not is_widened(system.scenario)
         self._expects_faults = largest_kick(system.scenario) > 2 * system.scenario.contacts.max_overlap
         self._has_pins = holds_rigidly(system.scenario)
         self._reflects = reflects_at_walls(system.scenario)
@@ -94,7 +95,7 @@ class RodMechanics:
             restraints.store_forces(rows)
         loaded = self.problem.loaded_rows()
         system.contacts.remember(rows, loaded, system.bodies)
-        sum_stresses(rows, loaded, system.bodies, stresses, system.threads)
+        sum_stresses(rows, loaded, system.bodies, self._has_bare_gaps, stresses, system.threads)
 
     def end_loads(self) -> Array:
         """How hard this process's rows push each rod's minus and plus end inward."""
