@@ -57,4 +57,6 @@ def edit_motors(simulation: RodsSimulation, edit: Callable[[Columns], Columns]) 
     tables = system.tables()
     tables["motor"] = edit(tables["motor"])
     # Motors may now be far from their rank's rods.
-    system.bind(placing.rearranged(tables, system.scenario.box, system.comm) if system.comm.size > 1 else tables)
+    if system.comm.size > 1:
+        tables = placing.rearranged(tables, system.scenario.box, system.comm, system.space.tilt)
+    system.bind(tables)
