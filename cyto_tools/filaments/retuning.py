@@ -10,18 +10,20 @@ import re
 from collections.abc import Iterable
 from functools import cache
 
+from cyto_tools.pyx.assembly.tips import REGULATOR
 from cyto_tools.scenario.keys import KeyPath
 
 _TYPE = r"(rods|fibers|bodies)/[^/]*"
 _PARTS = {
     r"flow|medium/viscosity": {"objects"},
-    r"medium/kT": {"objects", "noise", "springs", "motors"},
+    r"medium/kT": {"objects", "springs", "motors"},
     rf"{_TYPE}/(force|torque|force_per_length|axial_force|minus_force|plus_force|viscosity)": {"objects"},
     rf"{_TYPE}/rigidity": {"objects", "springs"},
     rf"{_TYPE}/(assembly/(plus|minus)|breaking)": {"ends"},
     rf"{_TYPE}/(confine/\d+|aster)/stiffness|sterics": {"springs"},
     r"(traps|links)/[^/]*/(stiffness|rest_length|rigidity|persistence_length)|traps/[^/]*/velocity": {"springs"},
-    r"motors/[^/]*/(?!top_up|lattice|lanes|footprint|site_shift|nucleation|ang)\w+": {"motors", "ends"},
+    rf"motors/[^/]*/({'|'.join(REGULATOR.names or ())})": {"motors", "ends"},
+    r"motors/[^/]*/(?!top_up|lattice|lanes|footprint|site_shift|nucleation|ang)\w+": {"motors"},
     r"walls/[^/]*/(center|radius|size|length|axis)": {"walls", "nucleation"},
     r"nucleation/[^/]*/rate": {"nucleation"},
     r"events|box/shear_\w+": set[str](),

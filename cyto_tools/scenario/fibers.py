@@ -13,6 +13,7 @@ from cyto_tools.scenario.assembly import Assembly
 from cyto_tools.scenario.base import Count, NonNegative, Positive, Scenario, Section, Vector, key
 from cyto_tools.scenario.breaking import Breaking
 from cyto_tools.scenario.ends import check_ends
+from cyto_tools.scenario.interventions import EVENTS, Intervention, check_interventions
 from cyto_tools.scenario.loads import FLOW, ZERO, FilamentLoads, Movable
 from cyto_tools.scenario.making import Batch, BulkNucleation, Counted, InitialState
 from cyto_tools.scenario.motors import Species, check_motors, check_surfaces
@@ -198,6 +199,7 @@ class FibersScenario(Scenario):
     traps: dict[str, FiberTrap] = key(dict, "", "Pins, clamps and traps, by name.")
     nucleation: dict[str, FiberNucleation] = key(dict, "", "Sources of new fibers, by name.")
     motors: dict[str, Species] = key(dict, "", "Species of motor or crosslinker, by name.")
+    events: dict[str, Intervention] = EVENTS
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
@@ -210,6 +212,7 @@ class FibersScenario(Scenario):
             check_ends(f"fibers.{name}", fibers.assembly, self.walls, self.time.step)
         check_anchors(self.traps, self.links, self.box.planar, fibers=self.fibers, bodies=self.bodies)
         check_motors(self.motors, self.fibers, self.bodies)
+        check_interventions(self)
         check_surfaces(self.motors, self.walls, self.bodies)
         return self
 

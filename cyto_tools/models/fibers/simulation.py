@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cyto_tools.base.averages import Stopwatch
@@ -9,6 +11,7 @@ from cyto_tools.base.frame import Frame, State
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import topped_up
 from cyto_tools.filaments.loads import ForceField, external_forces
+from cyto_tools.filaments.retuning import parts_for
 from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
 from cyto_tools.models.fibers.ends import FiberEnds
@@ -16,14 +19,15 @@ from cyto_tools.models.fibers.interactions import Interactions
 from cyto_tools.models.fibers.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.fibers.making import make_missing
 from cyto_tools.models.fibers.nucleation import FiberNucleator
-from cyto_tools.models.fibers.objects import new_mechanics, new_objects
+from cyto_tools.models.fibers.objects import new_mechanics, new_objects, object_types
 from cyto_tools.models.fibers.population import Population
 from cyto_tools.models.fibers.shear import FiberShear
 from cyto_tools.models.fibers.topology import FiberTopology
 from cyto_tools.models.fibers.tracks import FiberTracks
 from cyto_tools.pyx.geometry.grid import SegmentGrid
 from cyto_tools.scenario.fibers import FibersScenario
-from cyto_tools.space.state import open_space, walls_in, with_space
+from cyto_tools.scenario.keys import KeyPath
+from cyto_tools.space.state import open_space, wall_records, walls_in, with_space
 
 POINTS_PER_THREAD = 1000
 MOTORS_PER_POINT = 20
@@ -67,15 +71,35 @@ class FiberSimulation:
             kT=scenario.medium.kT,
             wall_names=list(scenario.walls),
         )
-        self._topology = FiberTopology(scenario, self.population, self._objects, self.pool, SegmentGrid(self.space))
-        self.events = self._topology.events
+        self.topology = FiberTopology(scenario, self.population, self._objects, self.pool, SegmentGrid(self.space))
+        self.events = self.topology.events
 
     @property
     def _segments(self) -> FiberTracks:
-        return self._topology.segments
+        return self.topology.segments
+
+    def retune(self, scenario: FibersScenario, paths: Sequence[KeyPath]) -> bool:
+        """Take up those ramped keys in place. False if that takes opening the model anew."""
+        if (parts := parts_for(paths)) is None:
+            return False
+        self._scenario = scenario
+        if "objects" in parts or "ends" in parts:
+            self._objects.retune(object_types(scenario))
+        if "walls" in parts:
+            self.space.reshape(wall_records(scenario.walls.values()))
+        if "springs" in parts:
+            self._interactions.retune(scenario)
+            self._mechanics = new_mechanics(scenario, self._objects, self._interactions)
+        if "motors" in parts:
+            self.pool.retune(scenario.motors, scenario.medium.kT)
+        if "ends" in parts:
+            self._ends = FiberEnds(scenario, self.population, self.space)
+        if "nucleation" in parts:
+            self._nucleator = FiberNucleator(scenario, self.population, self.space)
+        return True
 
     def apply_events(self) -> None:
-        self._topology.apply()
+        self.topology.apply()
 
     def advance(self, steps: int) -> None:
         self.apply_events()
@@ -127,7 +151,7 @@ class FiberSimulation:
         if self._ends.break_off:
             self._ends.queue_breaks(self.step, self.events)
         self._nucleator.step(self.step, self.events, motors)
-        self._topology.apply()
+        self.topology.apply()
         watch.lap("assembly")
 
         self.step += 1
@@ -137,13 +161,13 @@ class FiberSimulation:
         fibers = self.population.fibers
         loads = self._mechanics.end_loads() if self._scenario.solver.enabled else np.zeros((len(fibers["id"]), 2))
         growth, gone = self._ends.growth(self.step, self.pool, loads)
-        self._topology.pools.ration(growth, fibers["id"], fibers, self.step)
-        self._topology.regrow(growth)
+        self.topology.pools.ration(growth, fibers["id"], fibers, self.step)
+        self.topology.regrow(growth)
         if len(self.pool):
-            self._topology.lay_segments()
+            self.topology.lay_segments()
         if len(gone):
             self.events.delete(fibers["id"][gone])
-            self._topology.apply()
+            self.topology.apply()
 
     def _record(self, watch: Stopwatch) -> None:
         self._mechanics.sum_stresses(self.stresses.sums)
