@@ -87,7 +87,7 @@ def test_spheres_have_einsteins_viscosity(model, tmp_path):
     assert fit["viscosity"] == pytest.approx([2.5 * VISCOSITY * 7 * 4 / 3 * np.pi * 0.11**3 / VOLUME])
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ["rods", pytest.param("fibers", marks=pytest.mark.validate)])
 def test_dilute_brownian_rods_have_the_viscosity_and_moduli_of_doi_and_edwards(model, tmp_path):
     """G* = 3/5 n kT i w t / (1 + i w t) + i w n S / 15, with t = 1 / (6 D), for a stresslet S (p.E.p) pp."""
     length, diameter, count = 0.8, 0.01, 2500
@@ -193,7 +193,8 @@ def test_free_motors_are_carried_but_not_into_walls_and_anchored_ones_stay(model
     clear = np.hypot(start[:, 1] - 2.6, start[:, 2] - 0.7) > 0.35
     carried = np.outer(1.5 * (start[:, 1] - MIDDLE) * (np.arange(205) < 200), [1, 0, 0])
     assert (end - start)[clear] == pytest.approx(carried[clear])
-    assert (end - start != pytest.approx(carried)) and simulation.frame().values["box_tilt"] == 0
+    assert end - start != pytest.approx(carried)
+    assert simulation.frame().values["box_tilt"] == 0
     offset = end[:200] - walls["post"]["center"]
     offset[:, 0] -= 3 * np.rint(offset[:, 0] / 3)
     assert np.linalg.norm(offset, axis=1).min() >= 0.35
@@ -218,3 +219,38 @@ def test_shear_needs_images_that_can_slide_and_objects_that_can_move():
         scenario("rods", 0.1, {"shear_amplitude": 0.1, "periodic": [False, True, True]})
     with pytest.raises(InputError, match="nothing can move"):
         scenario("fibers", 0.1, {"shear_rate": 1.0}, solver={"enabled": False})
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_ramped_rate_gives_its_integral_as_the_strain(model):
+    ramp = [{"time": 0.1, "over": 0.4, "set": {"box.shear_rate": 5.0}}]
+    bead = beads(model, 0.1, a={"count": 1, "place": placed((0, 2.5, 1))})
+    simulation = cyto_tools.Simulation(scenario(model, 0.005, {"shear_rate": 1.0}, every=500, changes=ramp, **bead))
+    simulation.advance(120)
+    frame, strain = simulation.frame(), 0.1 + 0.4 * 3 + 0.1 * 5
+    assert frame.values["shear_strain"] == pytest.approx(strain)
+    assert frame.values["box_tilt"] == pytest.approx(2 * strain - 3)
+    center = ends(simulation)[0] if model == "rods" else simulation.state().bodies.points
+    assert center[0] == pytest.approx([0.5 * strain, 2.5, 1])
+
+
+def test_the_flow_gives_a_fiber_a_parabolic_tension():
+    length, rate, segments = 1.6, 2.3, 20
+    fiber = filaments("fibers", length, 0.01, segments, count=1, place=placed((0, 7, 1), direction=(1, 1, 0)))
+    simulation = cyto_tools.Simulation(scenario("fibers", 1e-4, {"shear_rate": rate}, every=10, **fiber))
+    simulation.advance(1)
+    drag = fiber_drag(length, 0.005, 5.0, 0.0, VISCOSITY) / (segments + 1)
+    places = np.linspace(-length / 2, length / 2, segments + 1)
+    tension = simulation.state().filaments.tension[:segments]
+    assert tension == pytest.approx(-np.cumsum(drag * rate / 2 * places)[:-1], rel=1e-3)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_between_walls_a_filament_that_would_tumble_into_one_is_pushed_away(model):
+    floor = {"floor": {"shape": "plane", "axis": [0, 1, 0], "center": [0, 1, 0]}}
+    one = filaments(model, 0.6, 0.2, 2, count=1, place=placed((0, 1.15, 1)))
+    keys = scenario(model, 0.01, {"shear_rate": 3.0, "periodic": [True, False, True]}, every=1000, walls=floor, **one)
+    simulation = cyto_tools.Simulation(keys)
+    simulation.advance(890)  # a free orbit; the wall delays the first turn
+    (minus,), (plus,) = ends(simulation)
+    assert (plus + minus)[1] / 2 == pytest.approx(1.3 + 0.1 * (model == "rods"), abs=0.005)
