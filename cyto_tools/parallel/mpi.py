@@ -37,7 +37,7 @@ def start(petsc_options: str) -> MpiCommunicator:
 
 
 @dataclass
-class Traffic:
+class MessageCounts:
     """What this rank has sent."""
 
     messages: int = 0
@@ -49,7 +49,7 @@ class MpiCommunicator:
     def __init__(self) -> None:
         self.world, self._failures = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
         self.rank, self.size = self.world.rank, self.world.size
-        self.traffic = Traffic()
+        self.traffic = MessageCounts()
         self._number = np.zeros(1)
 
     def broadcast(self, value: T) -> T:

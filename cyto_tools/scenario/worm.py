@@ -66,7 +66,7 @@ class WormMedium(Section):
         )
 
 
-class Turn(Section):
+class WormTurn(Section):
     """A Gaussian bend that runs from head to tail, added to the wave."""
 
     time: float = key(2.0, "s", "When its peak passes the first joint.")
@@ -82,7 +82,7 @@ class Gait(Section):
     wavenumber: NonNegative = key(1.832, "", "Waves between the first joint and the last.")
     period: Positive = key(1.6, "s", "Duration of one cycle.")
     direction: Literal["forward", "backward"] = key("forward", "", "Forward sends the wave from head to tail.")
-    turns: dict[str, Turn] = key(dict, "", "Deep bends that turn the worm, by name.")
+    turns: dict[str, WormTurn] = key(dict, "", "Deep bends that turn the worm, by name.")
 
 
 class Kymogram(Section):

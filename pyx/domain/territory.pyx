@@ -89,7 +89,7 @@ def near_box(Space space, const double[:, ::1] box, const double[:, :, ::1] rod_
     return rows.base[:count].copy()
 
 
-cdef class Watch:
+cdef class StrayWatch:
     """Sees when something leaves its box, or a rod comes in `reach` of a neighbour's box that it was not `within`."""
 
     cdef Space space

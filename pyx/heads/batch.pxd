@@ -38,7 +38,7 @@ cdef struct MotorTable:
     const uint8_t* binds_to
 
 
-cdef struct Surroundings:
+cdef struct StepInputs:
     const Vicinity* vicinity
     const Cells* cells
     double padding  # the least in the grid
@@ -114,7 +114,7 @@ cdef inline inlined_void step_tethered(Work* work, Motor** motors, int count) no
 
 
 cdef inline inlined_void step_searching(
-    Work* work, const Surroundings* around, Motor** motors, int count, bint holding
+    Work* work, const StepInputs* around, Motor** motors, int count, bint holding
 ) noexcept nogil:
     """Motors that hold one filament each, or none."""
     cdef Probe[BATCH + MOST_PROBES] probes
@@ -164,7 +164,7 @@ cdef inline void drift_rows(
 
 
 cdef inline void step_rows(
-    Work* work, const MotorTable* table, const Surroundings* around, uint64_t key, Py_ssize_t row, Py_ssize_t stop
+    Work* work, const MotorTable* table, const StepInputs* around, uint64_t key, Py_ssize_t row, Py_ssize_t stop
 ) noexcept nogil:
     cdef Py_ssize_t[BATCH] rows
     cdef Motor[BATCH] motors

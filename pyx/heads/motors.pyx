@@ -17,7 +17,7 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, add, load, store, sub
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
 from cyto_tools.pyx.geometry.space cimport Space, nearest_image
 from cyto_tools.pyx.heads.activities cimport SpeciesRates
-from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, Surroundings, act_rows, group_is_unbound, motor_at, step_rows
+from cyto_tools.pyx.heads.batch cimport GROUP, MotorTable, StepInputs, act_rows, group_is_unbound, motor_at, step_rows
 from cyto_tools.pyx.heads.events cimport HeadEvent
 from cyto_tools.pyx.heads.hops cimport step_on_lattice
 from cyto_tools.pyx.heads.motion cimport let_go, unbind
@@ -201,7 +201,7 @@ cdef class MotorKernel:
     cdef MotorTable table
     cdef TrackArrays filaments
     cdef Vicinity vicinity
-    cdef Surroundings around
+    cdef StepInputs around
     cdef SpringColumns spring_columns
     cdef object records, columns, tracks, spring_arrays
 
@@ -271,7 +271,7 @@ cdef class MotorKernel:
         if grid is None or grid.count != self.filaments.segments:
             raise ValueError("stepping needs a grid that is built on the tracks' segments")
         self.filaments.filled = &filled[0] if filled is not None and len(filled) else NULL
-        self.around = Surroundings(&self.vicinity, &grid.cells, grid.least_radius)
+        self.around = StepInputs(&self.vicinity, &grid.cells, grid.least_radius)
         threads = max(1, min(threads, self.table.count // MOTORS_PER_THREAD))
         cdef int chunk, chunks = chunk_count(threads)
         cdef ThreadBuffers queued = ThreadBuffers(chunks) if self.acts else None

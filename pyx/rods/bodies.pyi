@@ -11,6 +11,7 @@ class RigidRods:
     count: int
     owned: int
     kT: float
+    seed: int
     padding: Array
     free_motion_array: Array
     motion_array: Array

@@ -65,8 +65,8 @@ class Traffic(HeadMeasure):
         covered = self._lengths_in_bins(heads.all_lengths)
         totals[LENGTH] += covered
         if (before := self._before) is not None and heads.time > before.time:
-            names = (2 * one.motors.id[one.motor].astype(np.int64) + one.head for one in (before, heads))
-            _, old, new = np.intersect1d(*names, assume_unique=True, return_indices=True)
+            then, now = (2 * one.motors.id[one.motor].astype(np.int64) + one.head for one in (before, heads))
+            _, old, new = np.intersect1d(then, now, assume_unique=True, return_indices=True)
             stayed = before.filament[old] == heads.filament[new]
             old, new = old[stayed], new[stayed]
             for kind in np.unique(species[new]):

@@ -70,8 +70,8 @@ class Branches(Distribution):
             self._species = np.arange(len(names)) == index_of("species", options.species, names)
         if not self._species.any():
             raise InputError("no species of motor holds an angle or nucleates at one; name one with --species")
-        self.counted, self.group = options.of, "type" if options.of == "trees" else "species"
-        self.identity, self.quantities = IDENTITIES[options.of], QUANTITIES[options.of]
+        self.counted, self.group = options.of, "type" if options.of == "trees" else "species"  # type: ignore[misc]
+        self.identity, self.quantities = IDENTITIES[options.of], QUANTITIES[options.of]  # type: ignore[misc]
         return super().start()
 
     def sample(self, snapshot: Snapshot) -> Sample:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cyto_tools.analysis.core import plots
 from cyto_tools.analysis.core.bound_heads import HeadMeasure
@@ -51,7 +51,7 @@ class HeadList(HeadMeasure):
     def plot(self, figure: Figure, table: Columns) -> None:
         (axes,) = plots.panels(figure, 1)
         for name, rows in plots.groups(table, "species"):
-            dots = {"marker": ".", "markersize": 1, "linestyle": "", "rasterized": True}
+            dots: dict[str, Any] = {"marker": ".", "markersize": 1, "linestyle": "", "rasterized": True}
             plots.line(axes, table["distance"][rows], table["time"][rows], name, **dots)
         axes.set(xlabel=plots.label(self.columns["distance"]), ylabel=plots.label(self.columns["time"]))
         plots.legend(axes)

@@ -83,7 +83,7 @@ class Ghosts:
         gaps = territory.box_gaps(space, box, boxes)
         gaps[self._comm.rank] = np.inf
         neighbours = np.flatnonzero(gaps <= within)
-        self._watch = territory.Watch(space, box, boxes[neighbours], ends, self._reach, within)
+        self._watch = territory.StrayWatch(space, box, boxes[neighbours], ends, self._reach, within)
         return {int(rank): territory.near_box(space, boxes[rank], ends, within) for rank in neighbours}
 
     def are_stale(self, rods: Columns, motors: Columns) -> bool:

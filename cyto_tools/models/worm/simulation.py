@@ -24,6 +24,8 @@ STEPPED = (*MOTION, "angle", "spin")
 
 
 class WormSimulation:
+    _recording_ends: float
+
     def __init__(self, scenario: WormScenario, frame: Frame, control: Control | None = None) -> None:
         self.step = frame.step
         self._scenario = scenario
