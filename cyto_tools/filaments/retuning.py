@@ -25,6 +25,7 @@ _PARTS = {
     rf"motors/[^/]*/({'|'.join(REGULATOR.names or ())})": {"motors", "ends"},
     r"motors/[^/]*/(?!top_up|lattice|lanes|footprint|site_shift|nucleation|ang)\w+": {"motors"},
     r"walls/[^/]*/(center|radius|size|length|axis)": {"walls", "nucleation"},
+    r"walls/[^/]*/(velocity|force|drag)": set[str](),
     r"nucleation/[^/]*/rate": {"nucleation"},
     r"events|box/shear_\w+": set[str](),
 }

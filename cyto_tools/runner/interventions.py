@@ -14,6 +14,7 @@ from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
 from cyto_tools.filaments.assembly import first_states
 from cyto_tools.filaments.heads.layout import unbound_motors
 from cyto_tools.filaments.making import draw_lengths
+from cyto_tools.filaments.moving_walls import with_walls_moved
 from cyto_tools.filaments.topology import let_go, new_ids
 from cyto_tools.parallel.communicator import Communicator
 from cyto_tools.runner.timetable import Timetable
@@ -54,7 +55,7 @@ class Interventions:
 
 class _Deed:
     def __init__(self, scenario: Any, simulation: Any, comm: Communicator, event: Intervention, source: str) -> None:
-        self._scenario, self._simulation, self._comm = scenario, simulation, comm
+        self._scenario, self._simulation, self._comm = with_walls_moved(scenario, simulation.space), simulation, comm
         self._event, self._source, self._random = event, source, generator(scenario.seed, source)
         self._model: Any = import_module(f"cyto_tools.models.{scenario.model}.targets")
         (self._table,) = tables_with(scenario, event.type)

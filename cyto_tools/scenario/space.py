@@ -66,17 +66,30 @@ class Wall(Section):
     shape: Literal["plane", "sphere", "cylinder", "capsule", "box", "ellipsoid"] = key("sphere", "", "The shape.")
     center: Vector = key((0.0, 0.0, 0.0), "um", "Its centre, or any point of a plane.")
     radius: Positive = key(1.0, "um", "Radius of a sphere, cylinder or capsule.")
-    axis: Direction = key((1.0, 0.0, 0.0), "", "Axis of a cylinder or capsule; a plane's normal, pointing inside.")
+    axis: Direction = key(
+        (1.0, 0.0, 0.0), "", "Axis of a cylinder or capsule; a plane's normal, pointing inside; a piston's path."
+    )
     length: PositiveOrInfinite = key(float("inf"), "um", "Length of a cylinder, or of a capsule without its caps.")
     size: tuple[Positive, Positive, Positive] = key((2.0, 2.0, 2.0), "um", "Full extent of a box or ellipsoid.")
     side: Literal["inside", "outside"] = key("inside", "", "Where things are kept. Two spheres make a shell.")
     bounds: bool = key(
         True, "", "Whether it bounds the system: free motors bounce off it, and objects are placed clear of it."
     )
+    velocity: Vector = key((0.0, 0.0, 0.0), "um/s", "It moves at this velocity, whatever is in its way.")
+    drag: NonNegative = key(0.0, "pN s/um", "With a drag it is a piston, which slides along `axis` as it is pushed.")
+    force: float = key(0.0, "pN", "The load on a piston, along `axis`. On a plane, a positive one compresses.")
+
+    @model_validator(mode="after")
+    def _moves_in_one_way(self) -> Self:
+        if self.force and not self.drag:
+            raise ValueError("a force needs a drag, which makes the wall a piston")
+        if self.drag and any(self.velocity):
+            raise ValueError("a wall moves at a velocity, or as a piston with a drag, but not both")
+        return self
 
     @model_validator(mode="after")
     def _sets_only_its_own_keys(self) -> Self:
-        used = SHAPE_KEYS[self.shape]
+        used = SHAPE_KEYS[self.shape] | ({"axis"} if self.drag else set())
         for name in sorted(set().union(*SHAPE_KEYS.values()) - used):
             if getattr(self, name) != Wall.model_fields[name].default:
                 raise ValueError(f"a {self.shape} has no {name}; it takes {', '.join(sorted(used))}")

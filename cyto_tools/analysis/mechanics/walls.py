@@ -14,6 +14,7 @@ from cyto_tools.analysis.core.surfaces import Surroundings, wetted_area
 from cyto_tools.base.averages import has_whole_stress
 from cyto_tools.base.errors import InputError
 from cyto_tools.base.frame import Columns
+from cyto_tools.scenario.base import Section, key
 from cyto_tools.scenario.space import Wall
 from cyto_tools.space.state import wall_forces_in, walls_in
 from cyto_tools.space.vectors import ratio
@@ -31,8 +32,12 @@ class WallForces(Measure):
     allows. `pressure` is that over `area`, the part of the wall that borders the region. In a planar run the area is a
     length. Free motors do not press on walls, and what anchored motors pull with is not included.
 
-    Each row is the mean over the steps since the previous frame of the file, so a run's first frame shows 0.
+    Forces are means over the steps since the previous frame of the file, so a run's first frame shows 0. `x`, `y` and
+    `z` say where the wall's `center` is in the frame itself.
     """
+
+    class Options(Section):
+        forces_only: bool = key(False, "", "Leave areas and pressures as nan. They are slow to find if walls move.")
 
     def start(self) -> dict[str, Column]:
         self.surroundings, self.has_warned = Surroundings(self.source.scenario), False
@@ -47,6 +52,7 @@ class WallForces(Measure):
             "normal_force": Column("pN", "normal force"),
             "pressure": Column("pN/um" if planar else "pN/um^2", "pressure"),
             "area": Column("um" if planar else "um^2", "area"),
+            **vector_columns("", "um", "centre"),
         }
 
     def frame(self, index: int) -> Iterator[Rows]:
@@ -57,7 +63,9 @@ class WallForces(Measure):
             if not self.has_warned:
                 log.warning("the source did not store the forces on its walls, so they are nan; run it again for them")
             forces, self.has_warned = forces * np.nan, True
-        if walls != self.measured[0]:
+        if self.options.forces_only:
+            self.measured = walls, [np.nan] * len(walls)
+        elif walls != self.measured[0]:
             self.measured = walls, [wetted_area(scenario.box, wall, region) for wall in walls]
         areas = np.array(self.measured[1])
         yield {
@@ -67,8 +75,11 @@ class WallForces(Measure):
             "normal_force": forces[:, 3],
             "pressure": ratio(forces[:, 3], areas),
             "area": areas,
+            **vector_rows("", np.reshape([wall.center for wall in walls], (-1, 3))),
         }
 
     def plot(self, figure: Figure, table: Columns) -> None:
         layout = {"pressure": ["pressure"], "force": [f"force_{axis}" for axis in "xyz"]}
+        if any(len(np.unique(table[axis])) > len(np.unique(table["wall"])) for axis in "xyz"):
+            layout["position"] = list("xyz")
         plots.curves(figure, self.columns, table, "time", layout, by="wall")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 
 from cyto_tools.base.frame import Array
 from cyto_tools.filaments.events import EventQueue
+from cyto_tools.filaments.moving_walls import among_moved_walls
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.models.fibers.census import FiberCensus
 from cyto_tools.models.fibers.layout import first_rows
@@ -23,7 +23,8 @@ class FiberNucleator(Nucleator):
 
     def __init__(self, scenario: FibersScenario, population: Population, space: Space) -> None:
         census = FiberCensus(scenario, population, space)
-        super().__init__(scenario, scenario.fibers, population.tally, partial(place_minus_ends, scenario), census)
+        place = among_moved_walls(place_minus_ends, scenario, space)
+        super().__init__(scenario, scenario.fibers, population.tally, place, census)
         self._population = population
         self._asters = {name: one.aster for name, one in scenario.bodies.items() if one.aster.nucleation_rate}
 

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cyto_tools.base.averages import Stopwatch
-from cyto_tools.base.frame import Frame, State
+from cyto_tools.base.frame import Array, Frame, State
 from cyto_tools.filaments.heads.pool import MotorPool
 from cyto_tools.filaments.heads.start import topped_up
 from cyto_tools.filaments.loads import ForceField, external_forces
+from cyto_tools.filaments.moving_walls import WallStep, any_moves, with_walls_moved
 from cyto_tools.filaments.retuning import parts_for
 from cyto_tools.filaments.stress import Stresses, with_wall_forces
 from cyto_tools.models import Resources
@@ -46,8 +47,8 @@ class FiberSimulation:
         self.stresses = Stresses(scenario)
         self.averages = self.stresses.open_averages(frame, MEANS, MAXIMA)
         self.population, self._objects = Population(frame), new_objects(scenario)
-        make_missing(scenario, self.population)
-        self.space = open_space(scenario.box, scenario.walls, frame)
+        self.space, self._walls_move = open_space(scenario.box, scenario.walls, frame), any_moves(scenario.walls)
+        make_missing(with_walls_moved(scenario, self.space), self.population)
         self._shear = FiberShear(frame, self.space)
         self._interactions = Interactions(scenario, self._objects, self.space)
         self._mechanics = new_mechanics(scenario, self._objects, self._interactions)
@@ -107,7 +108,7 @@ class FiberSimulation:
             self._take_step()
 
     def _take_step(self) -> None:
-        population, springs, motors = self.population, self._interactions.springs, self.pool
+        population, motors = self.population, self.pool
         work = len(population.position) + len(motors) // MOTORS_PER_POINT
         threads = max(1, min(self._most_threads, work // POINTS_PER_THREAD))
         watch = Stopwatch(PHASES)
@@ -119,23 +120,14 @@ class FiberSimulation:
                 self._segments.follow(threads)
 
         if self._scenario.solver.enabled:
-            # Section 8: every interaction, linearised as F = A x + G.
-            self._interactions.kin.follow(motors.columns, population.fibers["id"])
-            self._interactions.list_springs(population, self.step, threads)
-            if len(motors):
-                tethers = motors.springs(self._segments.tracks, threads)
-                springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
-            self._interactions.shake(population, self.step, threads)
-            if len(motors):
-                self._interactions.add_junctions(tethers, motors.columns, self._segments.fiber, self.step)
-            watch.lap("links")
-            # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
-            external = external_forces(self.external_forces, population.position, self._scenario.box.planar)
-            if flow is not None:
-                external = flow if external is None else flow + external
-            self._mechanics.step(self.step, population.tension, threads, external)
+            if self._walls_move:
+                self._solve_with_walls(flow, threads, watch)
+            else:
+                self._solve(flow, threads, watch)
             self._interactions.finish_step(population)
             watch.lap("solve")
+        elif self._walls_move:
+            WallStep(self._scenario, self.space, self.step).settle(lambda: np.zeros_like(self.stresses.wall_forces))
 
         # Section 10, with the forces just found: assembly, then motors, then nucleation.
         if self._ends.grow:
@@ -156,6 +148,37 @@ class FiberSimulation:
 
         self.step += 1
         self._record(watch)
+
+    def _solve(self, flow: Array | None, threads: int, watch: Stopwatch) -> None:
+        population, springs, motors = self.population, self._interactions.springs, self.pool
+        # Section 8: every interaction, linearised as F = A x + G.
+        self._interactions.kin.follow(motors.columns, population.fibers["id"])
+        self._interactions.list_springs(population, self.step, threads)
+        if len(motors):
+            tethers = motors.springs(self._segments.tracks, threads)
+            springs.add_tethers(tethers, self._segments.fiber, self._segments.length, threads)
+        self._interactions.shake(population, self.step, threads)
+        if len(motors):
+            self._interactions.add_junctions(tethers, motors.columns, self._segments.fiber, self.step)
+        watch.lap("links")
+        # Equation 2, [I - dt P mu A] dx = P [dt mu F + dB], and then the reshaping of each object.
+        external = external_forces(self.external_forces, population.position, self._scenario.box.planar)
+        if flow is not None:
+            external = flow if external is None else flow + external
+        self._mechanics.step(self.step, population.tension, threads, external)
+
+    def _solve_with_walls(self, flow: Array | None, threads: int, watch: Stopwatch) -> None:
+        population = self.population
+        position, tension = population.position.copy(), population.tension.copy()
+
+        def attempt() -> Array:
+            population.position[:], population.tension[:] = position, tension
+            self._solve(flow, threads, watch)
+            self._mechanics.sum_stresses(self.stresses.sums)
+            watch.lap("solve")
+            return self.stresses.wall_forces
+
+        WallStep(self._scenario, self.space, self.step).settle(attempt)
 
     def _grow(self) -> None:
         fibers = self.population.fibers

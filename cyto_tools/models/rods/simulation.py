@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from cyto_tools.base.averages import Stopwatch
 from cyto_tools.base.frame import Array, Frame, MemoryTable, State, Table
 from cyto_tools.filaments.anchors import move_traps
 from cyto_tools.filaments.loads import ForceField
+from cyto_tools.filaments.moving_walls import WallStep, among_moved_walls, any_moves
 from cyto_tools.filaments.nucleation import Nucleator
 from cyto_tools.filaments.retuning import parts_for
 from cyto_tools.filaments.shear import ShearFlow
@@ -22,6 +22,7 @@ from cyto_tools.models.rods.census import RodCensus
 from cyto_tools.models.rods.growth import RodGrowth
 from cyto_tools.models.rods.layout import MAXIMA, MEANS, PHASES
 from cyto_tools.models.rods.mechanics import RodMechanics
+from cyto_tools.models.rods.pistons import HardWallMotion
 from cyto_tools.models.rods.relax import within_bound
 from cyto_tools.models.rods.solver import solve_for
 from cyto_tools.models.rods.start import with_topped_up_motors
@@ -49,7 +50,9 @@ class RodsSimulation:
         self.space = space_of(scenario, frame)
         self._shear = ShearFlow(frame, self.space)
         self.system = RodSystem(scenario, self.space, within_bound(scenario, self.space, tables, resources), resources)
-        self.mechanics = RodMechanics(self.system, solve_for(self._comm))
+        solve = solve_for(self._comm)
+        self._walls = HardWallMotion(solve, self._comm) if any_moves(scenario.walls) else None
+        self.mechanics = RodMechanics(self.system, self._walls.solve if self._walls else solve)
         self._topology = RodTopology(self.system, int(frame.values["next_rod_id"]))
         self._tally = making.stored_tally(scenario, frame)
         self._topology.add_missing(self._tally)
@@ -59,7 +62,7 @@ class RodsSimulation:
         self.averages = self.stresses.open_averages(frame, MEANS, MAXIMA)
 
     def _new_nucleator(self, scenario: RodsScenario) -> Nucleator:
-        place = partial(making.place_minus_ends, scenario)
+        place = among_moved_walls(making.place_minus_ends, scenario, self.space)
         return Nucleator(scenario, scenario.rods, self._tally, place, RodCensus(self.system), self._comm.rank)
 
     def retune(self, scenario: RodsScenario, paths: Sequence[KeyPath]) -> bool:
@@ -113,11 +116,15 @@ class RodsSimulation:
             mechanics.find_pairs()
             clock.lap("search")
             mechanics.collect(step)  # equations 5 and 6
+            if self._walls:
+                self._walls.start(WallStep(self._scenario, self.space, step), mechanics.constraints)
             clock.lap("constraints")
             mechanics.solve()  # equations 8 and 9
             clock.lap("solve")
             if system.ghosts.cover(mechanics.longest_sweep):
                 break
+            if self._walls:
+                self._walls.step.rewind()
             system.bind(system.tables())
             system.prepare(step, self.external_forces)
 

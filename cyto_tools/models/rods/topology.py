@@ -14,6 +14,7 @@ from cyto_tools.base.frame import Array, Columns, join_rows, take_rows
 from cyto_tools.base.ids import among
 from cyto_tools.filaments.events import EventQueue
 from cyto_tools.filaments.making import Tally, with_default_states
+from cyto_tools.filaments.moving_walls import with_walls_moved
 from cyto_tools.filaments.polymer_pools import PolymerPools
 from cyto_tools.filaments.topology import check_events, let_go, moved, rows_named, set_ends
 from cyto_tools.models import Resources
@@ -60,7 +61,7 @@ class RodTopology:
         """Make the filaments and links that raised counts ask for. Unlike nucleated rods, these must all fit."""
         system, scenario = self._system, self._scenario
         tables = present = system.tables()
-        rods, links = making.make_missing(scenario, tally, self.next_id)
+        rods, links = making.make_missing(with_walls_moved(scenario, system.space), tally, self.next_id)
         if len(rods["id"]):
             self.next_id += len(rods["id"])
             tables = _with_added(scenario, tables, rods, links, self._comm)
