@@ -34,6 +34,7 @@ from cyto_tools.pyx.fibers.system cimport rotation_of
 from cyto_tools.pyx.geometry.space cimport MOST_FACES, Clearance, nearest_image, wall_center
 
 cdef double SOFT = 0.03  # stiffness x mobility, under which a spring can simply act where the step starts
+cdef double RAREST = 7  # in kT: the largest draw of a level that counts
 cdef double DEEP_WELL = 12  # in kT: an attraction that nothing leaves by itself
 cdef double PRECISION = 0.05  # of a gap, as a share of its thermal spread
 cdef double STIFFEST = 100  # a barrier's stiffness x mobility, which bounds the solver's work
@@ -121,9 +122,12 @@ cdef class ThermalSprings:
                     self.watch(&approach, i, stiffness, mobility)
 
     cdef double reach(self, int index, double stiffness) noexcept nogil:
-        """The gap from which that object may meet a wall of that stiffness within a step: three and a half kicks."""
+        """The gap within which a wall of that stiffness may act on that object: 3.5 kicks, or its farthest level.
+
+        Levels slow diffusion, so objects would gather inside a cutoff that fell among them.
+        """
         cdef double mobility = self.mobilities[index].largest
-        return 5 * sqrt(self.kT * mobility) if stiffness * mobility > SOFT else 0
+        return sqrt(self.kT * max(25 * mobility, 2 * RAREST / stiffness)) if stiffness * mobility > SOFT else 0
 
     cdef Stream stream_for(self, long long first, long long second) noexcept nogil:
         return stream_of(stream_of(self.key, first).counter, second)
@@ -187,7 +191,8 @@ cdef class ThermalSprings:
     cdef int repel(self, const Approach* approach, double stiffness, double weight, Stream* stream) except -1:
         """A one-sided spring; returns 1 if it acts as a two-sided one in this step.
 
-        Places that move as one share one bridge, of which this has that `weight`.
+        Places that move as one share one bridge, of which this has that `weight`. At a soft wall their levels lie
+        more than a kick apart, so each is met alone.
         """
         cdef double level, mobility = self.mobility(approach)
         if stiffness * mobility <= SOFT:
@@ -195,6 +200,7 @@ cdef class ThermalSprings:
         level = sqrt(2 * self.kT * exponential(stream) / stiffness)
         if approach.gap <= level:
             return self.hold(approach, stiffness, mobility, stream)
+        weight += (1 - weight) / (1 + stiffness * mobility)
         return self.reflect(approach, stiffness, mobility, level, 1, weight * exponential(stream))
 
     cdef int stick(

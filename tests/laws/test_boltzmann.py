@@ -221,11 +221,10 @@ def test_passive_objects_reach_boltzmann_s_distribution(simulate, case):
 @settings(max_examples=40, phases=[Phase.generate])
 @given(case=cases())
 def test_passive_objects_reach_boltzmann_s_distribution_widely(simulate, case):
-    assume(not (case.object == "fiber" and case.stiffness < 1))  # the next test has these
     check(simulate, case)
 
 
 @pytest.mark.validate
-@pytest.mark.xfail(strict=True, reason="a third too many points lie near a wall this soft; see docs/fibers.md")
-def test_flexible_fibers_reach_boltzmann_s_distribution_at_a_very_soft_wall(simulate):
-    assert_close(compare(simulate, Case("fiber", "capsule", True, kick=0.025, step=1e-4, stiffness=0.7, seed=240)))
+@pytest.mark.parametrize("wall", ["capsule", "box"])
+def test_flexible_fibers_reach_boltzmann_s_distribution_at_a_very_soft_wall(simulate, wall):
+    assert_close(compare(simulate, Case("fiber", wall, True, kick=0.025, step=1e-4, stiffness=0.7, seed=240)))
