@@ -135,6 +135,17 @@ def test_results_that_will_differ_draw_a_warning(load, caplog, text, said):
     assert said in caplog.text if said else "will differ" not in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("stiffness", "settings", "is_said"),
+    [(200, "", True), (0.01, "", False), (200, "--set solver.spring_noise=false", False)],
+)
+def test_a_wall_that_is_stiff_for_the_step_is_said_to_change_results(cyto, tmp_path, stiffness, settings, is_said):
+    fiber = f"set fiber f {{ rigidity = 15; confine = inside, {stiffness} }}\nnew f {{ length = 2 }}"
+    (tmp_path / "config.cym").write_text(CELL + fiber)
+    said = cyto(f"cyto-init {tmp_path / 'config.cym'} -o a.nc {settings}").stderr
+    assert ("results will differ from Cytosim's" in said) == is_said
+
+
 def test_an_end_that_does_not_advance_has_the_plain_catastrophe_rate(load):
     text = "set fiber c { rigidity = 1; activity = classic; catastrophe_rate = 0.2; catastrophe_rate_stalled = 3 }"
     plus = load(CELL + text).scenario.fibers["c"].assembly.plus
