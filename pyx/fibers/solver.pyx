@@ -48,7 +48,7 @@ cdef enum:
     QUICK_ITERATIONS = 1000
     MOST_SWEEPS = 3  # of settling the thermal springs and solving for all objects
     MOST_PASSES = 6  # of linearising them, in one sweep
-    ROUGH = 8  # the first solve's limit over the last's, if they are to be settled in between
+    ROUGH = 8  # the first sweep's limit over the last's
     STIFF = 3000  # an object's couplings over its drag, beyond which products need double precision
 
 cdef double SINGLE_PRECISION_GAIN = 1e-10  # how far one round can lower r.z
@@ -336,7 +336,10 @@ cdef class FiberMechanics:
         """What the last pass leaves of a barrier's error is a small overlap, which its spring takes up next step."""
         cdef LinearSystem* system = &self.system
         cdef int sweep, passes, group, lane, index
-        self.solve(ROUGH * limit, stiff)
+        if stiff:
+            self.solve(ROUGH * limit, stiff)
+        elif self.iterate(ROUGH * limit, stiff):  # the true residual can wait until the springs are settled
+            self.run(accept)
         for sweep in range(MOST_SWEEPS):
             passes = 0
             while passes < MOST_PASSES and self.residual < 1e12 and self.thermal.settle(system):
@@ -344,7 +347,7 @@ cdef class FiberMechanics:
                 self.local = True
                 for_each(set_up_again, system, system.group_count, system.threads)
                 self.find_residuals()
-                if self.iterate(limit, stiff):
+                if self.iterate(limit if sweep else ROUGH * limit, stiff):
                     self.run(accept)
                 for group in range(system.group_count):
                     for lane in range(0 if system.groups[group].idle else system.groups[group].count):
@@ -352,7 +355,7 @@ cdef class FiberMechanics:
                         if self.thermal.changed[index] or system.members[index].couplings:
                             self.thermal.posed[index] = False
             self.local = False
-            if passes:
+            if passes or not sweep:
                 for group in range(system.group_count):
                     system.groups[group].idle = False
                 self.find_residuals()
@@ -367,8 +370,6 @@ cdef class FiberMechanics:
         cdef double rz, first_rz, previous, pAp
         cdef int worst = 0, before = self.iterations
         cdef int last = self.max_iterations if precise else min(self.max_iterations, before + QUICK_ITERATIONS)
-        while worst + 1 < system.group_count and system.groups[worst].idle:
-            worst += 1
         system.alpha = system.beta = 0
         rz = first_rz = self.run(precondition)
         while rz > SINGLE_PRECISION_GAIN * first_rz and self.iterations < last:
@@ -384,13 +385,26 @@ cdef class FiberMechanics:
             system.alpha = <float>(rz / pAp)
             previous, rz = rz, self.run(precondition)
             system.beta = <float>(rz / previous)
-            measure_residual(system, worst, 0)  # the group that was worst usually shows that we are not done
-            if system.groups[worst].largest <= limit:
-                self.run(measure_residual)
-                worst = self.worst_group()
-                if system.groups[worst].largest <= 0.99 * limit:
-                    break
+            worst = self.unsolved_group(0.99 * limit, worst)
+            if worst < 0:
+                break
         return self.iterations > before
+
+    cdef int unsolved_group(self, double limit, int suspect) noexcept nogil:
+        """A group whose running residual is over the limit, or -1. The last one found usually still is."""
+        cdef LinearSystem* system = &self.system
+        cdef int offset, group
+        for offset in range(system.group_count if system.threads == 1 else 1):
+            group = (suspect + offset) % system.group_count
+            if not system.groups[group].idle:
+                measure_residual(system, group, 0)
+                if not system.groups[group].largest <= limit:
+                    return group
+        if system.threads == 1:
+            return -1
+        self.run(measure_residual)
+        group = self.worst_group()
+        return -1 if system.groups[group].largest <= limit else group
 
     cdef double run(self, Task task) noexcept nogil:
         """Do the task for all groups, and add up their totals."""

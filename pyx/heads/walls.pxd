@@ -16,6 +16,7 @@ cdef extern from * nogil:
 
 cdef enum:
     MOST_BOUNCES = 1000
+    MOST_NEWTON_STEPS = 12
 
 
 cdef inline Vec3 offset_from(Space space, int wall, Vec3 point) noexcept nogil:
@@ -67,6 +68,33 @@ cdef inline Clearance room_ahead(Space space, Vec3 point, Vec3 direction) noexce
     return room
 
 
+cdef inline double convex_stride(Space space, Vec3 point, Vec3 direction, double stride, double margin) noexcept nogil:
+    """How much of a stride from an allowed point is clear, to within the margin; or 0 if the room is not convex.
+
+    In a convex room the distance is concave along a line, so Newton's method closes in on the wall from beyond it.
+    """
+    cdef Clearance found
+    cdef double slope
+    cdef int wall, _
+    for wall in range(space.wall_count):
+        if not space.walls[wall].bounds:
+            continue
+        if not (space.walls[wall].inside or space.walls[wall].flat):
+            return 0
+        stride = min(stride, to_next_image(space, wall, point, direction))
+        for _ in range(MOST_NEWTON_STEPS):
+            found = space.inside(wall, axpy(offset_from(space, wall, point), direction, stride))
+            if (found.distance if space.walls[wall].inside else -found.distance) >= 0:
+                break
+            slope = dot(found.normal, direction)
+            stride = stride - found.distance / slope - margin if found.distance * slope > 0 else 0
+            if stride <= 0:
+                return 0
+        else:
+            return 0
+    return stride
+
+
 cdef inline Vec3 level_normal(Space space, Vec3 normal) noexcept nogil:
     """In a planar box, the normal of the wall's outline in the plane; zero if it has none."""
     cdef double size = sqrt(normal.x * normal.x + normal.y * normal.y)
@@ -97,6 +125,7 @@ cdef inline bint fly(Space space, Vec3* point, Vec3* step, int most_bounces) noe
     cdef Clearance room = room_ahead(space, point[0], direction), found
     if room.distance < 0:
         return False
+    room.distance = max(room.distance, convex_stride(space, point[0], direction, left, 0.5 * least))
     while left > 0:
         stride = min(max(room.distance, least), left)
         ahead = axpy(point[0], direction, stride)
@@ -110,7 +139,8 @@ cdef inline bint fly(Space space, Vec3* point, Vec3* step, int most_bounces) noe
             approach, most_bounces = dot(direction, normal), most_bounces - 1
             if approach >= 0 or most_bounces < 0:
                 return False
-            direction, room.distance = axpy(direction, normal, -2 * approach), 0
+            direction = axpy(direction, normal, -2 * approach)
+            room.distance = convex_stride(space, point[0], direction, left, 0.5 * least)
     step[0] = scaled(direction, length)
     return True
 

@@ -85,10 +85,11 @@ class Interactions:
 
     def finish_step(self, population: Population) -> None:
         """Keep the forces of links and traps, and move the traps."""
-        self.springs.read_forces(population.links["force"], self._traps, population.traps)
+        if self._links.size or self._traps.size:
+            self.springs.read_forces(population.links["force"], self._traps, population.traps)
+            move_traps(self._scenario, population.traps, self._scenario.time.step)
         if self._junctions:
             self.junction_virial = self._junctions.finish(population.tension)
-        move_traps(self._scenario, population.traps, self._scenario.time.step)
 
 
 @reusing_last
