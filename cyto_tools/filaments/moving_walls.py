@@ -21,6 +21,8 @@ UNBALANCED_SHARE = 1e-3
 """Against soft walls, a piston is placed when this share of the force that was unbalanced at first is left."""
 FINEST, FIRST_STRIDE = 1e-8, 0.02
 """In um: how closely a piston is placed at best, and how far the search for its place goes at first."""
+LONGEST_HOP = 0.05
+"""In um. A longer one would throw a light piston through the objects."""
 MOST_SWEEPS = 200
 
 Poses = tuple[Array, Array]
@@ -113,8 +115,13 @@ class WallStep:
         for _ in range(MOST_SWEEPS):
             moved = [one for one in self.pistons if _balance(one, excess, max(FINEST, unbalanced * one.mobility))]
             if not moved or len(self.pistons) == 1:
-                return
-        raise moved[0].unsettled()
+                break
+        else:
+            raise moved[0].unsettled()
+        # A wall's force jumps where a point first feels it. A piston caught there still takes the whole impulse.
+        for piston in self.pistons:
+            if abs(left := excess(piston, piston.travel)) > max(FINEST, unbalanced * piston.mobility):
+                self.place(piston, piston.travel + min(LONGEST_HOP, max(-LONGEST_HOP, left)))
 
 
 def _balance(piston: Piston, excess: Callable[[Piston, float], float], tolerance: float) -> bool:

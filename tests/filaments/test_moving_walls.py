@@ -173,3 +173,26 @@ def test_new_filaments_are_placed_by_the_walls_as_they_are(model):
 def test_a_wall_moves_in_one_way(lid, message):
     with pytest.raises(InputError, match=f"walls.lid.*{message}"):
         cyto_tools.load(chamber("rods", lid, 1, 0.01))
+
+
+@both_models
+def test_two_pistons_and_the_filament_between_them_move_as_one(model):
+    """Their loads differ by 0.6 pN. The filament lies along their path, so its drag is the same at any speed."""
+    data = chamber(model, {"drag": 0.8, "force": 0.9}, 0, 0.025, 1.2)
+    data["walls"]["floor"] |= {"drag": 0.5, "force": 0.3}
+    data[model] = {"strut": {"count": 0} | ({"confine": [{"stiffness": 700.0}]} if model == "fibers" else {})}
+    sim = simulation(data)
+    sim.add("strut", [0.1, 1, 1], [1, 0, 0], 1.0)
+    sim.advance(30)
+    walls, ends = sim.frame().tables["wall"].read()["displacement"][:, 0].copy(), sim.state().filaments.points[:, 0]
+    sim.advance(80)
+    speeds = (sim.frame().tables["wall"].read()["displacement"][:, 0] - walls) / 2
+    own_speed = np.mean(sim.state().filaments.points[:, 0] - ends) / 2
+    assert speeds == pytest.approx(own_speed, abs=0.03 if model == "fibers" else 1e-3)  # soft walls hop
+
+    data["walls"], data[model]["strut"] = {}, {"count": 0, "force": [-1.0, 0, 0]}
+    alone = simulation(data)
+    alone.add("strut", [0.1, 1, 1], [1, 0, 0], 1.0)
+    alone.advance(1)
+    own_drag = 0.025 / (0.1 - alone.state().filaments.points[0, 0])
+    assert speeds @ [0.5, 0.8] + own_drag * own_speed == pytest.approx(-0.6, rel=0.01)
