@@ -12,7 +12,9 @@ from cyto_tools.pyx.core.random cimport LINK_NOISE, Stream, exponential, step_ke
 from cyto_tools.pyx.core.threads cimport MOST_CHUNKS, chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, clamp, dot, sub
 from cyto_tools.pyx.rods.bodies cimport Mobility, Pose, RigidRods, RodShape, moved, sweep
-from cyto_tools.pyx.rods.constraints cimport ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row
+from cyto_tools.pyx.rods.constraints cimport (
+    ONE_SIDED, Constraints, Row, narrow, opening, own_mobility, set_row, widened,
+)
 from cyto_tools.pyx.rods.gaps cimport (
     MOST_WALL_TOUCHES, Touch, WallImages, image_center, is_ours_and_collides, pair_shift, pair_site, touch_of,
     wall_images, wall_touches,
@@ -40,6 +42,20 @@ cdef inline bint reflect(Row* row, RigidRods bodies, double bend, double draw) n
     row.gap, row.compliance = row.gap + bend - end - give * push, <float>(give * mobility)
     row.site += REFLECTION_SITE
     return free < end or (free - end) ** 2 < 18 * bodies.kT * mobility
+
+
+cdef inline bint has_room(RigidRods bodies, WallImages* images, Vec3 center, const Row* row) noexcept nogil:
+    """Whether a place that a wall throws back by two kicks stays clear of the same wall's far side."""
+    cdef const RodShape* shape = &bodies.shapes[row.a]
+    cdef double kick = sqrt(2 * bodies.kT * own_mobility(row, bodies.mobilities))
+    cdef Pose thrown = shape.pose
+    cdef Touch[MOST_WALL_TOUCHES] touches
+    cdef int k
+    thrown.center = axpy(axpy(thrown.center, thrown.axis, row.arm[0]), widened(row.normal), -2 * kick)
+    for k in range(wall_touches(bodies.space, images, center, &thrown, 0, touches)):
+        if touches[k].distance < 0.5 * shape.radius:
+            return False
+    return True
 
 
 cdef class HardContacts:
@@ -179,7 +195,7 @@ cdef class HardContacts:
                     bend = later[k].distance - touches[k].distance - opening(row, bodies.free_motions)
                     if dot(later[k].normal, touches[k].normal) < 0.5:
                         bend = 0
-                    if reflect(row + 1, bodies, bend, exponential(&stream)):
+                    if reflect(row + 1, bodies, bend, exponential(&stream)) and has_room(bodies, &images, center, row):
                         self.start_from_last_step(row + 1, -1 - wall)
                         buffer.count += 1
 

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import cyto_tools
 from cyto_tools.analysis.core import progress, writers
 from cyto_tools.analysis.core.driver import analyze
 from cyto_tools.analysis.core.frames import select_frames
@@ -87,12 +88,31 @@ def test_an_empty_result_keeps_its_columns(cyto, run):
 
 
 OPTIONS = {"spiral": {"id": 3}, "straining": {"window": 0.5}}
+OPTIONS |= {"distance": {"first": "a:0:plus", "second": "bead"}, "probe": {"name": "size"}}
+OF_STORED_TABLES = ("solver", "traps", "heads", "walls", "links", "bodies", "distance", "probe", "traffic")
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in FILAMENT_MEASURES if name not in ("info", "solver", "traps", "rheology", "branches")]
-)
-def test_every_plot_has_labelled_axes_and_data(name, run):
+@pytest.fixture(scope="module")
+def real_run(tmp_path_factory):
+    """Three frames with one of everything that a made-up run lacks."""
+    data = {
+        "model": "fibers",
+        "time": {"step": 1e-3, "end": 2e-3, "save_every": 1e-3},
+        "walls": {"cell": {"center": [1, 1, 1]}},
+        "fibers": {"a": {"count": 2}},
+        "bodies": {"bead": {"count": 1, "radius": 0.1}},
+        "links": {"tie": {"first": {"on": "a"}}},
+        "traps": {"laser": {"bodies": "bead", "stiffness": 5}},
+        "motors": {"m": {"law": "range", "kind": "one-headed", "speed": 0.3, "attach": [{"count": 5}]}},
+        "probes": {"size": {"measure": "gyration", "every": 1e-3}},
+    }
+    with cyto_tools.simulate(cyto_tools.load(data), tmp_path_factory.mktemp("plots") / "run.nc") as made:
+        yield source.open_source(made.name)
+
+
+@pytest.mark.parametrize("name", [name for name in FILAMENT_MEASURES if name not in ("info", "rheology", "branches")])
+def test_every_plot_has_labelled_axes_and_data(name, real_run, run):
+    run = real_run if name in OF_STORED_TABLES else run
     from matplotlib.figure import Figure
 
     from cyto_tools.analysis.core import driver

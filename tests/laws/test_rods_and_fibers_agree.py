@@ -19,6 +19,7 @@ EXEMPT = {
     "info": "it describes the file",
     "solver": "the two solvers do different work",
     "branches": "it needs nucleation, which is random",
+    "rheology": "it needs shear; test_shear.py holds both models to the same closed forms",
     "probe": "it reads back what another measure found",
     "straining": "it sorts filaments into slabs and by their motion, so it jumps; `sliding` has the same velocities",
     "curvature": "a rod has no inner points",

@@ -9,7 +9,7 @@ import cyto_tools
 from cyto_tools import models
 from cyto_tools.runfile.writer import RunWriter
 from cyto_tools.runner.loop import Operation, RunLoop
-from cyto_tools.scenario import schedule
+from cyto_tools.scenario import courses
 from cyto_tools.scenario.schedule import Schedule
 
 
@@ -74,8 +74,8 @@ def test_a_signal_cuts_opening_short(cyto, toy, contents, monkeypatch):
 def test_changes_are_worked_out_when_reached_and_share_what_they_leave(cyto, monkeypatch):
     changes = "".join(f"[[changes]]\ntime = {k}\nset.Fibers.A.rigidity = {k}\n" for k in range(1, 50))
     cyto("cyto-init - -o run.nc", input=f'model = "fibers"\nfibers.a.count = 1\nfibers.b.count = 1\n{changes}')
-    calls, amended = [], schedule.amended
-    monkeypatch.setattr(schedule, "amended", lambda *arguments: calls.append(1) or amended(*arguments))
+    calls, amended = [], courses.amended
+    monkeypatch.setattr(courses, "amended", lambda *arguments: calls.append(1) or amended(*arguments))
     cyto("cyto-run run.nc --resume --steps 3")
     assert not calls
     first = cyto_tools.open_run("run.nc").scenario
