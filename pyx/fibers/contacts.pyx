@@ -16,7 +16,7 @@ from cyto_tools.pyx.core.threads cimport chunk_count, chunk_start
 from cyto_tools.pyx.core.vec3 cimport Vec3, add, axpy, dot, load, scaled, store, sub, vec
 from cyto_tools.pyx.fibers.objects cimport ObjectType, Objects, Scene, kind_of, spacing_of
 from cyto_tools.pyx.fibers.springs cimport CONTACT, LinearSpring, SpringEnd, SpringList, tie
-from cyto_tools.pyx.fibers.thermal cimport Approach, ThermalSprings
+from cyto_tools.pyx.fibers.thermal cimport Encounter, ThermalSprings
 from cyto_tools.pyx.geometry.grid cimport SegmentGrid
 from cyto_tools.pyx.geometry.space cimport Space, image_shift
 
@@ -37,7 +37,7 @@ cdef struct ContactLaw:
 
 
 cdef struct Meeting:
-    Approach approach
+    Encounter encounter
     double weight, width
 
 
@@ -57,9 +57,9 @@ cdef inline void press(
     if law.meetings:
         meeting = <Meeting*>room_in(law.meetings, 1, sizeof(Meeting))
         if meeting:
-            meeting.approach.ends[0], meeting.approach.ends[1], meeting.approach.vector = first, second, gap
-            meeting.approach.gap, meeting.approach.touching = sqrt(square) - law.touching, law.touching
-            meeting.approach.wall = meeting.approach.face = -1
+            meeting.encounter.ends[0], meeting.encounter.ends[1], meeting.encounter.vector = first, second, gap
+            meeting.encounter.gap, meeting.encounter.touching = sqrt(square) - law.touching, law.touching
+            meeting.encounter.wall = meeting.encounter.face = -1
             meeting.weight, meeting.width = weight, law.reach - law.touching
             law.meetings.count += 1
         return
@@ -157,9 +157,9 @@ cdef class SoftContacts:
         cdef Py_ssize_t i
         for i in range(found.count):
             meeting = <Meeting*>found.items + i
-            stream = self.thermal.stream_for(name_of(meeting.approach.ends[0]), name_of(meeting.approach.ends[1]))
+            stream = self.thermal.stream_for(name_of(meeting.encounter.ends[0]), name_of(meeting.encounter.ends[1]))
             self.thermal.stick(
-                &meeting.approach, meeting.weight * self.stiffness, meeting.weight * self.attraction, meeting.width,
+                &meeting.encounter, meeting.weight * self.stiffness, meeting.weight * self.attraction, meeting.width,
                 &stream,
             )
         return 0

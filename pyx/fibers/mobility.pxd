@@ -9,13 +9,13 @@ from cyto_tools.pyx.fibers.objects cimport ObjectType, Scene, kind_of, point_cou
 from cyto_tools.pyx.fibers.springs cimport SpringEnd, at_site
 
 
-cdef struct Mobility:
+cdef struct PointMobility:
     double whole  # of its translation
     double largest  # at any place and in any direction
     double decay  # a fiber bends within a step over about 1 / decay segments
 
 
-cdef inline double sideways(const Mobility* mobility, int points, double place) noexcept nogil:
+cdef inline double sideways(const PointMobility* mobility, int points, double place) noexcept nogil:
     """At `place` segments from a fiber's end: that of a rigid rod, of a long beam on an elastic bed, or of a point."""
     cdef double arm = place - 0.5 * (points - 1), rigid = 1 + 12 * arm * arm / (<double>points * points - 1)
     cdef double to_end = min(place, points - 1 - place) + 0.5
@@ -23,8 +23,8 @@ cdef inline double sideways(const Mobility* mobility, int points, double place) 
     return mobility.whole * min(<double>points, max(rigid, beam))
 
 
-cdef inline Mobility fiber_mobility(int points, double spacing, double rigidity, double whole) noexcept nogil:
-    cdef Mobility found = Mobility(whole, 0, INFINITY)
+cdef inline PointMobility fiber_mobility(int points, double spacing, double rigidity, double whole) noexcept nogil:
+    cdef PointMobility found = PointMobility(whole, 0, INFINITY)
     if rigidity:
         found.decay = sqrt(sqrt(spacing * spacing * spacing / (4 * rigidity * points * whole)))
     found.largest = sideways(&found, points, 0)
@@ -46,9 +46,9 @@ cdef inline double of_body(const Scene* scene, int index, SpringEnd site, Vec3 n
     return total
 
 
-cdef inline Mobility mobility_of(const Scene* scene, int index, double time_step) noexcept nogil:
+cdef inline PointMobility mobility_of(const Scene* scene, int index, double time_step) noexcept nogil:
     cdef const ObjectType* kind = kind_of(scene, index)
-    cdef Mobility found = Mobility(0, 0, 0)
+    cdef PointMobility found = PointMobility(0, 0, 0)
     cdef int point, axis, points = point_count(scene, index)
     cdef double drag, total
     if not kind.loads.mobile:
@@ -70,13 +70,13 @@ cdef inline Mobility mobility_of(const Scene* scene, int index, double time_step
 
 
 cdef inline double mobility_at(
-    const Scene* scene, const Mobility* mobilities, SpringEnd site, Vec3 normal, double time_step
+    const Scene* scene, const PointMobility* mobilities, SpringEnd site, Vec3 normal, double time_step
 ) noexcept nogil:
     """Along the unit vector `normal`, given each object's `mobility_of`."""
     if site.point < 0:
         return 0
     cdef int index = scene.owner[site.point]
-    cdef const Mobility* mobility = &mobilities[index]
+    cdef const PointMobility* mobility = &mobilities[index]
     if mobility.largest == mobility.whole:
         return mobility.whole
     if index >= scene.fibers:

@@ -6,12 +6,12 @@ from cyto_tools.pyx.core.buffers cimport Workspace
 from cyto_tools.pyx.core.random cimport Stream
 from cyto_tools.pyx.core.vec3 cimport Vec3
 from cyto_tools.pyx.fibers.chain cimport Segment
-from cyto_tools.pyx.fibers.mobility cimport Mobility
+from cyto_tools.pyx.fibers.mobility cimport PointMobility
 from cyto_tools.pyx.fibers.springs cimport LinearSpring, SpringEnd, SpringList
 from cyto_tools.pyx.fibers.system cimport LinearSystem
 
 
-cdef struct Approach:  # a place near a wall, or two places near each other, at the start of a step
+cdef struct Encounter:  # a place near a wall, or two places near each other, at the start of a step
     SpringEnd ends[2]
     Vec3 vector  # as a spring's `gap`
     double gap, touching  # the gap is the distance less `touching`
@@ -19,7 +19,7 @@ cdef struct Approach:  # a place near a wall, or two places near each other, at 
 
 
 cdef struct Watch:  # a spring that is linearised anew when the end of the step is known
-    Approach approach
+    Encounter encounter
     int32_t spring
     bint reflects
     double stiffness, mobility
@@ -32,7 +32,7 @@ cdef class ThermalSprings:
     cdef Workspace memory
     cdef double kT, time_step
     cdef uint64_t seed, key
-    cdef Mobility* mobilities
+    cdef PointMobility* mobilities
     cdef Vec3* shaking  # the random part of each spring's force
     cdef int covered, room  # springs that `shaking` has an entry for, and has room for
     cdef Watch* watches
@@ -46,17 +46,17 @@ cdef class ThermalSprings:
     cdef Stream stream_for(self, long long first, long long second) noexcept nogil
     cdef int cover(self) except -1
     cdef void calm(self) noexcept nogil
-    cdef double mobility(self, const Approach* approach) noexcept nogil
-    cdef Watch* watch(self, const Approach* approach, int spring, double stiffness, double mobility) except NULL
-    cdef int hold(self, const Approach* approach, double stiffness, double mobility, Stream* stream) except -1
+    cdef double mobility(self, const Encounter* encounter) noexcept nogil
+    cdef Watch* watch(self, const Encounter* encounter, int spring, double stiffness, double mobility) except NULL
+    cdef int hold(self, const Encounter* encounter, double stiffness, double mobility, Stream* stream) except -1
     cdef int reflect(
-        self, const Approach* approach, double stiffness, double mobility, double level, double facing, double draw
+        self, const Encounter* encounter, double stiffness, double mobility, double level, double facing, double draw
     ) except -1
-    cdef int repel(self, const Approach* approach, double stiffness, double weight, Stream* stream) except -1
+    cdef int repel(self, const Encounter* encounter, double stiffness, double weight, Stream* stream) except -1
     cdef int stick(
-        self, const Approach* approach, double stiffness, double attraction, double width, Stream* stream
+        self, const Encounter* encounter, double stiffness, double attraction, double width, Stream* stream
     ) except -1
     cdef void pose(self, const LinearSystem* system, int index) noexcept nogil
-    cdef double end_gap(self, const Approach* approach, double straight) noexcept nogil
+    cdef double end_gap(self, const Encounter* encounter, double straight) noexcept nogil
     cdef bint relinearise(self, const LinearSystem* system, Watch* watch) noexcept nogil
     cdef bint settle(self, const LinearSystem* system) noexcept nogil

@@ -40,19 +40,19 @@ cdef double PRECISION = 0.05  # of a gap, as a share of its thermal spread
 cdef double STIFFEST = 100  # a barrier's stiffness x mobility, which bounds the solver's work
 
 
-cdef inline double widening(const Approach* approach) noexcept nogil:
+cdef inline double widening(const Encounter* encounter) noexcept nogil:
     """How the gap changes as the spring stretches along its vector."""
-    return -1 if approach.wall >= 0 else 1
+    return -1 if encounter.wall >= 0 else 1
 
 
 cdef inline void lay_spring(
-    LinearSpring* spring, const Approach* approach, double push, double stiffness
+    LinearSpring* spring, const Encounter* encounter, double push, double stiffness
 ) noexcept nogil:
     """A spring along the normal alone, whose force at the start is `push`, toward a wider gap."""
-    cdef double length = norm(approach.vector)
-    spring.ends[0], spring.ends[1], spring.gap = approach.ends[0], approach.ends[1], approach.vector
-    spring.origin, spring.wall = WALL if approach.wall >= 0 else CONTACT, approach.wall
-    spring.pull = -widening(approach) * push / length
+    cdef double length = norm(encounter.vector)
+    spring.ends[0], spring.ends[1], spring.gap = encounter.ends[0], encounter.ends[1], encounter.vector
+    spring.origin, spring.wall = WALL if encounter.wall >= 0 else CONTACT, encounter.wall
+    spring.pull = -widening(encounter) * push / length
     spring.isotropic, spring.axial = 0, <float>(stiffness / (length * length))
     spring.force = scaled(spring.gap, spring.pull)
 
@@ -89,7 +89,7 @@ cdef class ThermalSprings:
         self.key, self.count, self.covered = step_key(self.seed, step, LINK_NOISE), 0, 0
         self.end_position = <Vec3*>self.memory.reserve("end_position", scene.points * sizeof(Vec3))
         self.scratch = <Segment*>self.memory.reserve("scratch", scene.most_points * sizeof(Segment))
-        self.mobilities = <Mobility*>self.memory.reserve("mobilities", scene.objects * sizeof(Mobility))
+        self.mobilities = <PointMobility*>self.memory.reserve("mobilities", scene.objects * sizeof(PointMobility))
         self.posed = <uint8_t*>self.memory.reserve("posed", scene.objects)
         self.changed = <uint8_t*>self.memory.reserve("changed", scene.objects)
         memset(self.posed, 0, scene.objects)
@@ -102,7 +102,7 @@ cdef class ThermalSprings:
         cdef LinearSpring* springs = self.springs.springs
         cdef const LinearSpring* spring
         cdef bint planar = self.springs.objects.scene.planar
-        cdef Approach approach
+        cdef Encounter encounter
         cdef double length, stiffness, mobility
         cdef int i
         self.cover()
@@ -114,12 +114,12 @@ cdef class ThermalSprings:
             if spring.axial:  # it has a rest length, and a kick across it stretches it
                 length = norm(spring.gap)
                 stiffness = spring.isotropic + spring.axial * length * length
-                approach.ends[0], approach.ends[1], approach.vector = spring.ends[0], spring.ends[1], spring.gap
-                approach.gap, approach.wall, approach.face = length * spring.pull / stiffness, -1, 0
-                approach.touching = length - approach.gap
-                mobility = self.mobility(&approach) if length > 1e-9 else 0
-                if stiffness * mobility > SOFT and approach.touching**2 > 8 * self.kT * mobility:
-                    self.watch(&approach, i, stiffness, mobility)
+                encounter.ends[0], encounter.ends[1], encounter.vector = spring.ends[0], spring.ends[1], spring.gap
+                encounter.gap, encounter.wall, encounter.face = length * spring.pull / stiffness, -1, 0
+                encounter.touching = length - encounter.gap
+                mobility = self.mobility(&encounter) if length > 1e-9 else 0
+                if stiffness * mobility > SOFT and encounter.touching**2 > 8 * self.kT * mobility:
+                    self.watch(&encounter, i, stiffness, mobility)
 
     cdef double reach(self, int index, double stiffness) noexcept nogil:
         """The gap within which a wall of that stiffness may act on that object: 3.5 kicks, or its farthest level.
@@ -149,84 +149,84 @@ cdef class ThermalSprings:
         for i in range(self.covered):
             springs[i].force = sub(springs[i].force, self.shaking[i])
 
-    cdef double mobility(self, const Approach* approach) noexcept nogil:
+    cdef double mobility(self, const Encounter* encounter) noexcept nogil:
         cdef const Scene* scene = &self.springs.objects.scene
-        cdef Vec3 direction = unit(approach.vector)
+        cdef Vec3 direction = unit(encounter.vector)
         return (
-            mobility_at(scene, self.mobilities, approach.ends[0], direction, self.time_step)
-            + mobility_at(scene, self.mobilities, approach.ends[1], direction, self.time_step)
+            mobility_at(scene, self.mobilities, encounter.ends[0], direction, self.time_step)
+            + mobility_at(scene, self.mobilities, encounter.ends[1], direction, self.time_step)
         )
 
-    cdef Watch* watch(self, const Approach* approach, int spring, double stiffness, double mobility) except NULL:
+    cdef Watch* watch(self, const Encounter* encounter, int spring, double stiffness, double mobility) except NULL:
         if self.count % 256 == 0:
             self.watches = <Watch*>self.memory.reserve(
                 "watches", (self.count + 256) * sizeof(Watch), self.count * sizeof(Watch)
             )
-        self.watches[self.count] = Watch(approach[0], spring, False, stiffness, mobility, 0, 0, 0, 0)
+        self.watches[self.count] = Watch(encounter[0], spring, False, stiffness, mobility, 0, 0, 0, 0)
         self.count += 1
         return &self.watches[self.count - 1]
 
-    cdef int hold(self, const Approach* approach, double stiffness, double mobility, Stream* stream) except -1:
+    cdef int hold(self, const Encounter* encounter, double stiffness, double mobility, Stream* stream) except -1:
         """A two-sided spring on the gap. Returns 1."""
         cdef LinearSpring* spring = self.springs.extend(1)
-        lay_spring(spring, approach, -stiffness * approach.gap, stiffness)
+        lay_spring(spring, encounter, -stiffness * encounter.gap, stiffness)
         self.cover()
         self.shaking[self.covered - 1] = shake(spring, self.kT, self.springs.objects.scene.planar, stream)
         if stiffness * mobility > SOFT:
-            self.watch(approach, self.springs.count - 1, stiffness, mobility)
+            self.watch(encounter, self.springs.count - 1, stiffness, mobility)
         return 1
 
     cdef int reflect(
-        self, const Approach* approach, double stiffness, double mobility, double level, double facing, double draw
+        self, const Encounter* encounter, double stiffness, double mobility, double level, double facing, double draw
     ) except -1:
         """A hard wall at that level of the gap. It is idle until `settle` finds that it is met."""
-        cdef double clearance = facing * (approach.gap - level), room = self.kT * mobility * draw
+        cdef double clearance = facing * (encounter.gap - level), room = self.kT * mobility * draw
         cdef Watch* watch
         if clearance * (clearance - 5 * sqrt(self.kT * mobility)) < room:
-            lay_spring(self.springs.extend(1), approach, 0, 0)
-            watch = self.watch(approach, self.springs.count - 1, stiffness, mobility)
+            lay_spring(self.springs.extend(1), encounter, 0, 0)
+            watch = self.watch(encounter, self.springs.count - 1, stiffness, mobility)
             watch.reflects, watch.level, watch.facing, watch.room = True, level, facing, room
         return 0
 
-    cdef int repel(self, const Approach* approach, double stiffness, double weight, Stream* stream) except -1:
+    cdef int repel(self, const Encounter* encounter, double stiffness, double weight, Stream* stream) except -1:
         """A one-sided spring; returns 1 if it acts as a two-sided one in this step.
 
         Places that move as one share one bridge, of which this has that `weight`. At a soft wall their levels lie
         more than a kick apart, so each is met alone.
         """
-        cdef double level, mobility = self.mobility(approach)
+        cdef double level, mobility = self.mobility(encounter)
         if stiffness * mobility <= SOFT:
-            return self.hold(approach, stiffness, mobility, stream) if approach.gap < 0 and stiffness else 0
+            return self.hold(encounter, stiffness, mobility, stream) if encounter.gap < 0 and stiffness else 0
         level = sqrt(2 * self.kT * exponential(stream) / stiffness)
-        if approach.gap <= level:
-            return self.hold(approach, stiffness, mobility, stream)
+        if encounter.gap <= level:
+            return self.hold(encounter, stiffness, mobility, stream)
         weight += (1 - weight) / (1 + stiffness * mobility)
-        return self.reflect(approach, stiffness, mobility, level, 1, weight * exponential(stream))
+        return self.reflect(encounter, stiffness, mobility, level, 1, weight * exponential(stream))
 
     cdef int stick(
-        self, const Approach* approach, double stiffness, double attraction, double width, Stream* stream
+        self, const Encounter* encounter, double stiffness, double attraction, double width, Stream* stream
     ) except -1:
         """A one-sided spring, and an attraction at gaps up to `width`.
 
         A shallow well is a hard wall behind the gap, where the energy is higher by an exponential draw (slice
         sampling). A deep one would creep under load in that way, so it is a two-sided spring.
         """
-        cdef double level, mobility = self.mobility(approach)
-        if approach.gap < width and attraction:
+        cdef double level, mobility = self.mobility(encounter)
+        if encounter.gap < width and attraction:
             if attraction * mobility <= SOFT or attraction * width * width > 2 * DEEP_WELL * self.kT:
                 if attraction <= stiffness:
-                    self.hold(approach, attraction, mobility, stream)
+                    self.hold(encounter, attraction, mobility, stream)
                     stiffness -= attraction
-                elif approach.gap >= 0:
-                    return self.hold(approach, attraction, mobility, stream)
+                elif encounter.gap >= 0:
+                    return self.hold(encounter, attraction, mobility, stream)
             else:
-                level = sqrt(max(0.0, approach.gap) ** 2 + 2 * self.kT * exponential(stream) / attraction)
-                if self.repel(approach, stiffness, 1, stream):
+                level = sqrt(max(0.0, encounter.gap) ** 2 + 2 * self.kT * exponential(stream) / attraction)
+                if self.repel(encounter, stiffness, 1, stream):
                     mobility /= 1 + stiffness * mobility
                 if level < width:
-                    self.reflect(approach, attraction, mobility, level, -1, exponential(stream))
+                    self.reflect(encounter, attraction, mobility, level, -1, exponential(stream))
                 return 0
-        return self.repel(approach, stiffness, 1, stream)
+        return self.repel(encounter, stiffness, 1, stream)
 
     cdef void pose(self, const LinearSystem* system, int index) noexcept nogil:
         """Where the solver's displacements would leave that object."""
@@ -247,60 +247,60 @@ cdef class ThermalSprings:
             body.x = self.end_position + first
             move_body(&body, system.move + first, system.move[rotation_of(scene, index)])
 
-    cdef double end_gap(self, const Approach* approach, double straight) noexcept nogil:
+    cdef double end_gap(self, const Encounter* encounter, double straight) noexcept nogil:
         """The true gap at `end_position`; or `straight`, the linearised one, if the normal has turned far."""
         cdef const Scene* scene = &self.springs.objects.scene
-        cdef Vec3 tangent, vector = at_site(self.end_position, approach.ends[0])
+        cdef Vec3 tangent, vector = at_site(self.end_position, encounter.ends[0])
         cdef Clearance[MOST_FACES] faces
         cdef Clearance found
         cdef SpringEnd site
         cdef int end, sliding = 0
-        if approach.wall >= 0:
-            if approach.face < 0:
-                found = self.springs.space.clearance(approach.wall, vector)
+        if encounter.wall >= 0:
+            if encounter.face < 0:
+                found = self.springs.space.clearance(encounter.wall, vector)
             else:
-                vector = sub(vector, wall_center(self.springs.space, approach.wall))
-                self.springs.space.faces(approach.wall, nearest_image(&self.springs.space.periods, vector), faces)
-                found = faces[approach.face]
-            if approach.side * dot(found.normal, approach.vector) < 0.5:
+                vector = sub(vector, wall_center(self.springs.space, encounter.wall))
+                self.springs.space.faces(encounter.wall, nearest_image(&self.springs.space.periods, vector), faces)
+                found = faces[encounter.face]
+            if encounter.side * dot(found.normal, encounter.vector) < 0.5:
                 return straight
-            return approach.side * found.distance - approach.touching
-        vector = sub(approach.vector, sub(vector, at_site(scene.position, approach.ends[0])))
-        if approach.ends[1].point >= 0:
-            site = approach.ends[1]
+            return encounter.side * found.distance - encounter.touching
+        vector = sub(encounter.vector, sub(vector, at_site(scene.position, encounter.ends[0])))
+        if encounter.ends[1].point >= 0:
+            site = encounter.ends[1]
             vector = add(vector, sub(at_site(self.end_position, site), at_site(scene.position, site)))
-        for end in range(2 if approach.face < 0 else 0):  # a contact slides along a segment, and a link does not
-            site = approach.ends[end]
+        for end in range(2 if encounter.face < 0 else 0):  # a contact slides along a segment, and a link does not
+            site = encounter.ends[end]
             if 0 < site.share < 1:
                 tangent = unit(sub(self.end_position[site.point + 1], self.end_position[site.point]))
                 sliding += 1
         if sliding == 2:
-            return dot(vector, unit(approach.vector)) - approach.touching
+            return dot(vector, unit(encounter.vector)) - encounter.touching
         if sliding:
             vector = axpy(vector, tangent, -dot(vector, tangent))
-        if dot(vector, approach.vector) < 0.5 * norm(vector) * norm(approach.vector):
+        if dot(vector, encounter.vector) < 0.5 * norm(vector) * norm(encounter.vector):
             return straight
-        return norm(vector) - approach.touching
+        return norm(vector) - encounter.touching
 
     cdef bint relinearise(self, const LinearSystem* system, Watch* watch) noexcept nogil:
         """One step of Newton's method, unless the spring is right as it is."""
-        cdef const Approach* approach = &watch.approach
+        cdef const Encounter* encounter = &watch.encounter
         cdef LinearSpring* spring = &system.springs[watch.spring]
-        cdef Vec3 stretch = stretch_of(spring, system.move), direction = unit(approach.vector)
+        cdef Vec3 stretch = stretch_of(spring, system.move), direction = unit(encounter.vector)
         cdef double mobility = watch.mobility, kick = sqrt(2 * self.kT * mobility)
-        cdef double opening = widening(approach) * dot(direction, stretch), straight = approach.gap + opening
-        cdef double bend = clamp(self.end_gap(approach, straight) - straight, -2 * kick, 2 * kick)
+        cdef double opening = widening(encounter) * dot(direction, stretch), straight = encounter.gap + opening
+        cdef double bend = clamp(self.end_gap(encounter, straight) - straight, -2 * kick, 2 * kick)
         cdef double spread = sqrt(self.kT / watch.stiffness), stiffness = watch.stiffness
         if not watch.reflects:
             if fabs(bend - watch.bend) * stiffness * mobility <= PRECISION * spread * (1 + stiffness * mobility):
                 return False
-            spring.pull += widening(approach) * stiffness * (bend - watch.bend) / norm(approach.vector)
+            spring.pull += widening(encounter) * stiffness * (bend - watch.bend) / norm(encounter.vector)
             watch.bend = bend
             return True
-        cdef double start = watch.facing * (approach.gap - watch.level)
+        cdef double start = watch.facing * (encounter.gap - watch.level)
         cdef double end = watch.facing * (straight + bend - watch.level)
         cdef Vec3 force = axpy(stiffness_times(spring, stretch), spring.gap, spring.pull)
-        cdef double pushed = -watch.facing * widening(approach) * dot(force, direction) * mobility
+        cdef double pushed = -watch.facing * widening(encounter) * dot(force, direction) * mobility
         cdef double free = end - pushed
         cdef double push = max(0.0, 0.5 * (sqrt((start - free) ** 2 + 4 * watch.room) - start - free))
         if fabs(push - pushed) <= PRECISION * min(kick, spread + 2 * max(0.0, free + push)):
@@ -310,7 +310,7 @@ cdef class ThermalSprings:
             stiffness = (start + push) ** 2
             stiffness = (stiffness / watch.room if stiffness < STIFFEST * watch.room else STIFFEST) / mobility
             push = watch.facing * (push / mobility + stiffness * (push - pushed)) + stiffness * opening
-        lay_spring(spring, approach, push, stiffness)
+        lay_spring(spring, encounter, push, stiffness)
         return True
 
     cdef bint settle(self, const LinearSystem* system) noexcept nogil:
@@ -327,9 +327,9 @@ cdef class ThermalSprings:
             moved[index] = 2 * (not self.posed[index])  # the lowest bit is left for `changed`
         for i in range(self.count):
             watch = &self.watches[i]
-            first = second = scene.owner[watch.approach.ends[0].point]
-            if watch.approach.ends[1].point >= 0:
-                second = scene.owner[watch.approach.ends[1].point]
+            first = second = scene.owner[watch.encounter.ends[0].point]
+            if watch.encounter.ends[1].point >= 0:
+                second = scene.owner[watch.encounter.ends[1].point]
             if not (moved[first] | moved[second]) & 2:
                 continue
             if not self.posed[first]:

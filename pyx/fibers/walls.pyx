@@ -8,7 +8,7 @@ from cyto_tools.pyx.core.random cimport Stream
 from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, scaled, sub
 from cyto_tools.pyx.fibers.objects cimport Scene, spacing_of
 from cyto_tools.pyx.fibers.springs cimport WALL, LinearSpring, SpringEnd, SpringList
-from cyto_tools.pyx.fibers.thermal cimport Approach, ThermalSprings
+from cyto_tools.pyx.fibers.thermal cimport Encounter, ThermalSprings
 from cyto_tools.pyx.geometry.space cimport MOST_FACES, Clearance, Space, nearest_image, wall_center
 
 CONFINEMENT = np.dtype([("stiffness", "f8"), *((name, "i4") for name in ("wall", "side", "points", "whole_balls"))])
@@ -61,7 +61,7 @@ cdef class SoftWalls:
         cdef double reach = 0 if self.thermal is None else self.thermal.reach(index, confinement.stiffness)
         cdef int point, first = scene.first[index], last = scene.first[index + 1] - 1
         cdef Clearance found
-        cdef Approach approach
+        cdef Encounter encounter
         for point in range(first, last + 1):
             clear -= spacing  # a point far from the wall vouches for its neighbours along the fiber
             radius = 0 if fiber else scene.ball[point - scene.vertices]
@@ -72,68 +72,68 @@ cdef class SoftWalls:
             ):
                 continue
             found = self.space.clearance(confinement.wall, scene.position[point])
-            approach.side = confinement.side or 1
-            approach.touching = confinement.whole_balls * radius if confinement.side else 0
-            approach.gap = approach.side * found.distance - approach.touching
-            if confinement.side and approach.gap >= reach:
-                clear = approach.gap - reach if fiber else 0
+            encounter.side = confinement.side or 1
+            encounter.touching = confinement.whole_balls * radius if confinement.side else 0
+            encounter.gap = encounter.side * found.distance - encounter.touching
+            if confinement.side and encounter.gap >= reach:
+                clear = encounter.gap - reach if fiber else 0
                 continue
             plus_end = fiber and point == last
-            approach.ends[0], approach.ends[1] = SpringEnd(point - plus_end, plus_end), SpringEnd(-1, 0)
-            approach.wall, approach.face = confinement.wall, -1
-            self.aim(&approach, found)
+            encounter.ends[0], encounter.ends[1] = SpringEnd(point - plus_end, plus_end), SpringEnd(-1, 0)
+            encounter.wall, encounter.face = confinement.wall, -1
+            self.aim(&encounter, found)
             if self.thermal is None:
-                self.hold(&approach, confinement.stiffness)
+                self.hold(&encounter, confinement.stiffness)
             else:
-                self.hold_thermally(&approach, index, point, entry, reach)
+                self.hold_thermally(&encounter, index, point, entry, reach)
         return 0
 
-    cdef inline void aim(self, Approach* approach, Clearance found) noexcept nogil:
-        approach.gap = approach.side * found.distance - approach.touching
-        approach.vector = scaled(found.normal, approach.side)
+    cdef inline void aim(self, Encounter* encounter, Clearance found) noexcept nogil:
+        encounter.gap = encounter.side * found.distance - encounter.touching
+        encounter.vector = scaled(found.normal, encounter.side)
         if self.scene.planar:
-            approach.vector.z = 0
+            encounter.vector.z = 0
 
-    cdef int hold(self, const Approach* approach, double stiffness) except -1:
+    cdef int hold(self, const Encounter* encounter, double stiffness) except -1:
         cdef LinearSpring* spring = self.springs.extend(1)
-        spring.ends[0], spring.ends[1] = approach.ends[0], approach.ends[1]
-        spring.gap, spring.pull = approach.vector, -stiffness * approach.gap
-        spring.origin, spring.wall = WALL, approach.wall
+        spring.ends[0], spring.ends[1] = encounter.ends[0], encounter.ends[1]
+        spring.gap, spring.pull = encounter.vector, -stiffness * encounter.gap
+        spring.origin, spring.wall = WALL, encounter.wall
         spring.force, spring.isotropic, spring.axial = scaled(spring.gap, spring.pull), 0, <float>stiffness
         return 0
 
-    cdef int hold_thermally(self, Approach* approach, int index, int point, int entry, double reach) except -1:
+    cdef int hold_thermally(self, Encounter* encounter, int index, int point, int entry, double reach) except -1:
         """Within a shape, a kick may reach each of its faces, and in a narrow one also the face opposite."""
         cdef const Scene* scene = self.scene
         cdef const ConfinementRecord* confinement = &self.confinements[entry]
         cdef Stream stream = self.thermal.stream_for(-1 - entry, point)
-        cdef double stiffness = confinement.stiffness, weight = 1, probe = 0.5 * reach + approach.touching
+        cdef double stiffness = confinement.stiffness, weight = 1, probe = 0.5 * reach + encounter.touching
         cdef Clearance[MOST_FACES] faces, beyond
         cdef Vec3 offset
         cdef int face
         if index < scene.fibers and scene.first[index] < point < scene.first[index + 1] - 1:
             weight = min(1.0, self.thermal.mobilities[index].decay)
         if not confinement.side:
-            if dot(approach.vector, approach.vector):
-                self.thermal.hold(approach, stiffness, self.thermal.mobility(approach), &stream)
+            if dot(encounter.vector, encounter.vector):
+                self.thermal.hold(encounter, stiffness, self.thermal.mobility(encounter), &stream)
             return 0
-        if (confinement.side > 0) != self.space.walls[approach.wall].inside:
-            return self.repel(approach, stiffness, weight, reach, &stream)
-        offset = nearest_image(&self.space.periods, sub(scene.position[point], wall_center(self.space, approach.wall)))
-        approach.side = 1
-        for face in range(self.space.faces(approach.wall, offset, faces)):
-            approach.face = face
-            self.aim(approach, faces[face])
-            self.repel(approach, stiffness, weight, reach, &stream)
-            if approach.gap < reach and reach:
-                self.space.faces(approach.wall, axpy(offset, faces[face].normal, probe), beyond)
+        if (confinement.side > 0) != self.space.walls[encounter.wall].inside:
+            return self.repel(encounter, stiffness, weight, reach, &stream)
+        offset = nearest_image(&self.space.periods, sub(scene.position[point], wall_center(self.space, encounter.wall)))
+        encounter.side = 1
+        for face in range(self.space.faces(encounter.wall, offset, faces)):
+            encounter.face = face
+            self.aim(encounter, faces[face])
+            self.repel(encounter, stiffness, weight, reach, &stream)
+            if encounter.gap < reach and reach:
+                self.space.faces(encounter.wall, axpy(offset, faces[face].normal, probe), beyond)
                 if dot(beyond[face].normal, faces[face].normal) < -0.9:
                     beyond[face].distance += probe
-                    self.aim(approach, beyond[face])
-                    self.repel(approach, stiffness, weight, reach, &stream)
+                    self.aim(encounter, beyond[face])
+                    self.repel(encounter, stiffness, weight, reach, &stream)
         return 0
 
-    cdef int repel(self, Approach* approach, double stiffness, double weight, double reach, Stream* stream) except -1:
-        if approach.gap < reach and dot(approach.vector, approach.vector):
-            self.thermal.repel(approach, stiffness, weight, stream)
+    cdef int repel(self, Encounter* encounter, double stiffness, double weight, double reach, Stream* stream) except -1:
+        if encounter.gap < reach and dot(encounter.vector, encounter.vector):
+            self.thermal.repel(encounter, stiffness, weight, stream)
         return 0

@@ -44,7 +44,8 @@ class Interactions:
         sterics = scenario.sterics
         self._contacts, self.kin = None, Kinship(scenario.motors)
         self._rests = rest_angles(scenario.motors)
-        self._junctions, self.junction_virial = None, None
+        self._junctions = None
+        self.junction_virial: Array | None = None
         if self._rests is not None:
             self._junctions = FiberJunctions(self.springs, self._rests, kT, scenario.time.step, scenario.seed)
         if sterics.stiffness or sterics.attraction:
