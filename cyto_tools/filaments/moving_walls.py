@@ -108,7 +108,7 @@ class WallStep:
             if travel != piston.travel:
                 self.place(piston, travel)
                 forces = attempt()
-            return piston.travel_under(forces[piston.wall, :3] @ piston.axis) - travel
+            return piston.travel_under(float(forces[piston.wall, :3] @ piston.axis)) - travel
 
         first = [abs(excess(piston, 0.0)) / piston.mobility for piston in self.pistons]
         unbalanced = UNBALANCED_SHARE * max(first, default=0.0)

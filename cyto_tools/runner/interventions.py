@@ -36,7 +36,7 @@ class Interventions:
 
     def next_step(self, schedule: Schedule, step: int) -> int:
         events = schedule.scenario_at(max(step, 0)).events.items()  # type: ignore[attr-defined]
-        return min((self._timetable.next_step(schedule, *named, step) for named in events), default=step + 1)
+        return min((self._timetable.next_step(schedule, name, event, step) for name, event in events), default=step + 1)
 
     def act(self, schedule: Schedule, simulation: Any) -> None:
         """In the order of the scenario, each on what the ones before it have left."""

@@ -78,8 +78,8 @@ def draw_poses(world: World, options: Parameters, count: int, outlines: Array | 
     if len(waiting):
         world.findings.warn(
             options.place,
-            f"{options.owner}: {len(waiting)} of {count} found no place that `placement` allows and are left out,"
-            " as in Cytosim",
+            f"{options.owner}: {len(waiting)} of {count} found no place that `placement` allows and are left out;"
+            " Cytosim tries again with new lengths where they vary, and so may keep more and shorter fibers",
         )
     if shift := options.code("translation"):
         origins += read_vector(shift, world.dimension)
