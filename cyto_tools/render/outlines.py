@@ -11,7 +11,7 @@ from cyto_tools.render.capsules import Capsules, capsules, cut, joined
 from cyto_tools.render.stage import Stage
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.extent import wall_extent
-from cyto_tools.space.shapes import box_edges, circle, edges, polyline, reach
+from cyto_tools.space.shapes import box_edges, circle, edges, middle_of, polyline, reach
 from cyto_tools.space.state import make_space
 
 SECTION_POINTS = 200
@@ -44,8 +44,9 @@ def _images(wall: Wall, stage: Stage, bounds: Array) -> list[Array]:
     # A wall as wide as the box meets its own images, and drawing those would only add clutter.
     repeats = half < unit_cell.period / 2
     images = np.array(list(itertools.product(*[(0, -1, 1) if more else (0,) for more in repeats])))
-    centers = wall.center + unit_cell.shift(unit_cell.images(middle - wall.center) + images)
-    return list(centers[(~repeats | (np.abs(centers - middle) <= half + (bounds[1] - middle))).all(axis=1)])
+    shifts = unit_cell.shift(unit_cell.images(middle - middle_of(wall)) + images)
+    centers, middles = wall.center + shifts, middle_of(wall) + shifts
+    return list(centers[(~repeats | (np.abs(middles - middle) <= half + (bounds[1] - middle))).all(axis=1)])
 
 
 def _sections(wall: Wall, bounds: Array, planar: bool) -> Array:

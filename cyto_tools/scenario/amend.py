@@ -22,6 +22,7 @@ def amended(scenario: Scenario, settings: Settings, source: str) -> Scenario:
     old: Data = {name: value for name, value in scenario if value is not None}
     try:
         named = {name.casefold(): value for name, value in apply_settings({}, settings).items()}
+        _refuse_wall_files(named.get("walls"))
         touched: Data = {name: True for name in old if name.casefold() in named}
         for name in touched:
             if isinstance(old[name], dict) and isinstance(entries := named[name.casefold()], dict):
@@ -38,6 +39,13 @@ def amended(scenario: Scenario, settings: Settings, source: str) -> Scenario:
         raise InputError(f"{source}: probes cannot change during a run")
     check_takes_effect(scenario, changed, source)
     return changed
+
+
+def _refuse_wall_files(walls: Any) -> None:
+    """A change is stored as it is written, so the run would go on needing the file."""
+    for name, keys in walls.items() if isinstance(walls, dict) else ():
+        if isinstance(keys, dict) and any(key.casefold() == "file" and value for key, value in keys.items()):
+            raise InputError(f"walls.{name}.file cannot be read during a run; give the coordinates themselves")
 
 
 def check_takes_effect(old: Scenario, new: Scenario, source: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -66,6 +67,7 @@ def validate(data: Data, source: str, settings: Settings | None = None, text: st
         line = _line_of(folded, text)
         return f"{source}:{line}" if line else source
 
+    data = _with_wall_files_beside(data, source)
     if any(part.isdecimal() for path in set_paths for part in path):
         data = _with_default_lists(data, set_paths, place)
     scenario = build(apply_settings(data, settings) if settings else data, place)
@@ -75,6 +77,23 @@ def validate(data: Data, source: str, settings: Settings | None = None, text: st
     if scenario.changes:
         Schedule(scenario, source).check_changes()
     return scenario
+
+
+def _with_wall_files_beside(data: Data, source: str) -> Data:
+    """A wall's file is relative to the scenario's folder, if the scenario is a file."""
+
+    def resolved(node: Any, path: tuple[str, ...]) -> Any:
+        if not path:
+            is_beside = node and isinstance(node, str) and os.path.isfile(source)
+            return os.path.join(os.path.dirname(source), node) if is_beside else node
+        if not isinstance(node, dict):
+            return node
+        return {
+            name: resolved(item, path[1:]) if path[0] in ("*", str(name).casefold()) else item
+            for name, item in node.items()
+        }
+
+    return resolved(data, ("walls", "*", "file"))
 
 
 def _check_presets(scenario: Scenario, data: Data, source: str) -> None:

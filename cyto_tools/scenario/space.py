@@ -8,7 +8,8 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from cyto_tools.scenario.base import Direction, NonNegative, Positive, PositiveOrInfinite, Section, Vector, key
+from cyto_tools.scenario.base import Count, Direction, NonNegative, Positive, PositiveOrInfinite, Section, Vector, key
+from cyto_tools.scenario.surfaces import mesh_triangles, polygon_corners, read_surface
 
 SHAPE_KEYS = {
     "plane": {"axis"},
@@ -17,6 +18,8 @@ SHAPE_KEYS = {
     "capsule": {"radius", "axis", "length"},
     "box": {"size"},
     "ellipsoid": {"size"},
+    "polygon": {"points", "file"},
+    "mesh": {"vertices", "faces", "file"},
 }
 
 
@@ -61,16 +64,28 @@ class Box(Section):
 
 
 class Wall(Section):
-    """A convex region. Each shape uses the centre and the keys that name it."""
+    """A region. Each shape uses the centre and the keys that name it."""
 
-    shape: Literal["plane", "sphere", "cylinder", "capsule", "box", "ellipsoid"] = key("sphere", "", "The shape.")
-    center: Vector = key((0.0, 0.0, 0.0), "um", "Its centre, or any point of a plane.")
+    shape: Literal["plane", "sphere", "cylinder", "capsule", "box", "ellipsoid", "polygon", "mesh"] = key(
+        "sphere", "", "The shape."
+    )
+    center: Vector = key((0.0, 0.0, 0.0), "um", "Its centre, any point of a plane, or the origin of a polygon or mesh.")
     radius: Positive = key(1.0, "um", "Radius of a sphere, cylinder or capsule.")
     axis: Direction = key(
         (1.0, 0.0, 0.0), "", "Axis of a cylinder or capsule; a plane's normal, pointing inside; a piston's path."
     )
     length: PositiveOrInfinite = key(float("inf"), "um", "Length of a cylinder, or of a capsule without its caps.")
     size: tuple[Positive, Positive, Positive] = key((2.0, 2.0, 2.0), "um", "Full extent of a box or ellipsoid.")
+    points: tuple[tuple[float, float], ...] = key(
+        (), "um", "Corners of a polygon, as [x, y] in order. It is endless along z."
+    )
+    vertices: tuple[Vector, ...] = key((), "um", "Vertices of a mesh.")
+    faces: tuple[tuple[Count, Count, Count], ...] = key(
+        (), "", "Triangles of a mesh, each as three vertices counted from 0."
+    )
+    file: str = key(
+        "", "", "A polygon's table of x and y, or a mesh's STL, OBJ, PLY or OFF file, which fills in the keys above."
+    )
     side: Literal["inside", "outside"] = key("inside", "", "Where things are kept. Two spheres make a shell.")
     bounds: bool = key(
         True, "", "Whether it bounds the system: free motors bounce off it, and objects are placed clear of it."
@@ -78,6 +93,21 @@ class Wall(Section):
     velocity: Vector = key((0.0, 0.0, 0.0), "um/s", "It moves at this velocity, whatever is in its way.")
     drag: NonNegative = key(0.0, "pN s/um", "With a drag it is a piston, which slides along `axis` as it is pushed.")
     force: float = key(0.0, "pN", "The load on a piston, along `axis`. On a plane, a positive one compresses.")
+
+    @property
+    def is_faceted(self) -> bool:
+        return self.shape in ("polygon", "mesh")
+
+    @classmethod
+    def _spelt(cls, data: Any) -> Any:
+        """A file's contents take the place of its name, so that the scenario needs it no more."""
+        data = super()._spelt(data)
+        path = data.get("file") if isinstance(data, dict) else None
+        if not (path and isinstance(path, str) and data.get("shape") in ("polygon", "mesh")):
+            return data
+        if given := [name for name in ("points", "vertices", "faces") if data.get(name) not in (None, (), [])]:
+            raise ValueError(f"give a file or {given[0]}, but not both")
+        return data | read_surface(data["shape"], path) | {"file": ""}
 
     @model_validator(mode="after")
     def _moves_in_one_way(self) -> Self:
@@ -93,6 +123,14 @@ class Wall(Section):
         for name in sorted(set().union(*SHAPE_KEYS.values()) - used):
             if getattr(self, name) != Wall.model_fields[name].default:
                 raise ValueError(f"a {self.shape} has no {name}; it takes {', '.join(sorted(used))}")
+        return self
+
+    @model_validator(mode="after")
+    def _encloses_a_region(self) -> Self:
+        if self.shape == "polygon":
+            polygon_corners(self.points)
+        elif self.shape == "mesh":
+            mesh_triangles(self.vertices, self.faces)
         return self
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from cyto_tools.base.frame import Array
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.periodic import UnitCell
-from cyto_tools.space.shapes import reach
+from cyto_tools.space.shapes import middle_of, reach
 
 
 def in_plane(points: Array, box: Box) -> Array:
@@ -19,7 +19,7 @@ def in_plane(points: Array, box: Box) -> Array:
 
 def wall_extent(wall: Wall) -> Array:
     """The lower and upper corner of the smallest box around its surface; infinite where that has no end."""
-    return wall.center + np.outer([-1, 1], reach(wall))
+    return middle_of(wall) + np.outer([-1, 1], reach(wall))
 
 
 def allowed_extent(wall: Wall) -> Array:

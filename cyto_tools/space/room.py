@@ -11,6 +11,7 @@ import numpy as np
 from cyto_tools.base.frame import Array
 from cyto_tools.scenario.space import Box, Wall
 from cyto_tools.space.extent import in_plane
+from cyto_tools.space.shapes import middle_of
 from cyto_tools.space.shapes import reach as reach_of
 from cyto_tools.space.state import make_space
 
@@ -71,11 +72,24 @@ class Room:
         """Which capsules are clear of all walls."""
         clear = np.minimum(self.clearance(center - half), self.clearance(center + half)) >= radius
         for index, wall in enumerate(self.walls):
-            if wall.side == "outside" and half.any():
+            if wall.is_faceted and half.any():
+                clear &= self._clear_along(index, center, half, np.broadcast_to(radius, len(center)), clear)
+            elif wall.side == "outside" and half.any():
                 reach = radius + np.linalg.norm(half, axis=1)
                 near = np.flatnonzero(clear & (self.space.clearances(index, center)[0] < reach))
                 closest = center[near] + self.closest_approach(index, center[near], half[near])[:, None] * half[near]
                 clear[near] = self.space.clearances(index, closest)[0] >= radius[near]
+        return clear
+
+    def _clear_along(self, wall: int, center: Array, half: Array, radius: Array, asked: Array) -> Array:
+        """For a wall that need not be convex: walk along each axis, in strides that its clearance shows to be safe."""
+        length, where, clear = np.linalg.norm(half, axis=1), np.full(len(center), -1.0), asked.copy()
+        going = np.flatnonzero(asked & (length > 0))
+        while len(going):
+            gap = self.space.clearances(wall, center[going] + where[going, None] * half[going])[0] - radius[going]
+            clear[going] = gap >= 0
+            where[going] += np.maximum(np.maximum(gap, 0.02 * radius[going]) / length[going], 1e-3)
+            going = going[(gap >= 0) & (where[going] < 1)]
         return clear
 
     def push(self, points: Array, margin: Array) -> Array:
@@ -92,8 +106,8 @@ class Room:
         for wall in walls:
             reach = 2 * (wall.radius + max(wall.size) + (wall.length if math.isfinite(wall.length) else 0))
             reach = max(reach, 2 * np.nan_to_num(reach_of(wall), posinf=0).max())
-            low = np.where(self.box.periodic, low, np.minimum(low, np.subtract(wall.center, reach)))
-            high = np.where(self.box.periodic, high, np.maximum(high, np.add(wall.center, reach)))
+            low = np.where(self.box.periodic, low, np.minimum(low, middle_of(wall) - reach))
+            high = np.where(self.box.periodic, high, np.maximum(high, middle_of(wall) + reach))
         return in_plane(low, self.box), in_plane(high, self.box)
 
     def size(self) -> float:

@@ -8,13 +8,21 @@ import numpy as np
 
 from cyto_tools.base.frame import Array
 from cyto_tools.scenario.space import Wall
+from cyto_tools.space.facets import facets_of
 from cyto_tools.space.vectors import unit
 
 CIRCLE_POINTS = 240
 
 
+def middle_of(wall: Wall) -> Array:
+    """The middle of its extent, which for a polygon or a mesh need not be its `center`."""
+    return wall.center + facets_of(wall).middle if wall.is_faceted else np.array(wall.center)
+
+
 def reach(wall: Wall) -> Array:
-    """How far the surface reaches along each axis; infinite where it has no end."""
+    """How far the surface reaches from its middle along each axis; infinite where it has no end."""
+    if wall.is_faceted:
+        return np.where([False, False, wall.shape == "polygon"], np.inf, facets_of(wall).half)
     axis = unit(np.array(wall.axis, float))
     along = np.where(axis != 0, 0.5 * wall.length, 0.0) * np.abs(axis)
     return {
@@ -29,6 +37,11 @@ def reach(wall: Wall) -> Array:
 
 def edges(wall: Wall, basis: Array) -> Array | None:
     """Lines (n, 2, 3) that show a shape with edges to one who looks along `basis[2]`; None if its silhouette does."""
+    if wall.is_faceted:
+        lines = facets_of(wall).outline(basis[2])
+        if wall.shape == "polygon":
+            lines[..., 2] = np.copysign(0.5 * wall.length, lines[..., 2])
+        return lines
     if wall.shape == "box":
         return box_edges(np.outer([-0.5, 0.5], wall.size))
     if wall.shape == "cylinder":

@@ -11,8 +11,10 @@ import numpy as np
 from cyto_tools.base.frame import XYZ, Array, Frame, Lookup, MemoryTable, State, Variable, with_defaults
 from cyto_tools.base.records import records
 from cyto_tools.base.rules import finite
+from cyto_tools.pyx.geometry.facets import FacetedSpace
 from cyto_tools.pyx.geometry.space import BOX, SHAPES, WALL, Space
 from cyto_tools.scenario.space import Box, Wall
+from cyto_tools.space.facets import facets_of
 
 
 def _tilts(tilt: Array, scenario: Any, lookup: Lookup | None) -> str | None:
@@ -40,11 +42,25 @@ SPACE_TABLES = {
 
 def make_space(box: Box, walls: Iterable[Wall] = (), sides: Array | None = None) -> Space:
     """Upright, with the walls where their keys put them. `sides` is as Space takes it."""
-    return Space(records(BOX, [box]), wall_records(walls), sides)
+    walls = list(walls)
+    if not any(wall.is_faceted for wall in walls):
+        return Space(records(BOX, [box]), wall_records(walls), sides)
+    space = FacetedSpace(records(BOX, [box]), wall_records(walls), sides)
+    for index, wall in enumerate(walls):
+        if wall.is_faceted:
+            space.set_facets(index, *facets_of(wall).tree, wall.shape == "polygon")
+    return space
 
 
 def wall_records(walls: Iterable[Wall]) -> Array:
-    return records(WALL, (dict(wall) | {"shape": SHAPES[wall.shape], "side": wall.side == "inside"} for wall in walls))
+    return records(WALL, (dict(wall) | _shape_fields(wall) | {"side": wall.side == "inside"} for wall in walls))
+
+
+def _shape_fields(wall: Wall) -> dict[str, Any]:
+    """A wall of triangles has the record of a box at its middle, until a FacetedSpace is given the triangles."""
+    if wall.is_faceted:
+        return {"shape": SHAPES["box"], "center": wall.center + facets_of(wall).middle}
+    return {"shape": SHAPES[wall.shape]}
 
 
 def open_space(box: Box, walls: Mapping[str, Wall], frame: Frame, sides: Array | None = None) -> Space:

@@ -9,6 +9,7 @@ from cyto_tools.pyx.core.vec3 cimport Vec3, axpy, dot, scaled, sub
 from cyto_tools.pyx.fibers.objects cimport Scene, spacing_of
 from cyto_tools.pyx.fibers.springs cimport WALL, LinearSpring, SpringEnd, SpringList
 from cyto_tools.pyx.fibers.thermal cimport Encounter, ThermalSprings
+from cyto_tools.pyx.geometry.facets cimport FacetedSpace, is_faceted
 from cyto_tools.pyx.geometry.space cimport MOST_FACES, Clearance, Space, nearest_image, wall_center
 
 CONFINEMENT = np.dtype([("stiffness", "f8"), *((name, "i4") for name in ("wall", "side", "points", "whole_balls"))])
@@ -117,6 +118,8 @@ cdef class SoftWalls:
             if dot(encounter.vector, encounter.vector):
                 self.thermal.hold(encounter, stiffness, self.thermal.mobility(encounter), &stream)
             return 0
+        if is_faceted(self.space, encounter.wall):
+            return self.repel_by_facets(encounter, scene.position[point], stiffness, weight, reach, &stream)
         if (confinement.side > 0) != self.space.walls[encounter.wall].inside:
             return self.repel(encounter, stiffness, weight, reach, &stream)
         offset = nearest_image(&self.space.periods, sub(scene.position[point], wall_center(self.space, encounter.wall)))
@@ -131,6 +134,25 @@ cdef class SoftWalls:
                     beyond[face].distance += probe
                     self.aim(encounter, beyond[face])
                     self.repel(encounter, stiffness, weight, reach, &stream)
+        return 0
+
+    cdef int repel_by_facets(
+        self, Encounter* encounter, Vec3 point, double stiffness, double weight, double reach, Stream* stream
+    ) except -1:
+        """The nearest place, and the other faces of a corner. Faces under 60 degrees apart count as one curved wall."""
+        cdef FacetedSpace space = <FacetedSpace>self.space
+        cdef Vec3 normal, offset = nearest_image(&space.periods, sub(point, wall_center(space, encounter.wall)))
+        cdef Clearance[MOST_FACES] faces
+        cdef int face, side = <int>encounter.side
+        space.near_faces(
+            encounter.wall, offset, space.encloses(encounter.wall, side > 0), reach + encounter.touching, faces
+        )
+        for face in range(MOST_FACES):
+            normal = faces[face].normal
+            if face and max(dot(normal, faces[0].normal), dot(normal, faces[face - 1].normal)) > 0.5:
+                continue
+            self.aim(encounter, Clearance(side * faces[face].distance, scaled(normal, side)))
+            self.repel(encounter, stiffness, weight, reach, stream)
         return 0
 
     cdef int repel(self, Encounter* encounter, double stiffness, double weight, double reach, Stream* stream) except -1:

@@ -15,6 +15,7 @@ cdef struct WallTraits:  # all that other kernels may know of a wall, whatever i
     bint inside, bounds  # things are kept inside; it holds free motors
     bint flat, endless  # convex from both sides; the same all along its axis
     double radius, core  # if it is all points within a radius of a segment, that and half the segment's length; or 0
+    # A negative core marks a wall of triangles: see facets.pxd.
 
 
 cdef struct Clearance:

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t
 from cyto_tools.pyx.core.vec3 cimport (
     Approach, Vec3, add, axpy, closest_approach, cross, dot, norm, perpendicular, scaled, store, sub,
 )
+from cyto_tools.pyx.geometry.facets cimport FacetedSpace, is_faceted
 from cyto_tools.pyx.geometry.space cimport (
     MOST_FACES, Clearance, Space, WallTraits, image_shift, nearest_image, side_of, wall_center,
 )
@@ -68,6 +69,7 @@ cdef struct WallImages:  # a wall as one rod meets it
     Vec3 first  # the centre of the first image
     int count[3]
     int total
+    double reach  # set for a wall of triangles
 
 
 cdef inline WallImages wall_images(RigidRods bodies, int index, int32_t rod, double reach) noexcept nogil:
@@ -81,6 +83,11 @@ cdef inline WallImages wall_images(RigidRods bodies, int index, int32_t rod, dou
     cdef int k, side = side_of(bodies.space, index, bodies.type[rod])
     images.wall, images.inside, images.total = index, wall.inside == (side > 0), side != 0
     images.is_obstacle, images.first = not (images.inside or wall.flat), sub(shape.pose.center, offset)
+    if is_faceted(bodies.space, index):  # from either side it may jut out like an obstacle
+        images.inside = (<FacetedSpace>bodies.space).encloses(index, side > 0)
+        images.is_obstacle, images.reach = True, reach
+        if images.inside or not side:
+            return images
     if not images.is_obstacle:
         return images
     store(middle, offset)
@@ -116,6 +123,35 @@ cdef inline Touch point_touch(Clearance depth, bint inside, double arm) noexcept
     )
 
 
+cdef inline int facet_touches(
+    FacetedSpace space, const WallImages* images, Vec3 offset, Vec3 axis, double half, Touch* touches
+) noexcept nogil:
+    """Each half of a rod is held by the faces at its end, and by the nearest edge that juts toward it."""
+    cdef Clearance[MOST_FACES] found
+    cdef double arm, tip
+    cdef Touch* own
+    cdef int end, k, closest = 0, count = MOST_WALL_TOUCHES if half else MOST_FACES
+    for end in range(2 if half else 1):
+        own, tip = touches + end * MOST_FACES, half if end else -half
+        space.near_faces(images.wall, axpy(offset, axis, tip), images.inside, images.reach, found)
+        for k in range(MOST_FACES):
+            own[k] = point_touch(found[k], True, tip)
+        if not half or found[0].distance > half + images.reach:
+            continue
+        arm = 0.5 * tip + space.nearest_fold(
+            images.wall, axpy(offset, axis, 0.5 * tip), axis, 0.5 * half, images.inside, half + images.reach
+        )
+        if fabs(arm) < half * (1 - 1e-9):
+            space.near_faces(images.wall, axpy(offset, axis, arm), images.inside, -1e30, found)
+            if found[0].distance < own[MOST_FACES - 1].distance:
+                own[MOST_FACES - 1] = point_touch(found[0], True, arm)
+    for k in range(count):
+        if touches[k].distance < touches[closest].distance:
+            closest = k
+    touches[0], touches[closest] = touches[closest], touches[0]
+    return count
+
+
 cdef inline int wall_touches(
     Space space, const WallImages* images, Vec3 center, const Pose* pose, double half, Touch* touches
 ) noexcept nogil:
@@ -135,6 +171,8 @@ cdef inline int wall_touches(
                 touches[count] = point_touch(depth[face], images.inside, arm)
                 count += 1
         return count
+    if is_faceted(space, images.wall):
+        return facet_touches(<FacetedSpace>space, images, offset, pose.axis, half, touches)
     if wall.radius:
         touches[0] = touch_of(
             scaled(offset, -1), pose.axis, half, wall.axis, min(wall.core, norm(offset) + half), False

@@ -11,6 +11,7 @@ from cyto_tools.pyx.fibers.objects import drag
 from cyto_tools.pyx.fibers.thermal import tip_mobility
 from cyto_tools.scenario.fibers import BodyType, FibersScenario, FiberType
 from cyto_tools.scenario.space import Wall
+from cyto_tools.space.shapes import reach
 
 SOFT = 0.15
 """Stiffness x step / drag, up to which a one-sided spring is within about a tenth of Boltzmann's by any method."""
@@ -81,6 +82,8 @@ def _contact_stiffness(scenario: FibersScenario, mover: Mover) -> float:
 
 def _least_radius(wall: Wall, planar: bool) -> float:
     """Of curvature; or the width, between flat faces."""
+    if wall.is_faceted:  # as for a ball of its least width; narrower parts go unnoticed
+        return float(reach(wall)[: 3 - planar].min())
     size = wall.size[: 3 - planar]
     if wall.shape == "box":
         return 2 * min(size)
