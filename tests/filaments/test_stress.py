@@ -209,8 +209,9 @@ def test_the_virial_pressure_equals_the_force_on_the_wall(run, kind, planar):
     cell = {"shape": "sphere", "radius": 0.35 if planar else 0.27, "center": [0.7, 0.7, 0.5]}
     data = crowd(kind, planar) | {"walls": {"cell": cell}}
     data["box"] = {"high": [1.5, 1.4, 1], "periodic": [False] * 3, "planar": planar}
-    step = {"rod": 3e-5, "chain": 8e-6, "bead-chain": 1e-5, "ball": 1e-4, "bead": 1e-3, "fiber": 1e-3}[kind]
-    measure = run(data, step, 500, frames=3 if kind == "fiber" else 6)
+    step = {"rod": 3e-5, "chain": 8e-6, "bead-chain": 2e-5, "ball": 1e-4, "bead": 1e-3, "fiber": 1e-3}[kind]
+    # A bead chain takes 0.2 s to cross the cell, and over a shorter time its pressure is noisier than the tolerance.
+    measure = run(data, step, 500, frames={"fiber": 3, "bead-chain": 60}.get(kind, 6))
     stress, wall = measure("stress"), measure("walls")
     ideal, pressure = stress["ideal_pressure"].mean(), wall["pressure"].mean()
     assert stress["total_pressure"].mean() + ideal == pytest.approx(pressure, rel=0.08)
